@@ -1,0 +1,25 @@
+"""Certified globally optimal transmit powers for interfering wireless links."""
+
+from importlib.metadata import version as _version
+
+from jaxwsr import channels
+from jaxwsr._feasibility import MinPower, min_power
+from jaxwsr._network import Network, rates
+from jaxwsr._objectives import SumRate
+from jaxwsr._search.driver import Resources
+from jaxwsr._solution import Solution
+from jaxwsr._solve import solve
+
+__version__ = _version("jaxwsr")
+
+__all__ = [
+    "MinPower",
+    "Network",
+    "Resources",
+    "Solution",
+    "SumRate",
+    "channels",
+    "min_power",
+    "rates",
+    "solve",
+]

@@ -1,0 +1,104 @@
+"""Turn users' arguments into arrays, or say what is wrong with them."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import jax
+import numpy as np
+
+# A float64 NumPy array, or a tracer inside a JAX transformation.
+Numbers: TypeAlias = Any
+
+
+def is_traced(*values: object) -> bool:
+    """Tell whether any array in these pytrees belongs to a JAX transformation."""
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def as_numbers(name: str, value: Any, if_complex: str = "pass real numbers") -> Numbers:
+    """Return a read-only float64 copy of ``value``, free of NaN. Tracers pass unchecked."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them in or leave those instances out")
+    try:
+        array = np.asarray(value)
+    except jax.errors.TracerArrayConversionError:
+        traced = jax.numpy.asarray(value)
+        if jax.numpy.iscomplexobj(traced):
+            raise TypeError(f"{name} is complex; {if_complex}") from None
+        return traced
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged; give every row the same length") from error
+    if array.dtype.kind == "c":
+        index = _first(array.imag != 0)
+        entry = f"{_label(name, index)} is {array[index]}" if array.size else "no entries"
+        raise TypeError(f"{name} is complex ({entry}); {if_complex}")
+    if not np.can_cast(array.dtype, np.float64, "same_kind"):
+        raise TypeError(f"{name} must be a number or an array of numbers, not {value!r:.60}")
+    array = np.array(array, dtype=np.float64)
+    array.flags.writeable = False
+    refuse(name, array, np.isnan(array), "replace it, or leave that instance out")
+    return array
+
+
+def nonnegative(
+    name: str, value: Any, remedy: str, *, zero: bool = True, infinite: bool = False
+) -> Numbers:
+    """Like `as_numbers`, refusing negative entries too, and zero or infinite ones as told."""
+    array = as_numbers(name, value)
+    need = "at least 0" if zero else "positive"
+    refuse(name, array, array < 0 if zero else array <= 0, f"it must be {need}: {remedy}")
+    if not infinite:
+        refuse(name, array, array == np.inf, "it must be finite")
+    return array
+
+
+def refuse(name: str, array: Numbers, bad: Numbers, remedy: str) -> None:
+    """Raise a ValueError that names the first entry of ``array`` marked as ``bad``."""
+    if not is_traced(array, bad) and np.any(bad):
+        index = _first(bad)
+        value = np.broadcast_to(array, np.shape(bad))[index]
+        raise ValueError(f"{_label(name, index)} is {value:g}; {remedy}")
+
+
+def per_link(name: str, array: Numbers, links: int) -> tuple[int, ...]:
+    """Check that the last axis runs over the links, and return the batch shape before it."""
+    if array.shape[-1:] not in ((), (1,), (links,)):
+        raise ValueError(
+            f"{name} has shape {array.shape}, but its last axis must run over the {links} links; "
+            f"for one value per instance, pass {name}[..., None]"
+        )
+    return tuple(array.shape[:-1])
+
+
+def common_batch(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """Broadcast the batch shapes of named arguments against each other."""
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise ValueError(
+            f"the batch axes do not broadcast: {listed}; make them equal, or insert axes of "
+            "length 1, as in noise[:, None, None] for a sweep"
+        ) from None
+
+
+def option(name: str, value: Any, least: float = 0, *, whole: bool = False) -> float:
+    """Return a scalar setting as a float, checked against its least value."""
+    number = value.item() if getattr(value, "shape", None) == () else value
+    if isinstance(number, bool) or not isinstance(number, numbers.Real):
+        raise TypeError(f"{name} must be a single number, not {value!r:.60}")
+    if not float(number) >= least or (whole and not float(number).is_integer()):
+        kind = "a whole number" if whole else "a number"
+        raise ValueError(f"{name} is {value}; it must be {kind} of at least {least:g}")
+    return float(number)
+
+
+def _first(bad: Numbers) -> tuple[int, ...]:
+    if not np.size(bad):
+        return ()
+    return tuple(int(i) for i in np.unravel_index(np.argmax(bad), np.shape(bad)))
+
+
+def _label(name: str, index: tuple[int, ...]) -> str:
+    return f"{name}[{', '.join(map(str, index))}]" if index else name

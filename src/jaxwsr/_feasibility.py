@@ -1,0 +1,120 @@
+"""Which SINR targets can be met, and with how little power.
+
+Targets ``t`` ask for ``p >= B p + v``, with ``B = t cross / direct`` and ``v = t / direct``. Some
+power meets them just when the spectral radius of B is below 1, and then ``(I - B)⁻¹ v`` is the
+least such power in every link (Weeraddana et al. 2011, Section IV-A).
+"""
+
+from contextlib import nullcontext
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import ArrayLike
+
+from jaxwsr import _checks, _network
+from jaxwsr._arithmetic import enable_float64
+from jaxwsr._checks import Numbers
+from jaxwsr._network import Network
+
+
+class MinPower(NamedTuple):
+    """What `min_power` returns, with the batch's shape in front.
+
+    Attributes:
+        power: The least powers that meet the targets, whatever the limits; infinite if none do.
+        feasible: Whether those powers keep the network's power limits, up to rounding.
+        spectral_radius: Below 1 just when enough power would meet the targets.
+    """
+
+    power: Numbers
+    feasible: Numbers
+    spectral_radius: Numbers
+
+
+def min_power(network: Network, sinr: ArrayLike) -> MinPower:
+    """Return the least powers that give each link at least the target ``sinr[..., link]``.
+
+    Targets are linear SINRs, before the SINR gap. The network's minimum rates play no part. It
+    works under ``jit`` and ``vmap``. Outside them it returns float64 NumPy.
+
+    Example:
+        >>> network = Network([[1.0, 0.5], [0.5, 1.0]], noise=0.25, max_power=1.0)
+        >>> min_power(network, 1.0)
+        MinPower(power=array([0.5, 0.5]), feasible=array(True), spectral_radius=array(0.5))
+    """
+    targets = _network.per_link_argument(network, "sinr", sinr)
+    if _checks.is_traced(network, targets):
+        result: MinPower = _min_power(network, targets)
+        return result
+    host = jax.devices("cpu")[0] if jax.default_backend() == "tpu" else None
+    with enable_float64(True), jax.default_device(host) if host else nullcontext():
+        return MinPower(*map(np.asarray, _min_power(network, targets)))
+
+
+@jax.jit
+def _min_power(network: Network, targets: Array) -> MinPower:
+    direct, cross = _network.split_gains(network)
+    batch = np.broadcast_shapes(network.batch_shape, targets.shape[:-1])
+    alone = jnp.broadcast_to(targets / jnp.where(direct > 0, direct, 1), (*batch, network.links))
+    coupling = alone[..., None] * cross
+    deaf = ((targets > 0) & (direct == 0)).any(-1)
+    power, exists = jnp.vectorize(_solve, signature="(k,k),(k)->(k),()")(coupling, alone)
+    radius = jnp.vectorize(_spectral_radius, signature="(k,k)->()")(lax.stop_gradient(coupling))
+    exists &= ~deaf
+    shares, limits = _network.budget_rows(network)
+    rounding = 1 + 64 * network.links * jnp.finfo(power.dtype).eps
+    within = (power <= rounding * network.max_power).all(-1)
+    within &= ((shares * power[..., None, :]).sum(-1) <= rounding * limits).all(-1)
+    power = jnp.where(exists[..., None], power, jnp.inf)
+    return MinPower(power, exists & within, jnp.where(deaf, jnp.inf, radius))
+
+
+def augmented(coupling: Numbers, alone: Numbers, diagonal: Numbers = 1) -> Numbers:
+    """Return the system ``[diagonal I - B | v]``."""
+    xp = _network.array_module(coupling, alone, diagonal)
+    matrix = diagonal * xp.eye(alone.shape[-1], dtype=coupling.dtype) - coupling
+    return xp.concatenate([matrix, alone[..., None]], axis=-1)
+
+
+def eliminate(system: Numbers, link: Numbers) -> tuple[Numbers, Numbers]:
+    """Take one Gauss-Jordan step, and return the new system and the pivot.
+
+    All pivots of ``I - B`` are positive just when the spectral radius of B is below 1. Then no row
+    exchange is needed, and only the pivots suffer cancellation, however the links are scaled.
+    """
+    xp = _network.array_module(system, link)
+    pivot = system[..., link, link]
+    row = system[..., link, :] / xp.where(pivot == 0, 1, pivot)[..., None]
+    others = system - system[..., :, link, None] * row[..., None, :]
+    own = (xp.arange(system.shape[-2]) == link)[:, None]
+    return xp.where(own, row[..., None, :], others), pivot
+
+
+def _solve(coupling: Array, alone: Array, diagonal: Array | int = 1) -> tuple[Array, Array]:
+    """Solve ``(diagonal I - B) p = v``, and tell whether the spectral radius is below diagonal."""
+    system, pivots = lax.scan(
+        eliminate, augmented(coupling, alone, diagonal), jnp.arange(len(alone))
+    )
+    return system[:, -1], (pivots > 0).all()
+
+
+def _spectral_radius(coupling: Array) -> Array:
+    """Bisect on the pivots' signs, since a TPU has no eigenvalue routine.
+
+    Positive floats are ordered like their bit patterns, so each step settles one bit.
+    """
+    width = 8 * coupling.dtype.itemsize
+    one = jnp.ones((), f"int{width}")
+
+    def settle(step: Array, bits: Array) -> Array:
+        trial = bits | one << (width - 2 - step).astype(one.dtype)
+        radius = lax.bitcast_convert_type(trial, coupling.dtype)
+        _, above = _solve(coupling, jnp.zeros_like(coupling[0]), radius)
+        return jnp.where(above | ~jnp.isfinite(radius), bits, trial)
+
+    bits = lax.fori_loop(0, width - 1, settle, 0 * one)
+    radius = lax.bitcast_convert_type(bits, coupling.dtype)
+    return jnp.where(radius < jnp.finfo(coupling.dtype).tiny, 0, radius)

@@ -1,0 +1,61 @@
+"""Decide in float64 whether minimum rates can be met, with a checked witness either way.
+
+In scaled units, the targets ask for ``p >= B p + v``; see `jaxwsr._feasibility`.
+"""
+
+import numpy as np
+
+from jaxwsr import _feasibility
+from jaxwsr._repair import EPS
+from jaxwsr._scaled import Scaled
+from jaxwsr._search.protocol import Floats, Mask
+
+
+@np.errstate(all="ignore")
+def safest_power(data: Scaled) -> tuple[Floats, Mask]:
+    """Return powers that meet the targets if any do, and mark where provably none do.
+
+    They are the least powers, scaled up as far as the limits allow.
+    """
+    alone = np.where(data.target > 0, data.target / data.direct, 0)
+    hopeless: Mask = np.max(alone, axis=1) > 2
+    alone[hopeless] = 0
+    coupling = alone[..., None] * data.cross
+    for ease in (1e-12, 1e-9, 1e-6):
+        witness = _least_power(coupling * (1 - ease), alone * (1 - ease))
+        hopeless |= _refutes(data, coupling, alone, witness)
+    least = np.nan_to_num(np.maximum(_least_power(coupling, alone), 0), posinf=0)
+    safe = np.nan_to_num(least / _load(data, least)[:, None], posinf=0)
+    return np.minimum(safe, 1), hopeless
+
+
+def _refutes(data: Scaled, coupling: Floats, alone: Floats, witness: Floats) -> Mask:
+    """Check a solution for slightly eased targets as a proof of infeasibility.
+
+    Every feasible power lies above a ``z >= 0`` with ``B z + v >= z``, so none exists if such a z
+    breaks a limit. Nor does one if a nonzero ``z >= 0`` has ``B z >= z``, since the spectral
+    radius is then at least 1. The witness's positive and negative parts are tried as z.
+    """
+    rounding = 1 + (alone.shape[1] + 16) * EPS * (1 + np.log1p(data.target))
+    below, ray = np.maximum(witness, 0), np.maximum(-witness, 0)
+    needed = np.einsum("nij,nj->ni", coupling, below) + alone
+    too_much = (needed >= rounding * below).all(1) & (_load(data, below) > rounding.max(1))
+    grows = (np.einsum("nij,nj->ni", coupling, ray) >= rounding * ray).all(1) & ray.any(1)
+    refuted: Mask = np.isfinite(witness).all(1) & (too_much | grows)
+    return refuted
+
+
+def _load(data: Scaled, power: Floats) -> Floats:
+    """Return the largest share that these powers use of any limit or budget."""
+    load: Floats = power.max(1)
+    if data.budget is not None:
+        load = np.maximum(load, np.einsum("nrk,nk->nr", data.budget, power).max(1))
+    return load
+
+
+def _least_power(coupling: Floats, alone: Floats) -> Floats:
+    system = _feasibility.augmented(coupling, alone)
+    for link in range(alone.shape[1]):
+        system, _ = _feasibility.eliminate(system, link)
+    power: Floats = system[..., -1]
+    return power

@@ -1,0 +1,184 @@
+"""Run kernels over tiles of boxes, on every local device. All batching happens here."""
+
+import dataclasses
+import os
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import NDArray
+
+from jaxwsr._arithmetic import enable_float64, stored
+from jaxwsr._search.protocol import Indices
+
+# XLA's CPU runtime gains little from further threads on kernels this small, so each CPU device is
+# fed by several threads. One host loop cannot keep more than about this many busy.
+_MOST_THREADS = 8
+
+
+class Tiling(NamedTuple):
+    """A tile is a loop of ``steps``, each a ``vmap`` over ``groups`` of ``lanes`` boxes."""
+
+    steps: int
+    groups: int
+    lanes: int
+
+    @property
+    def step_size(self) -> int:
+        return self.groups * self.lanes
+
+    @property
+    def size(self) -> int:
+        return self.steps * self.step_size
+
+    @property
+    def window(self) -> int:
+        """The number of instances whose data is on the device at one time."""
+        return self.size // 2
+
+    @classmethod
+    def choose(cls, platform: str, variables: int, size: int | None) -> "Tiling":
+        """Keep a step inside a CPU's cache, or make it wide enough to fill an accelerator."""
+        if platform == "cpu":
+            lanes = 64 if variables <= 12 else 32
+            size = size or max(256, min(8192, 32768 // variables))
+            groups = 1
+        else:
+            lanes = 128
+            size = size or max(1024, min(131072, 2**26 // variables**2))
+            groups = max(1, size // (8 * lanes))
+        return cls(-(-size // (groups * lanes)), groups, lanes)
+
+
+def compiler_options(platform: str) -> dict[str, Any] | None:
+    """On a CPU, XLA drops the barriers of `stored` before it fuses. Keeping them is far faster."""
+    return {"xla_disable_hlo_passes": "cse_barrier_expander"} if platform == "cpu" else None
+
+
+@cache
+def tile_runner(platform: str) -> Any:
+    """Return `_run_tile`, jitted for a backend."""
+    return jax.jit(_run_tile, static_argnums=(0, 1), compiler_options=compiler_options(platform))
+
+
+def _run_tile(
+    kernel: Callable[..., Any], tiling: Tiling, table: Any, steps: Array, slots: Array, *rows: Array
+) -> Any:
+    """Apply ``kernel(table[slot], *row)`` to the rows that fill the tile's first ``steps``.
+
+    The count is a run-time value, so a tile that is nearly empty is cheap and needs no new code.
+    """
+
+    def group(slots: Array, *rows: Array) -> Any:
+        data = jax.tree.map(lambda column: column.at[slots].get(mode="promise_in_bounds"), table)
+        inputs = jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), (data, *rows))
+        found = stored(kernel(*stored(inputs)))
+        return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), found)
+
+    # Jitted so that the trace made for the result's shapes serves the loop too.
+    step = jax.jit(jax.vmap(group))
+    inputs = [x.reshape(*tiling, *x.shape[1:]) for x in (slots, *rows)]
+    shapes = step.eval_shape(*(x[0] for x in inputs))
+
+    def fill(index: Array, results: Any) -> Any:
+        found = step(*(x[index] for x in inputs))
+        return jax.tree.map(
+            lambda r, x: lax.dynamic_update_index_in_dim(r, x, index, 0), results, found
+        )
+
+    empty = jax.tree.map(lambda s: jnp.zeros((tiling.steps, *s.shape), s.dtype), shapes)
+    results = lax.fori_loop(0, steps, fill, empty)
+    return jax.tree.map(lambda x: x.reshape(tiling.size, *x.shape[3:]), results)
+
+
+@dataclasses.dataclass
+class Table:
+    """The data of a window of instances, a row for each slot, and its copies on the devices."""
+
+    rows: Any
+    copies: dict[Any, Any] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def filled(cls, data: Any, slots: int) -> "Table":
+        """Return a table that begins with ``data``."""
+        return cls(jax.tree.map(lambda x: _padded(x, len(x), slots), data))
+
+    def replaced(self, slots: Indices, data: Any) -> "Table":
+        """Return a new table, since tiles in flight still read this one."""
+
+        def put(old: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
+            column = old.copy()
+            column[slots] = new
+            return column
+
+        return Table(jax.tree.map(put, self.rows, data))
+
+
+class Workers:
+    """Threads that feed the devices, so that the host's work overlaps theirs."""
+
+    def __init__(self, devices: list[Any], dtype: np.dtype[Any], tiling: Tiling) -> None:
+        self.dtype, self.tiling = dtype, tiling
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        threads = (
+            min(cores or 1, _MOST_THREADS) if devices[0].platform == "cpu" else 2 * len(devices)
+        )
+        self.count = max(threads, len(devices))
+        self._devices = devices
+        self._submitted = 0
+        self._pool = ThreadPoolExecutor(self.count, thread_name_prefix="jaxwsr")
+
+    def submit(
+        self, kernel: Callable[..., Any], table: Table, slots: Indices, *rows: NDArray[Any]
+    ) -> Future[Any]:
+        """Start on at most one tile of rows. The result has NumPy arrays, a row for each."""
+        self._submitted += 1
+        device = self._devices[self._submitted % len(self._devices)]
+        return self._pool.submit(self._run, kernel, device, table, slots, rows)
+
+    def close(self) -> None:
+        """Drop the work that has not begun, and do not wait for the rest."""
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def _run(
+        self,
+        kernel: Callable[..., Any],
+        device: Any,
+        table: Table,
+        slots: Indices,
+        rows: tuple[NDArray[Any], ...],
+    ) -> Any:
+        count = len(slots)
+        steps = -(-count // self.tiling.step_size)
+        inputs = [slots.astype(np.int32), *(x.astype(self.dtype, copy=False) for x in rows)]
+        inputs = [_padded(x, steps * self.tiling.step_size, self.tiling.size) for x in inputs]
+        # These settings are local to the thread. The kernels use infinities and broadcasting on
+        # purpose, whatever checks the user has switched on for their own code.
+        with (
+            enable_float64(self.dtype == np.float64),
+            jax.numpy_rank_promotion("allow"),
+            jax.numpy_dtype_promotion("standard"),
+            jax.debug_nans(False),
+            jax.debug_infs(False),
+            jax.transfer_guard("allow"),
+        ):
+            if device not in table.copies:
+                table.copies[device] = jax.device_put(table.rows, device)
+            run = tile_runner(device.platform)
+            found = run(kernel, self.tiling, table.copies[device], np.int32(steps), *inputs)
+            return jax.tree.map(lambda x: np.asarray(x)[:count], found)
+
+
+def _padded(rows: NDArray[Any], used: int, size: int) -> NDArray[Any]:
+    """Extend to ``size`` rows, of which the first ``used`` are valid input."""
+    if len(rows) == size:
+        return rows
+    padded = np.zeros((size, *rows.shape[1:]), rows.dtype)
+    padded[: len(rows)] = rows
+    padded[len(rows) : used] = rows[:1]
+    return padded

@@ -1,0 +1,74 @@
+"""What is known about each instance: its incumbent, its bound and the work spent."""
+
+import dataclasses
+import time
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxwsr._search.protocol import Floats, Indices, Mask, Problem
+
+# Why an instance may end unproven. Where several causes meet, the last is reported.
+CAUSES = ("precision_limit", "memory_limit", "box_limit", "time_limit")
+PRECISION, MEMORY, BOXES, TIME = range(len(CAUSES))
+
+
+@dataclasses.dataclass(frozen=True)
+class Goal:
+    """When to stop. The deadline is a reading of ``time.monotonic``."""
+
+    atol: float
+    rtol: float
+    deadline: float
+    max_boxes: float
+
+    def tolerance(self, value: Floats) -> Floats:
+        return np.maximum(self.atol, self.rtol * np.abs(np.where(value > -np.inf, value, 0)))
+
+    def threshold(self, value: Floats) -> Floats:
+        """Return the largest bound that proves this value, in spite of the sum's rounding."""
+        return np.maximum(value, np.nextafter(value + self.tolerance(value), -np.inf))
+
+    def seconds_left(self) -> float:
+        return max(0.0, self.deadline - time.monotonic())
+
+
+class Ledger:
+    """A row for each instance, in the user's units. Its bounds are true at every moment."""
+
+    def __init__(self, problem: Problem, goal: Goal) -> None:
+        self.problem, self.goal = problem, goal
+        self.x, self.value, self.bound = problem.outset()
+        self.boxes = np.zeros(len(self.value), np.int64)
+        self.cause = np.full(len(self.value), PRECISION, np.int8)
+
+    def offer(self, index: Indices, x: Floats, value: Floats, share: float = 0.0) -> Indices:
+        """Confirm each instance's best candidate, and return the instances that gained.
+
+        Candidates come in the device's units, and must promise ``share`` of the tolerance.
+        """
+        incumbent = self.value[index]
+        gain = value * self.problem.value_unit[index] - share * self.goal.tolerance(incumbent)
+        rows = np.flatnonzero(gain > incumbent)
+        if not len(rows):
+            return rows
+        rows = rows[np.argsort(-gain[rows], kind="stable")]
+        index, first = np.unique(index[rows], return_index=True)
+        x, value = self.problem.confirm(index, x[rows[first]] * self.problem.x_unit[index])
+        better = value > self.value[index]
+        gained: Indices = index[better]
+        self.x[gained], self.value[gained] = x[better], value[better]
+        return gained
+
+    def scaled_x(self, index: Indices) -> Floats:
+        """Return the incumbents in the device's units, with zeros where there is none."""
+        unit = self.problem.x_unit[index]
+        return np.nan_to_num(self.x[index] / np.where(unit > 0, unit, 1))
+
+    def unproven(self) -> Mask:
+        with np.errstate(invalid="ignore"):
+            return self.bound - self.value > self.goal.tolerance(self.value)
+
+    def status(self) -> NDArray[np.str_]:
+        proven = np.where(self.bound > -np.inf, "optimal", "infeasible")
+        return np.where(self.unproven(), np.array(CAUSES)[self.cause], proven)

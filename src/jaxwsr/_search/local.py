@@ -1,0 +1,55 @@
+"""Drive a method's local search, for first incumbents and for a last polish."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from typing import Any
+
+import numpy as np
+
+from jaxwsr._search.device import Table, Workers
+from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.protocol import Floats, Indices, Method
+
+Wait = Callable[[Future[Any]], Any]
+
+
+def search_locally(
+    method: Method,
+    ledger: Ledger,
+    workers: Workers,
+    wait: Wait,
+    instances: Indices,
+    starts: Floats | None,
+) -> None:
+    """Improve the incumbents from each of ``starts``, or from themselves if that is None."""
+    flying: deque[tuple[Indices, Future[Any]]] = deque()
+
+    def land() -> None:
+        index, future = flying.popleft()
+        ledger.offer(index, *wait(future))
+
+    for index, table, slots, x in _tiles(method, ledger, workers, instances, starts):
+        flying.append((index, workers.submit(method.improve, table, slots, x)))
+        if len(flying) > workers.count:
+            land()
+    while flying:
+        land()
+
+
+def _tiles(
+    method: Method, ledger: Ledger, workers: Workers, instances: Indices, starts: Floats | None
+) -> Iterator[tuple[Indices, Table, Indices, Floats]]:
+    tiling = workers.tiling
+    each = 1 if starts is None else len(starts)
+    # Small batches are shared out, so that no worker idles.
+    size = min(tiling.size, max(tiling.step_size, -(-len(instances) * each // workers.count)))
+    page = max(1, min(size // each, tiling.window))
+    for first in range(0, len(instances), page):
+        index = instances[first : first + page]
+        table = Table.filled(method.load(index, workers.dtype), tiling.window)
+        x = ledger.scaled_x(index) if starts is None else np.tile(starts, (len(index), 1))
+        slots = np.arange(len(x)) // each
+        for row in range(0, len(x), tiling.size):
+            rows = slice(row, row + tiling.size)
+            yield index[slots[rows]], table, slots[rows], x[rows]

@@ -1,0 +1,222 @@
+"""The one search loop: admit instances, fill tiles, prune, update incumbents and branch."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent import futures
+from typing import Any
+
+import numpy as np
+
+from jaxwsr._search.device import Table, Workers
+from jaxwsr._search.frontier import Boxes, Frontier
+from jaxwsr._search.ledger import BOXES, MEMORY, PRECISION, TIME, Ledger
+from jaxwsr._search.local import search_locally
+from jaxwsr._search.protocol import Floats, Indices, Mask, Method, Verdict
+
+# A box is given up once its bound exceeds the best value by no more than this many allowances
+# for rounding: splitting it could go on for ever.
+_HOPELESS = 2.5
+# A candidate is worth the host's time if it gains this share of the tolerance.
+_WORTHWHILE = 0.01
+
+
+class _OutOfTime(Exception):
+    """The deadline passed."""
+
+
+class Search:
+    """Branch and bound for some instances of a ledger, in one arithmetic.
+
+    Instances stream through a window of slots. For an instance in the window, an optimum lies in
+    one of its open boxes, or is worth at most its threshold, or at most the largest bound among
+    the boxes given up. The greatest of the three is the bound that goes into the ledger.
+
+    Tiles are landed in the order of their launch, so results do not depend on the threads' timing.
+    """
+
+    def __init__(
+        self,
+        method: Method,
+        ledger: Ledger,
+        workers: Workers,
+        memory: int,
+        report: Callable[[int], None],
+    ) -> None:
+        self._method, self._ledger, self._workers, self._report = method, ledger, workers, report
+        self._frontier = Frontier(method.width, workers.dtype, memory)
+        # Depth-first search adds up to a tile of boxes for each level, and needs room for that.
+        self._tile = max(1, min(workers.tiling.size, self._frontier.capacity // 256))
+        self._flying: deque[tuple[Boxes, futures.Future[Verdict]]] = deque()
+        self._finished = 0
+        self._gained = np.zeros(len(ledger.value), bool)
+
+        slots = workers.tiling.window
+        self._instance = np.full(slots, -1)
+        self._open = np.zeros(slots, np.int64)
+        self._threshold = np.zeros(slots)
+        self._given_up = np.zeros(slots)
+        # The best value on the device, which the host may have failed to confirm.
+        self._claimed = np.zeros(slots)
+
+    def run(self, instances: Indices) -> None:
+        """Search until these instances are proven or a limit stops them."""
+        method, ledger, workers = self._method, self._ledger, self._workers
+        self._queue = instances
+        ledger.cause[instances] = PRECISION
+        try:
+            self._check_time()
+            self._table = Table.filled(method.load(instances[:1], workers.dtype), len(self._open))
+            self._compile_ahead()
+            search_locally(method, ledger, workers, self._wait, instances, method.starts())
+            while len(self._queue) or len(self._frontier) or self._flying:
+                self._launch()
+                if self._flying:
+                    self._land()
+                self._retire((self._instance >= 0) & (self._open == 0))
+                self._check_time()
+            search_locally(method, ledger, workers, self._wait, np.flatnonzero(self._gained), None)
+        except _OutOfTime:
+            self._give_up(*self._frontier.bounds(), TIME)
+            for boxes, _ in self._flying:
+                self._give_up(boxes.slot, boxes.bound, TIME)
+            self._retire(self._instance >= 0)
+            ledger.cause[self._queue] = TIME
+
+    def _compile_ahead(self) -> None:
+        """Send an empty tile, so that the bounds compile while the local search does."""
+        empty = np.zeros((0, self._method.width))
+        slots = np.zeros(0, np.intp)
+        self._workers.submit(self._method.examine, self._table, slots, empty, empty[:, 0])
+
+    def _check_time(self) -> None:
+        self._report(self._finished)
+        if not self._ledger.goal.seconds_left():
+            raise _OutOfTime
+
+    def _wait(self, future: futures.Future[Any]) -> Any:
+        """Wait for a tile, but not past the deadline: it may be compiling."""
+        while True:
+            self._check_time()
+            if futures.wait([future], min(0.2, self._ledger.goal.seconds_left())).done:
+                return future.result()
+
+    def _launch(self) -> None:
+        """Keep one tile more in flight than there are workers, if there are boxes enough."""
+        workers = self._workers
+        while len(self._flying) <= workers.count:
+            if len(self._frontier) < self._tile:
+                self._admit()
+            idle = workers.count - len(self._flying)
+            if not len(self._frontier) or (not idle and len(self._frontier) < self._tile // 4):
+                return
+            share = max(2 * workers.tiling.step_size, -(-len(self._frontier) // max(1, idle)))
+            boxes = self._affordable(self._frontier.pop(min(self._tile, share), self._threshold))
+            if not len(boxes.slot):
+                self._check_time()
+                continue
+            unit = self._ledger.problem.value_unit[self._instance[boxes.slot]]
+            threshold = _rounded_down(self._threshold[boxes.slot] / unit, workers.dtype)
+            tile = workers.submit(
+                self._method.examine, self._table, boxes.slot, boxes.rows, threshold
+            )
+            self._flying.append((boxes, tile))
+
+    def _admit(self) -> None:
+        """Move instances from the queue into free slots, and open their first boxes."""
+        ledger = self._ledger
+        slots = np.flatnonzero(self._instance < 0)[: min(len(self._queue), -(-self._tile // 4))]
+        if not len(slots):
+            return
+        index, self._queue = np.split(self._queue, [len(slots)])
+        data = self._method.load(index, self._workers.dtype)
+        self._table = self._table.replaced(slots, data)
+        self._instance[slots] = index
+        self._threshold[slots] = ledger.goal.threshold(ledger.value[index])
+        self._claimed[slots] = ledger.value[index]
+        self._given_up[slots] = -np.inf
+        owner, rows = self._method.roots(data, ledger.scaled_x(index))
+        self._store(Boxes(rows, slots[owner], ledger.bound[index[owner]]))
+
+    def _affordable(self, boxes: Boxes) -> Boxes:
+        """Keep the boxes that still matter and that their instance may pay for, and count them."""
+        ledger = self._ledger
+        index = self._instance[boxes.slot]
+        keep = boxes.bound > self._threshold[boxes.slot]
+        if ledger.boxes[index].max() + len(index) > ledger.goal.max_boxes:
+            over = keep & (
+                ledger.boxes[index] + _running_count(index, keep) > ledger.goal.max_boxes
+            )
+            self._give_up(boxes.slot[over], boxes.bound[over], BOXES)
+            keep &= ~over
+        np.add.at(ledger.boxes, index[keep], 1)
+        if keep.all():
+            return boxes
+        np.subtract.at(self._open, boxes.slot[~keep], 1)
+        return Boxes._make(column[keep] for column in boxes)
+
+    def _land(self) -> None:
+        """Take in the oldest tile: update incumbents, prune, and branch on what is left."""
+        ledger = self._ledger
+        verdict: Any = self._wait(self._flying[0][1])  # A Verdict of NumPy arrays.
+        (_, slot, inherited), _ = self._flying.popleft()
+        index = self._instance[slot]
+        unit = ledger.problem.value_unit[index]
+        np.subtract.at(self._open, slot, 1)
+
+        x, value = verdict.candidate
+        gained = ledger.offer(index, x, value, _WORTHWHILE)
+        if len(gained):
+            self._gained[gained] = True
+            raised = ledger.goal.threshold(ledger.value[index])
+            self._threshold[slot] = np.maximum(self._threshold[slot], raised)
+        np.fmax.at(self._claimed, slot, value * unit)
+
+        bound = np.fmin(inherited, verdict.bound * unit)
+        alive = bound > self._threshold[slot]
+        splittable = bound - _HOPELESS * verdict.rounding * unit > self._claimed[slot]
+        hopeless = alive & ~splittable
+        self._give_up(slot[hopeless], bound[hopeless], PRECISION)
+
+        parents = np.flatnonzero(alive & splittable)
+        both = np.repeat(parents, 2)
+        children = verdict.box.take(both, axis=0)
+        lower, upper, point = (column[parents] for column in verdict.split)
+        first = np.arange(0, len(both), 2)
+        children[first, lower] = children[first + 1, upper] = point
+        self._store(Boxes(children, slot[both], bound[both]))
+
+    def _store(self, boxes: Boxes) -> None:
+        room = self._frontier.room
+        self._give_up(boxes.slot[room:], boxes.bound[room:], MEMORY)
+        self._frontier.push(Boxes._make(column[:room] for column in boxes))
+        np.add.at(self._open, boxes.slot[:room], 1)
+
+    def _give_up(self, slot: Indices, bound: Floats, cause: int) -> None:
+        """Close boxes unproven. Their bounds stay in their instances' bounds."""
+        if len(slot):
+            np.maximum.at(self._given_up, slot, bound)
+            index = self._instance[slot[bound > self._threshold[slot]]]
+            self._ledger.cause[index] = np.maximum(self._ledger.cause[index], cause)
+
+    def _retire(self, slots: Mask) -> None:
+        """Enter the bounds of instances with no open box in the ledger, and free their slots."""
+        index = self._instance[slots]
+        bound = np.maximum(self._threshold[slots], self._given_up[slots])
+        self._ledger.bound[index] = np.minimum(self._ledger.bound[index], bound)
+        self._instance[slots] = -1
+        self._finished += len(index)
+
+
+def _rounded_down(values: Floats, dtype: np.dtype[Any]) -> Floats:
+    rounded = np.minimum(values, np.finfo(dtype).max).astype(dtype)
+    below: Floats = np.nextafter(rounded, dtype.type(-np.inf))
+    return np.where(rounded > values, below, rounded)
+
+
+def _running_count(index: Indices, counted: Mask) -> Indices:
+    """For each row, count the counted rows of its instance up to and including it."""
+    order = np.argsort(index, kind="stable")
+    running = np.concatenate([[0], np.cumsum(counted[order])])
+    count = np.empty_like(index)
+    count[order] = running[1:] - running[np.searchsorted(index[order], index[order])]
+    return count

@@ -1,0 +1,70 @@
+"""The result of a solve."""
+
+import dataclasses
+
+import numpy as np
+from numpy.typing import NDArray
+
+# What each status short of a proof means, and what to do about it.
+REMEDIES = {
+    "infeasible": "no power meets the minimum rates; lower them",
+    "time_limit": "raise time_limit, or loosen atol or rtol",
+    "box_limit": "raise max_boxes, or loosen atol or rtol",
+    "memory_limit": "raise Resources.memory, or loosen atol or rtol",
+    "precision_limit": "rounding hides the rest; use float64, or loosen atol, rtol or min_rate",
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution:
+    """The best point and a proven bound for each instance, with the batch's shape in front.
+
+    Attributes:
+        x: The best point found. It meets every constraint in float64; NaN if there is none.
+        power: The transmit powers at ``x``.
+        rates: Each link's rate at ``x``, in bit.
+        sinr: Each link's SINR at ``x``, before the SINR gap.
+        value: The objective at ``x``; ``-inf`` if there is no point.
+        bound: No feasible point has a larger value; ``-inf`` if there is provably none.
+        status: ``"optimal"`` if ``gap <= max(atol, rtol * abs(value))``; otherwise
+            ``"infeasible"``, ``"time_limit"``, ``"box_limit"``, ``"memory_limit"`` or
+            ``"precision_limit"``.
+        boxes: The number of boxes bounded.
+    """
+
+    x: NDArray[np.float64]
+    power: NDArray[np.float64]
+    rates: NDArray[np.float64]
+    sinr: NDArray[np.float64]
+    value: NDArray[np.float64]
+    bound: NDArray[np.float64]
+    status: NDArray[np.str_]
+    boxes: NDArray[np.int64]
+
+    @property
+    def gap(self) -> NDArray[np.float64]:
+        """``bound - value``: how much better the optimum can be. NaN if infeasible."""
+        with np.errstate(invalid="ignore"):
+            return np.asarray(self.bound - self.value)
+
+    def __repr__(self) -> str:
+        names, counts = np.unique(self.status, return_counts=True)
+        found = np.isfinite(self.value)
+        if self.value.ndim:
+            tally = ", ".join(f"{n:,} {name}" for name, n in zip(names, counts, strict=True))
+            lines = [f"Solution for a batch of shape {self.value.shape}: {tally or 'empty'}"]
+            if found.any():
+                lines.append(
+                    f"  mean value {self.value[found].mean():.6g}, largest gap "
+                    f"{self.gap[found].max():.3g}, {self.boxes.sum():,} boxes"
+                )
+        else:
+            lines = [f"Solution: {self.status}"]
+            if found:
+                power = np.array2string(self.power, precision=4, threshold=12)
+                lines.append(
+                    f"  value {self.value:.6g}, bound {self.bound:.6g}, {self.boxes:,} boxes"
+                )
+                lines.append(f"  power {power}")
+        lines += [f"  {name}: {REMEDIES[name]}" for name in names if name in REMEDIES]
+        return "\n".join(lines)

@@ -1,0 +1,110 @@
+"""The front door: check the request, pick the method, and assemble the solution."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from jaxwsr import _checks
+from jaxwsr._network import Network
+from jaxwsr._objectives import SumRate
+from jaxwsr._power_control import PowerControl
+from jaxwsr._search.driver import Resources, search
+from jaxwsr._search.ledger import Goal
+from jaxwsr._solution import Solution
+from jaxwsr._sum_rate.method import PriceMethod
+
+_METHODS = {"auto": PriceMethod}
+_UNWEIGHTED = SumRate()
+_DEFAULT_RESOURCES = Resources()
+
+
+def solve(
+    model: Network,
+    objective: SumRate = _UNWEIGHTED,
+    *,
+    method: str = "auto",
+    atol: float = 1e-3,
+    rtol: float = 0.0,
+    time_limit: float | None = None,
+    max_boxes: int | None = None,
+    precision: str | None = None,
+    progress: bool | None = None,
+    resources: Resources = _DEFAULT_RESOURCES,
+) -> Solution:
+    """Find the global optimum of every instance in a batch, and prove it.
+
+    However the search ends, each instance gets a true bound and, if there is one, a feasible point.
+
+    Args:
+        model: The network, or a batch of them.
+        objective: What to maximise.
+        method: ``"auto"``, the fastest that applies.
+        atol: An instance is optimal once ``bound - value <= max(atol, rtol * abs(value))``.
+        rtol: See ``atol``.
+        time_limit: Seconds for the whole call, compilation included.
+        max_boxes: Boxes to bound for each instance.
+        precision: The device's arithmetic, ``"float32"`` or ``"float64"``. By default, float32
+            where it can prove the tolerance and float64 elsewhere.
+        progress: Whether to draw a progress bar. By default, long solves draw one on a terminal
+            or in a notebook.
+        resources: Memory, tile size and devices.
+
+    Example:
+        >>> network = Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0)
+        >>> solution = solve(network)
+        >>> print(solution.status, solution.power, solution.value)
+        optimal [0. 1.] 4.0
+    """
+    started = time.monotonic()
+    _check_types(model, objective, resources)
+    if method not in tuple(_METHODS):
+        raise ValueError(f"method {method!r} does not apply here; use one of {list(_METHODS)}")
+    if precision not in (None, "float32", "float64"):
+        raise ValueError(f"precision is {precision!r}; use 'float32', 'float64' or None")
+    goal = Goal(
+        atol=_checks.option("atol", atol),
+        rtol=_checks.option("rtol", rtol),
+        deadline=started + _limit("time_limit", time_limit),
+        max_boxes=_limit("max_boxes", max_boxes, whole=True),
+    )
+    if math.isinf(goal.atol + goal.rtol):
+        raise ValueError("atol and rtol must be finite; for a quick answer, set max_boxes=0")
+
+    problem = PowerControl(model, objective)
+    ledger = search(problem, _METHODS[method](problem), goal, precision, resources, progress)
+    sinr, rates = problem.describe(ledger.x)
+
+    def batched(array: Any) -> Any:
+        return array.reshape(problem.shape + array.shape[1:])
+
+    return Solution(
+        x=batched(ledger.x),
+        power=batched(ledger.x),
+        rates=batched(rates),
+        sinr=batched(sinr),
+        value=batched(ledger.value),
+        bound=batched(np.maximum(ledger.bound, ledger.value)),
+        status=batched(ledger.status()),
+        boxes=batched(ledger.boxes),
+    )
+
+
+def _limit(name: str, value: float | None, *, whole: bool = False) -> float:
+    return math.inf if value is None else _checks.option(name, value, whole=whole)
+
+
+def _check_types(model: object, objective: object, resources: object) -> None:
+    for name, value, kind, example in (
+        ("model", model, Network, "Network(gains, noise, max_power)"),
+        ("objective", objective, SumRate, "SumRate(weights)"),
+        ("resources", resources, Resources, "Resources(memory=2**30)"),
+    ):
+        if not isinstance(value, kind):
+            raise TypeError(f"{name} is of type {type(value).__name__}; pass jaxwsr.{example}")
+    if _checks.is_traced(model, objective):
+        raise TypeError(
+            "solve runs a loop on the host, so it cannot be called under jit, vmap or grad; "
+            "call it outside, with the whole batch"
+        )

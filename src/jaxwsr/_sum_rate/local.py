@@ -1,0 +1,101 @@
+"""Good feasible points. The host confirms them, so nothing here affects a bound's truth."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxwsr._arithmetic import (
+    down,
+    largest,
+    link_numbers,
+    log1p,
+    times,
+    tiny,
+    total,
+    transposed_times,
+    up,
+)
+from jaxwsr._scaled import Scaled
+from jaxwsr._search.protocol import Candidate
+
+# After one flip of each link, this many attempts only climb. Each climb takes this many steps.
+_POLISHES, _CLIMB_STEPS = 10, 3
+_REPAIR_STEPS = 4
+
+
+def candidate(data: Scaled, power: Array) -> Candidate:
+    """Make powers feasible up to rounding, and return them with their sum rate."""
+    power = _fill(data, jnp.clip(power, 0, data.limit))
+    if data.target is not None:
+        power = _meet_targets(data, power)
+    sinr = data.direct * power / (1 + times(data.cross, power))
+    return Candidate(power, total(data.weight * log1p(sinr)))
+
+
+def improve(data: Scaled, start: Array) -> Candidate:
+    """Switch each link on or off in turn, climb from there, and keep what gains."""
+    links = len(data.direct)
+
+    def attempt(step: Array, best: Candidate) -> Candidate:
+        flipped = link_numbers(start) == step - 1
+        silent = data.direct * best.x < 0.05 * (1 + times(data.cross, best.x))
+        power = jnp.where(flipped, jnp.where(silent, data.limit, 0), best.x)
+        found = candidate(data, _climb(data, power))
+        better = found.value >= best.value
+        return Candidate(
+            jnp.where(better, found.x, best.x), jnp.where(better, found.value, best.value)
+        )
+
+    first = Candidate(start * data.limit, jnp.full_like(start[0], -jnp.inf))
+    best: Candidate = lax.fori_loop(0, links + _POLISHES, attempt, first)
+    return best
+
+
+def _climb(data: Scaled, power: Array) -> Array:
+    """Iterate the first-order condition ``p = w σ / c``, with prices for the constraints."""
+
+    def step(_: Array, power: Array) -> Array:
+        interference = 1 + times(data.cross, power)
+        share = data.weight * data.direct * power / (interference + data.direct * power)
+        cost = transposed_times(data.cross, share / interference) + tiny(power)
+        if data.budget is not None:
+            cost += _levy(data, power, share - cost * power)
+        power = share / cost
+        if data.target is not None:
+            power = jnp.maximum(power, data.target * interference / data.direct)
+        return _fill(data, jnp.minimum(power, data.limit))
+
+    climbed: Array = lax.fori_loop(0, _CLIMB_STEPS, step, power)
+    return climbed
+
+
+def _levy(data: Scaled, power: Array, profit: Array) -> Array:
+    """Price the nearly spent budgets so that they take the profit of links below their limits."""
+    tax = transposed_times(data.budget, jnp.minimum(times(data.budget, power), 1) ** 16)
+    free = (power < 1) | (data.capped == 0)
+    levy: Array = tax * jnp.maximum(total(free * profit), 0) / (total(free * tax * power) + 1e-9)
+    return levy
+
+
+def _fill(data: Scaled, power: Array) -> Array:
+    """Scale all powers until the first limit or budget is just met."""
+    load = largest(power)
+    if data.budget is not None:
+        load = jnp.maximum(load, largest(times(data.budget, power)))
+    return jnp.where(power == load, 1, power / jnp.maximum(load, tiny(load))) * (load > 0)
+
+
+def _meet_targets(data: Scaled, power: Array) -> Array:
+    """Raise the links that fall short, then move towards the safe powers as far as needed."""
+
+    def needed(power: Array) -> Array:
+        result: Array = data.target * (1 + times(data.cross, power)) / data.direct
+        return result
+
+    def raise_short(_: Array, power: Array) -> Array:
+        return _fill(data, jnp.maximum(power, up(needed(power), len(power))))
+
+    power = lax.fori_loop(0, _REPAIR_STEPS, raise_short, power)
+    here, there = power - down(needed(power)), data.safe - down(needed(data.safe))
+    step = largest(jnp.where(here < 0, here / (here - jnp.maximum(there, 0)), 0))
+    mixed: Array = power + step * (data.safe - power)
+    return mixed

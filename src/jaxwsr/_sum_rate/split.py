@@ -1,0 +1,51 @@
+"""Where to branch. Any split is valid, so nothing here needs care about rounding."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxwsr._arithmetic import largest, link_numbers, log, log1p, relative_error, smallest, total
+from jaxwsr._scaled import Scaled
+from jaxwsr._search.protocol import Split
+from jaxwsr._sum_rate.bound import Shape
+from jaxwsr._sum_rate.box import Box
+
+# The bound is taken to overrate an undecided link by this share of its highest rate.
+_UNDECIDED_ERROR = 0.4
+# The half that is nearly off ends at this share of the highest rate, or at this SINR.
+_NEARLY_OFF_SHARE, _NEARLY_OFF_SINR = 0.3, 1.5
+
+
+def choose_split(data: Scaled, box: Box, shape: Shape) -> tuple[Split, Array]:
+    """Split the SINR of the link whose rate is overrated most, and tell whether there is one.
+
+    A link that is on is split where its chord errs most. An undecided one is split low, into a
+    half that is nearly off and a half that is on.
+    """
+    links = len(data.direct)
+    low, high = box.sinr_low, box.sinr_high
+    middle, rate_high = jnp.sqrt(low) * jnp.sqrt(high), log1p(high)
+    peak, error = _chord_error(box, shape, middle, rate_high)
+    nearly_off = jnp.minimum(_NEARLY_OFF_SINR, jnp.expm1(_NEARLY_OFF_SHARE * rate_high))
+    point = jnp.where(shape.on, peak, jnp.where(nearly_off > low, nearly_off, middle))
+
+    score = data.weight * jnp.where(shape.on, error, _UNDECIDED_ERROR * rate_high)
+    wide = (point > low) & (point < high) & (high > low * (1 + 8 * relative_error(low, links)))
+    score = jnp.where(wide & (score >= 0), score, -1)
+    best = largest(score)
+    link = smallest(jnp.where(score == best, link_numbers(score), links - 1))
+    point = total(jnp.where(link_numbers(score) == link, point, 0))
+    lower, upper = (Box._fields.index(name) * links + link for name in ("sinr_low", "sinr_high"))
+    return Split(lower, upper, point), best >= 0
+
+
+def _chord_error(box: Box, shape: Shape, middle: Array, rate_high: Array) -> tuple[Array, Array]:
+    """Return the SINR at which the chord in log SINR is furthest above the rate, and how far."""
+    low, high = box.sinr_low, box.sinr_high
+    span, rate_low = log(jnp.where(shape.on, high / low, 1)), log1p(low)
+    slope = (rate_high - rate_low) / span
+    peak = jnp.clip(slope / jnp.maximum(1 - slope, 1e-6), low * 1.05, high / 1.05)
+    error = jnp.maximum(rate_low + slope * log(peak / low) - log1p(peak), 0)
+    # Over a short span that cancels badly, and the rate is nearly a parabola.
+    short = span < 0.25
+    parabola = span**2 / 8 * (middle / (1 + middle)) / (1 + middle)
+    return jnp.where(short, middle, peak), jnp.where(short, parabola, error)

@@ -1,0 +1,109 @@
+"""What must hold on accelerators, checked on a CPU."""
+
+import re
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+import jaxwsr
+from jaxwsr import Network, Resources, solve
+from jaxwsr._arithmetic import enable_float64
+from jaxwsr._power_control import PowerControl
+from jaxwsr._search.device import Table, Tiling, tile_runner
+from jaxwsr._sum_rate.method import PriceMethod
+from tests import oracle
+
+TARGETS = [("cuda", "float32"), ("cuda", "float64"), ("tpu", "float32")]
+
+
+def trace(kernel, kind, platform, dtype):
+    method = PriceMethod(PowerControl(*oracle.draw(np.random.default_rng(0), kind).problem()))
+    tiling = Tiling.choose(platform, 3, None)
+    table = Table.filled(method.load(np.arange(1), np.dtype(dtype)), tiling.window).rows
+    shapes = [(3,)] if kernel == "improve" else [(method.width,), ()]
+    rows = [np.zeros((tiling.size, *shape), dtype) for shape in shapes]
+    arguments = table, np.int32(1), np.zeros(tiling.size, np.int32), *rows
+    return tile_runner(platform).trace(getattr(method, kernel), tiling, *arguments)
+
+
+def check_module(traced, platform, dtype):
+    module = traced.lower(lowering_platforms=(platform,)).as_text()
+    assert ("f64" in module) == (dtype == "float64")
+    # Matrix units round to TF32 or bfloat16, and a custom call may not exist on the device.
+    assert not re.search("dot_general|convolution|custom_call", module)
+    return module
+
+
+@pytest.mark.parametrize(("platform", "dtype"), TARGETS)
+@pytest.mark.parametrize("kind", ["plain", "both"])
+@pytest.mark.parametrize("kernel", ["examine", "improve"])
+def test_kernels_lower(kernel, kind, platform, dtype):
+    with enable_float64(dtype == "float64"):
+        module = check_module(trace(kernel, kind, platform, dtype), platform, dtype)
+    assert not re.search(r"stablehlo\.log\b|log_plus_one", module)
+
+
+@pytest.mark.parametrize(("platform", "dtype"), TARGETS)
+@pytest.mark.parametrize("function", [jaxwsr.rates, jaxwsr.min_power])
+def test_public_functions_lower(function, platform, dtype):
+    network = Network(np.ones((5, 3, 3)), 1, 1, total_power=2)
+    with enable_float64(dtype == "float64"):
+        check_module(jax.jit(function).trace(network, np.ones(3)), platform, dtype)
+
+
+def test_barriers_survive_compilation_on_a_cpu():
+    """If XLA renames the pass that drops them, results stay right and solves get much slower."""
+    assert "opt-barrier" in trace("improve", "plain", "cpu", "float32").lower().compile().as_text()
+
+
+def test_another_batch_size_compiles_nothing():
+    compilations = []
+    jax.monitoring.register_event_duration_secs_listener(
+        lambda event, *_, **__: compilations.extend([event] * ("backend_compile" in event))
+    )
+    resources = Resources(tile_size=192)
+    solve(Network(jaxwsr.channels.rayleigh(5, 3), 0.1, 1), resources=resources)
+    assert len(compilations) == 2
+    for count in 1, 700:
+        solve(Network(jaxwsr.channels.rayleigh(count, 3), 1, 2), atol=0.01, resources=resources)
+    assert len(compilations) == 2
+
+
+def test_an_accelerators_tiling_gives_the_same_optima(monkeypatch):
+    network = Network(jaxwsr.channels.rayleigh(300, 3), 0.1, 1)
+    expected = solve(network)
+    monkeypatch.setattr(Tiling, "choose", lambda *_, choose=Tiling.choose: choose("cuda", 3, 2048))
+    solution = solve(network)
+    assert (solution.status == "optimal").all()
+    np.testing.assert_allclose(solution.value, expected.value, atol=1e-3)
+
+
+SEVERAL_DEVICES = """
+import logging
+import jax
+
+jax.config.update("jax_num_cpu_devices", 3)
+jax.config.update("jax_debug_nans", True)
+jax.config.update("jax_numpy_rank_promotion", "raise")
+before = dict(jax.config.values), logging.root.level, list(logging.root.handlers)
+
+import jaxwsr
+from jaxwsr._search.device import Workers
+
+used, run = set(), Workers._run
+Workers._run = lambda *arguments: used.add(arguments[2]) or run(*arguments)
+network = jaxwsr.Network(jaxwsr.channels.rayleigh(2000, 2), 0.1, 1)
+solution = jaxwsr.solve(network, precision="float64")
+best = jaxwsr.rates(network, [[[1, 0]], [[0, 1]], [[1, 1]]]).sum(-1).max(0)
+assert (solution.status == "optimal").all() and (solution.bound >= best).all()
+assert before == (dict(jax.config.values), logging.root.level, logging.root.handlers)
+print(len(used))
+"""
+
+
+def test_every_device_is_used_and_the_users_settings_stay():
+    done = subprocess.run([sys.executable, "-c", SEVERAL_DEVICES], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("3\n", "")

@@ -1,0 +1,66 @@
+"""Each contraction alone, against points and optima found by brute force."""
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+
+from jaxwsr._sum_rate import contract
+from jaxwsr._sum_rate.box import Interference
+from tests import oracle
+from tests.sum_rate.boxes import Scene, scattered
+
+pytestmark = pytest.mark.parametrize("dtype", ["float32", "float64"])
+
+
+def agree(data, box):
+    return contract.agree(data, box)[0]
+
+
+def sinr_range(data, box):
+    return contract.sinr_range(data, box)[0]
+
+
+def stationary(data, box):
+    return contract.stationary(data, box, Interference.over(data, box))
+
+
+@pytest.mark.parametrize(
+    ("rule", "kind"), [(agree, "plain"), (sinr_range, "plain"), (contract.keep_budgets, "budgets")]
+)
+@given(seed=oracle.seeds)
+def test_rule_keeps_every_feasible_point(rule, kind, dtype, seed):
+    rng = np.random.default_rng(seed)
+    instance = oracle.draw(rng, kind, decades=(-4, 10), spread=rng.choice([1, 3]))
+    scene = Scene(rng, instance, scattered(rng, instance), dtype)
+    box = scene.run(rule)
+    assert scene.keeps(box).all()
+    assert scene.shrunk(box) > 0 or kind == "budgets"
+
+
+@pytest.mark.parametrize(
+    ("rule", "kind"),
+    [(stationary, kind) for kind in oracle.KINDS]
+    + [(contract.spend_budgets, "budgets"), (contract.contract, "both")],
+)
+@given(seed=oracle.seeds)
+def test_rule_keeps_the_optimum(rule, kind, dtype, seed):
+    rng = np.random.default_rng(seed)
+    instance = oracle.draw(rng, kind)
+    power = instance.best_power()
+    assume(power is not None)
+    power = np.where(power < 1e-11, 0, power)
+    scene = Scene(rng, instance, power, dtype, blur=1e-3)
+    box = scene.run(rule)
+    assert scene.keeps(box).all()
+    assert scene.shrunk(box) > 0
+
+
+def test_a_box_beyond_a_budget_is_emptied(dtype):
+    rng = np.random.default_rng(0)
+    instance = oracle.draw(rng, "budgets")
+    instance.shares[:], instance.limits[:] = 1, instance.max_power.max()
+    scene = Scene(rng, instance, instance.max_power, dtype)
+    beyond = instance.max_power @ scene.box.power_low > 1.001 * instance.limits[0]
+    box = scene.run(contract.keep_budgets)
+    assert beyond.any()
+    assert (box.power_low > box.power_high).any(0)[beyond].all()

@@ -1,0 +1,35 @@
+import jax
+import numpy as np
+import pytest
+
+from jaxwsr import _arithmetic as arithmetic
+
+pytestmark = pytest.mark.parametrize("dtype", ["float32", "float64"])
+
+
+def evaluate(function, x):
+    with arithmetic.enable_float64(x.dtype == np.float64):
+        return np.asarray(jax.jit(function)(x))
+
+
+@pytest.mark.parametrize(
+    ("ours", "exact"), [(arithmetic.log, np.log), (arithmetic.log1p, np.log1p)]
+)
+def test_logarithms_use_half_their_allowance_at_most(ours, exact, dtype):
+    rng = np.random.default_rng(0)
+    near_one = 1 + rng.uniform(-0.9, 2, 50_000) * 10 ** rng.uniform(-7, 0, 50_000)
+    x = np.concatenate([10 ** rng.uniform(-30, 30, 50_000), rng.uniform(0.1, 3, 50_000), near_one])
+    x = x.astype(dtype)
+    truth = exact(x.astype(np.longdouble))
+    assert (abs(evaluate(ours, x) - truth) <= abs(truth) * arithmetic.relative_error(x) / 2).all()
+
+
+def test_logarithm_of_nan_or_infinity_is_no_number(dtype):
+    assert np.isnan(evaluate(arithmetic.log, np.array([np.nan, np.inf], dtype))).all()
+
+
+def test_exp_above_is_above_and_close(dtype):
+    x = np.concatenate([[0], np.geomspace(1e-20, 80, 10_000)]).astype(dtype)
+    ratio = evaluate(arithmetic.exp_above, x) / np.exp(x.astype(np.longdouble))
+    assert ratio.min() >= 1
+    assert ratio[x < 1].max() < 1.002
