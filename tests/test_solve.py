@@ -189,7 +189,7 @@ def test_a_network_that_carries_nothing(nothing):
 
 @both_precisions
 def test_two_links_are_on_or_off_at_any_snr(precision):
-    """Gjendemsjø et al. (2008): for two links of equal weight, binary power is optimal."""
+    """With one of two links at its limit, the sum rate has no interior maximum in the other."""
     snr = 10 ** (np.arange(-40, 101, 10) / 10)[:, None, None, None]
     gains = 1e-15 * snr * jaxwsr.channels.coupled(30, 2, coupling=0.01)
     network = Network(gains, 1e-15, 1)

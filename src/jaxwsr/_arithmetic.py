@@ -41,7 +41,7 @@ def enable_float64(enabled: bool) -> AbstractContextManager[Any]:
 
 def relative_error(like: Array, terms: int = 0) -> float:
     """Bound the relative error of a short formula around a sum of nonnegative ``terms``."""
-    return (_ROUNDINGS + terms) * float(jnp.finfo(like.dtype).eps) / 2
+    return (_ROUNDINGS + terms) * float(np.finfo(like.dtype).eps) / 2
 
 
 def tiny(like: Array) -> float:

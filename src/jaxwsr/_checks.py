@@ -56,9 +56,10 @@ def nonnegative(
 def refuse(name: str, array: Numbers, bad: Numbers, remedy: str) -> None:
     """Raise a ValueError that names the first entry of ``array`` marked as ``bad``."""
     if not is_traced(array, bad) and np.any(bad):
-        index = _first(bad)
-        value = np.broadcast_to(array, np.shape(bad))[index]
-        raise ValueError(f"{_label(name, index)} is {value:g}; {remedy}")
+        # ``bad`` may have been broadcast against other arguments.
+        found = _first(bad)[np.ndim(bad) - array.ndim :]
+        index = tuple(i % size for i, size in zip(found, array.shape, strict=True))
+        raise ValueError(f"{_label(name, index)} is {array[index]:g}; {remedy}")
 
 
 def per_link(name: str, array: Numbers, links: int) -> tuple[int, ...]:

@@ -65,7 +65,7 @@ def _min_power(network: Network, targets: Array) -> MinPower:
     radius = jnp.vectorize(_spectral_radius, signature="(k,k)->()")(lax.stop_gradient(coupling))
     exists &= ~deaf
     shares, limits = _network.budget_rows(network)
-    rounding = 1 + 64 * network.links * jnp.finfo(power.dtype).eps
+    rounding = 1 + 64 * network.links * np.finfo(power.dtype).eps
     within = (power <= rounding * network.max_power).all(-1)
     within &= ((shares * power[..., None, :]).sum(-1) <= rounding * limits).all(-1)
     power = jnp.where(exists[..., None], power, jnp.inf)
@@ -117,4 +117,4 @@ def _spectral_radius(coupling: Array) -> Array:
 
     bits = lax.fori_loop(0, width - 1, settle, 0 * one)
     radius = lax.bitcast_convert_type(bits, coupling.dtype)
-    return jnp.where(radius < jnp.finfo(coupling.dtype).tiny, 0, radius)
+    return jnp.where(radius < np.finfo(coupling.dtype).tiny, 0, radius)

@@ -44,8 +44,8 @@ def square(count: int, links: int, *, side: float = 10.0, seed: _Seed = 0) -> _G
 def itu1411(count: int, links: int, *, side: float = 1000.0, seed: _Seed = 0) -> _Gains:
     """Links of 2 to 65 m in a square, with the line-of-sight path loss of ITU-R P.1411.
 
-    The carrier is 2.4 GHz, antennas are 1.5 m high, and direct links gain 2.5 dB from them. Cui,
-    Shen and Yu (2019) use 10 W for each link, 6.3e-14 W of noise and an SINR gap of 6 dB.
+    The carrier is 2.4 GHz, antennas are 1.5 m high, and direct links gain 2.5 dB from them. A
+    usual setting has 10 W for each link, 6.3e-14 W of noise and an SINR gap of 6 dB.
     """
     distance = _distances(count, links, side, 2.0, 65.0, seed)
     wavelength, height = 2.998e8 / 2.4e9, 1.5

@@ -37,11 +37,14 @@ def test_rule_keeps_every_feasible_point(rule, kind, dtype, seed):
     assert scene.shrunk(box) > 0 or kind == "budgets"
 
 
-@pytest.mark.parametrize(
+optimality_rules = pytest.mark.parametrize(
     ("rule", "kind"),
     [(stationary, kind) for kind in oracle.KINDS]
     + [(contract.spend_budgets, "budgets"), (contract.contract, "both")],
 )
+
+
+@optimality_rules
 @given(seed=oracle.seeds)
 def test_rule_keeps_the_optimum(rule, kind, dtype, seed):
     rng = np.random.default_rng(seed)
@@ -50,9 +53,18 @@ def test_rule_keeps_the_optimum(rule, kind, dtype, seed):
     assume(power is not None)
     power = np.where(power < 1e-11, 0, power)
     scene = Scene(rng, instance, power, dtype, blur=1e-3)
-    box = scene.run(rule)
-    assert scene.keeps(box).all()
-    assert scene.shrunk(box) > 0
+    assert scene.keeps(scene.run(rule)).all()
+
+
+@optimality_rules
+def test_rule_cuts_points_that_are_not_optimal(rule, kind, dtype):
+    """On some instances a rule has nothing to cut, but on most it must."""
+    rng, cut = np.random.default_rng(0), []
+    for _ in range(20):
+        instance = oracle.draw(rng, kind)
+        scene = Scene(rng, instance, scattered(rng, instance), dtype)
+        cut.append(not scene.keeps(scene.run(rule)).all())
+    assert np.mean(cut) > 0.5
 
 
 def test_a_box_beyond_a_budget_is_emptied(dtype):

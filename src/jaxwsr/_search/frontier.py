@@ -7,7 +7,7 @@ import numpy as np
 from jaxwsr._search.protocol import Floats, Indices
 
 # Besides its row, a box takes a slot number, a bound, a place in two lists and room for sorting.
-_BOOKKEEPING_BYTES = 64
+_BOOKKEEPING_BYTES = 80
 
 
 class Boxes(NamedTuple):

@@ -202,7 +202,8 @@ def _term_if_undecided(
     ray = box.sinr_high / data.direct
     power = jnp.minimum(multiplier / (charge + tiny(charge)), most * ray)
     power = jnp.clip(jnp.maximum(power, least * ray), box.power_low, box.power_high)
-    rise = log(jnp.clip(power / ray, least, most) / least)
+    # A ray that underflowed gives 0 / 0, and the most interference is always safe to assume.
+    rise = log(jnp.maximum(jnp.fmin(power / ray, most), least) / least)
     on_ray = shape.rate_high + multiplier * rise - charge * _above_lowest(box, power)
 
     best = jnp.maximum(jnp.maximum(quiet, noisy + multiplier * shape.swing), on_ray)

@@ -144,7 +144,7 @@ def _sinr_from_power(data: Scaled, box: Box, interference: Interference) -> Box:
 
 def _interference_from_sinr(data: Scaled, box: Box, linear: Interference) -> Interference:
     return Interference(
-        jnp.maximum(linear.low, down(data.direct * box.power_low / box.sinr_high)),
+        jnp.maximum(linear.low, down(data.direct * box.power_low / up(box.sinr_high))),
         jnp.minimum(linear.high, _bearable(data, box)),
     )
 
