@@ -93,7 +93,16 @@ class Instance:
             constraints=[{"type": "ineq", "fun": f} for f in constraints if len(f(start / unit))],
             options={"ftol": 1e-15, "maxiter": 300},
         )
-        return self.onto_budgets(np.clip(result.x, 0, 1) * unit)
+        return self.tidy(self.onto_budgets(np.clip(result.x, 0, 1) * unit), start)
+
+    def tidy(self, power, start):
+        """SLSQP may end just short of a minimum rate, or leave a trace of power on an idle link."""
+        line = power + np.r_[0, np.geomspace(1e-13, 1, 53)][:, None] * (start - power)
+        power = line[np.argmax(self.feasible(line))]
+        for link in np.flatnonzero((power < 1e-4 * self.max_power) & (self.min_rate == 0)):
+            without = power * (np.arange(len(power)) != link)
+            power = without if self.value(without) >= self.value(power) - 1e-14 else power
+        return power
 
 
 def draw(rng, kind, *, links=3, decades=(-1, 3), spread=1.0):

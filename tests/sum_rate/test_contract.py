@@ -51,7 +51,6 @@ def test_rule_keeps_the_optimum(rule, kind, dtype, seed):
     instance = oracle.draw(rng, kind)
     power = instance.best_power()
     assume(power is not None)
-    power = np.where(power < 1e-11, 0, power)
     scene = Scene(rng, instance, power, dtype, blur=1e-3)
     assert scene.keeps(scene.run(rule)).all()
 
