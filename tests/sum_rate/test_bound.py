@@ -28,8 +28,8 @@ def found_prices(data, box, threshold):
 def arbitrary_prices(data, box, threshold):
     box, interference = sinr_range(data, box)
     shape = shape_of(data, box, interference)
-    highest = jnp.where(shape.on, box.power_high, box.power_low)
-    point = jnp.clip(box.point, box.power_low, highest)
+    near = jnp.clip(box.point, box.power_low / 2, 2 * box.power_high)
+    point = jnp.where(shape.on, near, box.power_low)
     prices = Prices(point, box.point[::-1] ** 4, box.budget_price**4)
     return price_bound(data, box, shape, prices, threshold)
 

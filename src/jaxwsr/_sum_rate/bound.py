@@ -172,7 +172,8 @@ def _term_if_on(data: Scaled, box: Box, shape: Shape, prices: Prices, reference:
     width = log(jnp.where(shape.on, box.power_high / box.power_low, 1))
     headroom = log(jnp.where(shape.on, box.power_high / point, 1))
     value = jnp.maximum(at_low, at_high) + pull * jnp.where(pull > 0, headroom, headroom - width)
-    size = multiplier * (jnp.abs(above_low) + shape.span) + (multiplier + paid) * width
+    size = multiplier * (jnp.abs(above_low) + shape.span)
+    size += (multiplier + paid) * (width + jnp.abs(headroom))
 
     def cuts(slack: Array) -> tuple[Array, ...]:
         tilt = at_high - at_low

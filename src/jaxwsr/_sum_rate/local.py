@@ -78,10 +78,20 @@ def _levy(data: Scaled, power: Array, profit: Array) -> Array:
 
 def _fill(data: Scaled, power: Array) -> Array:
     """Scale all powers until the first limit or budget is just met."""
-    load = largest(power)
-    if data.budget is not None:
-        load = jnp.maximum(load, largest(times(data.budget, power)))
+    if data.budget is None:
+        load = largest(power)
+    else:
+        power = _trim(data, power)
+        load = jnp.maximum(largest(power), largest(times(data.budget, power)))
     return jnp.where(power == load, 1, power / jnp.maximum(load, tiny(load))) * (load > 0)
+
+
+def _trim(data: Scaled, power: Array) -> Array:
+    """Take a small overdraft from the links below their limits, so that the others stay there."""
+    free = jnp.where(power < 1, power, 0)
+    left = 1 - times(data.budget, power - free)
+    over = largest(times(data.budget, free) / jnp.maximum(left, tiny(left)))
+    return jnp.where((power < 1) & (over > 1) & (over < 1.25), power / over, power)
 
 
 def _meet_targets(data: Scaled, power: Array) -> Array:

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwsr._arithmetic import times, tiny, total, transposed_times
+from jaxwsr._arithmetic import largest, times, tiny, total, transposed_times
 from jaxwsr._scaled import Scaled
 from jaxwsr._sum_rate.bound import Prices, Shape, best_response, levy
 from jaxwsr._sum_rate.box import Box
@@ -11,19 +11,25 @@ from jaxwsr._sum_rate.box import Box
 _STEPS = 5
 # Shares of the way that a multiplier moves in one step, for links that are on and undecided.
 _ON_STEP, _UNDECIDED_STEP = 0.8, 0.5
+# The search may leave a box's limits by this factor.
+_LEEWAY = 1.05
+# A budget's price changes by at most this factor in one step.
+_PRICE_FACTOR = 4
 # Larger multipliers would only add to the allowance for rounding.
 _LARGEST = 1e3
 
 
 def find_prices(data: Scaled, box: Box, shape: Shape) -> Prices:
     """Take a few fixed-point steps from where the box's parent stopped."""
+    box = _widened(data, box, shape.on)
     highest = jnp.where(shape.on, box.power_high, box.power_low)
 
     def step(_: Array, prices: Prices) -> Prices:
         point, multiplier, budget_price = prices
         tax = levy(data, budget_price) + tiny(point)
         interference = 1 + times(data.cross, point)
-        cost = transposed_times(data.cross, multiplier / interference) + tax
+        damage = transposed_times(data.cross, multiplier / interference)
+        cost = damage + tax
         wanted = _within_sinr_range(box, shape, multiplier, cost, interference / data.direct)
 
         # An undecided link is paid until it is indifferent between least and most interference.
@@ -37,8 +43,14 @@ def find_prices(data: Scaled, box: Box, shape: Shape) -> Prices:
         )
         point = jnp.clip(multiplier / cost, box.power_low, highest)
         if data.budget is not None:
-            load = times(data.budget, jnp.where(shape.on, point, response))
-            budget_price *= jnp.clip(load, 0.5, 2)
+            level = (response > box.power_low) * (response + shape.interference.low / data.direct)
+            demand = jnp.where(shape.on, point, response)
+            give = jnp.where(shape.on, point / cost, level / charge)
+            budget_price = _newton_step(data, budget_price, demand, give)
+            cost = damage + levy(data, budget_price) + tiny(point)
+            point = jnp.clip(multiplier / cost, box.power_low, highest)
+            point /= _fullness(data, point, jnp.where(shape.on, point, response))
+            point = jnp.clip(point, box.power_low, highest)
         return Prices(point, multiplier, budget_price)
 
     start = Prices(
@@ -48,6 +60,21 @@ def find_prices(data: Scaled, box: Box, shape: Shape) -> Prices:
     )
     prices: Prices = lax.fori_loop(0, _STEPS, step, start)
     return prices
+
+
+def _widened(data: Scaled, box: Box, on: Array) -> Box:
+    """Loosen the limits of links that are on, though never past the problem's own.
+
+    In a narrow box the limits pin the point. Multipliers then move only as fast as the box is wide.
+    """
+    leeway = jnp.where(on, _LEEWAY, 1).astype(box.point.dtype)
+    sinr_low = box.sinr_low / leeway
+    return box._replace(
+        power_low=box.power_low / leeway,
+        power_high=jnp.minimum(box.power_high * leeway, 1),
+        sinr_low=sinr_low if data.target is None else jnp.maximum(sinr_low, data.target),
+        sinr_high=box.sinr_high * leeway,
+    )
 
 
 def _within_sinr_range(
@@ -64,6 +91,24 @@ def _within_sinr_range(
     least = jnp.where(floor > box.power_low, floor * push, 0)
     most = jnp.where(ceiling < box.power_high, ceiling * ease, _LARGEST)
     return jnp.minimum(jnp.maximum(shape.slope, least), jnp.minimum(most, _LARGEST))
+
+
+def _newton_step(data: Scaled, price: Array, demand: Array, give: Array) -> Array:
+    """Move the budgets' prices towards those at which the demand just spends them.
+
+    A link's demand falls by ``give`` for each unit of cost. At high SNR the budgets are a small
+    part of that cost, yet they alone fix the powers' common scale, so smaller steps would stall.
+    """
+    exposure = transposed_times(data.budget, (price > 0).astype(price.dtype))
+    step = (times(data.budget, demand) - 1) / (times(data.budget, give * exposure) + tiny(price))
+    return jnp.clip(price + step, price / _PRICE_FACTOR, price * _PRICE_FACTOR)
+
+
+def _fullness(data: Scaled, point: Array, demand: Array) -> Array:
+    """Return the factor by which the point is too loud for its first limit or budget."""
+    loudest = largest(point)
+    fullest = jnp.maximum(largest(times(data.budget, demand)), loudest)
+    return jnp.where(loudest < 1, jnp.clip(fullest, 0.5, 2), 1)
 
 
 def _budget_prices(data: Scaled, box: Box, shape: Shape) -> Array:

@@ -12,7 +12,7 @@ from jaxwsr._sum_rate.box import Box
 # The bound is taken to overrate an undecided link by this share of its highest rate.
 _UNDECIDED_ERROR = 0.4
 # The half that is nearly off ends at this share of the highest rate, or at this SINR.
-_NEARLY_OFF_SHARE, _NEARLY_OFF_SINR = 0.3, 1.5
+_NEARLY_OFF_SHARE, _NEARLY_OFF_SINR = 0.3, 0.6
 
 
 def choose_split(data: Scaled, box: Box, shape: Shape) -> tuple[Split, Array]:

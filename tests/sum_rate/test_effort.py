@@ -1,0 +1,23 @@
+"""Small problems take few boxes in every regime. A weak multiplier shows here as a stall."""
+
+import numpy as np
+import pytest
+
+import jaxwsr
+from tests import oracle
+
+
+@pytest.mark.parametrize("kind", oracle.KINDS)
+def test_no_instance_stalls(kind):
+    rng = np.random.default_rng(2)
+    instances = [oracle.draw(rng, kind, decades=(-1, 6)) for _ in range(300)]
+    solution = jaxwsr.solve(*oracle.stack(instances), max_boxes=1000)
+    assert (solution.status == "optimal").all()
+
+
+def test_a_total_power_at_high_snr():
+    """Noise hardly matters here, so only the budget's small price fixes the powers' scale."""
+    gains = jaxwsr.channels.rayleigh(300, 3) * (1 + 50 * np.eye(3))
+    shares = np.array([[1, 1, 1], [0, 0, 0]])
+    solution = jaxwsr.solve(jaxwsr.Network(gains, 0.001, 1, budget=(shares, 1)), max_boxes=1000)
+    assert (solution.status == "optimal").all()
