@@ -212,6 +212,17 @@ def take(network: Network, shape: tuple[int, ...], index: Numbers) -> Network:
     return Network.tree_unflatten(None, [fields[f.name] for f in dataclasses.fields(Network)])
 
 
+def take_links(network: Network, links: Numbers) -> Network:
+    """Keep ``links[instance]`` of each instance, in a flat batch as `take` returns it."""
+    rows = np.arange(len(links))[:, None]
+    fields = {name: getattr(network, name)[rows, links] for name in _PER_LINK}
+    fields["gains"] = network.gains[rows[..., None], links[..., None], links[:, None]]
+    if network.budget is not None:
+        shares, limits = network.budget
+        fields["budget"] = np.take_along_axis(shares, links[:, None], axis=2), limits
+    return Network(**vars(network) | fields)
+
+
 def _checked_gains(value: ArrayLike) -> Numbers:
     gains = _checks.as_numbers("gains", value, "pass power gains, abs(h) ** 2")
     if gains.ndim < 2 or gains.shape[-1] != gains.shape[-2] or not gains.shape[-1]:

@@ -10,7 +10,7 @@ from jaxwsr._min_rates import safest_power
 from jaxwsr._network import Network
 from jaxwsr._objectives import SumRate
 from jaxwsr._scaled import Scaled
-from jaxwsr._search.protocol import Floats, Indices
+from jaxwsr._search.protocol import Floats, Indices, Mask
 
 # Far above real use, and low enough that the kernels compile and products stay within float64.
 MOST_LINKS = 256
@@ -47,7 +47,7 @@ class PowerControl:
         self.largest_gain: Floats = np.zeros(count)
         self._safe = np.zeros((count, links))
         self._infeasible = np.zeros(count, bool)
-        for index in self._pages():
+        for index in self.pages():
             self._choose_units(index)
             if self._has_targets:
                 safe, self._infeasible[index] = safest_power(self.scaled(index))
@@ -82,7 +82,7 @@ class PowerControl:
         """Return the best single link, made feasible, and the bound that ignores interference."""
         x = np.empty_like(self.x_unit)
         value, bound = np.empty((2, len(x)))
-        for index in self._pages():
+        for index in self.pages():
             network, unit = self._take(index), self.x_unit[index]
             own = np.diagonal(network.gains, axis1=1, axis2=2) * unit
             sinr = own / (network.noise + network.self_interference * unit)
@@ -109,18 +109,25 @@ class PowerControl:
     def describe(self, power: Floats) -> tuple[Floats, Floats]:
         """Return the SINRs and the rates of every instance at these powers."""
         sinr, rates = np.empty_like(power), np.empty_like(power)
-        for index in self._pages():
+        for index in self.pages():
             network = self._take(index)
             sinr[index] = _network.sinr_of(network, power[index])
             rates[index] = _network.rate_of(network, sinr[index])
         return sinr, rates
 
-    def _take(self, index: Indices) -> Network:
-        return _network.take(self._network, self.shape, index)
+    def restricted(self, index: Indices, links: Indices, used: Mask) -> "PowerControl":
+        """Return these instances with only ``links[instance]``. Those not ``used`` stay off."""
+        network = _network.take_links(self._take(index), links)
+        network = Network(**vars(network) | {"min_rate": network.min_rate * used})
+        return PowerControl(network, SumRate(self._weights[index[:, None], links] * used))
 
-    def _pages(self) -> Iterator[Indices]:
+    def pages(self) -> Iterator[Indices]:
+        """Run through the batch in pieces whose matrices take little memory."""
         count, size = len(self._weights), max(1, 2**17 // self.links**2)
         return (np.arange(first, min(first + size, count)) for first in range(0, count, size))
+
+    def _take(self, index: Indices) -> Network:
+        return _network.take(self._network, self.shape, index)
 
     def _choose_units(self, index: Indices) -> None:
         network, weights = self._take(index), self._weights[index]

@@ -10,9 +10,10 @@ from jaxwsr import _checks
 from jaxwsr._network import Network
 from jaxwsr._objectives import SumRate
 from jaxwsr._power_control import PowerControl
-from jaxwsr._search.driver import Resources, search
-from jaxwsr._search.ledger import Goal
+from jaxwsr._search.driver import Resources, choose_precisions, search
+from jaxwsr._search.ledger import Goal, Ledger
 from jaxwsr._solution import Solution
+from jaxwsr._sum_rate.groups import bound_by_groups
 from jaxwsr._sum_rate.method import PriceMethod
 
 _METHODS = {"auto": PriceMethod}
@@ -72,8 +73,15 @@ def solve(
     if math.isinf(goal.atol + goal.rtol):
         raise ValueError("atol and rtol must be finite; for a quick answer, set max_boxes=0")
 
+    precisions = choose_precisions(precision, goal)
+
+    def run(problem: PowerControl, ledger: Ledger) -> None:
+        search(_METHODS[method](problem), ledger, precisions, resources, progress)
+
     problem = PowerControl(model, objective)
-    ledger = search(problem, _METHODS[method](problem), goal, precision, resources, progress)
+    ledger = Ledger(problem, goal)
+    bound_by_groups(problem, ledger, run)
+    run(problem, ledger)
     sinr, rates = problem.describe(ledger.x)
 
     def batched(array: Any) -> Any:

@@ -13,7 +13,7 @@ from jaxwsr._search.device import Tiling, Workers
 from jaxwsr._search.ledger import PRECISION, Goal, Ledger
 from jaxwsr._search.loop import Search
 from jaxwsr._search.progress import Progress
-from jaxwsr._search.protocol import Method, Problem
+from jaxwsr._search.protocol import Method
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -49,17 +49,15 @@ class Resources:
 
 
 def search(
-    problem: Problem,
     method: Method,
-    goal: Goal,
-    precision: str | None,
+    ledger: Ledger,
+    precisions: Sequence[str],
     resources: Resources,
     progress: bool | None,
-) -> Ledger:
-    """Solve every instance as far as the goal allows."""
-    ledger = Ledger(problem, goal)
+) -> None:
+    """Solve every instance as far as the goal allows. Each precision takes what the last left."""
     with closing(Progress(len(ledger.value), progress)) as bar:
-        for dtype in map(np.dtype, _precisions(precision, goal)):
+        for dtype in map(np.dtype, precisions):
             wanted = ledger.unproven() & (ledger.cause == PRECISION) & method.fits(dtype)
             if not wanted.any():
                 continue
@@ -74,10 +72,9 @@ def search(
                 Search(method, ledger, workers, resources.memory, report).run(
                     np.flatnonzero(wanted)
                 )
-    return ledger
 
 
-def _precisions(precision: str | None, goal: Goal) -> list[str]:
+def choose_precisions(precision: str | None, goal: Goal) -> list[str]:
     """Begin in float32 if it can probably prove the tolerance; float64 takes what it leaves."""
     if precision is not None:
         return [precision]

@@ -54,7 +54,11 @@ class Ledger:
             return rows
         rows = rows[np.argsort(-gain[rows], kind="stable")]
         index, first = np.unique(index[rows], return_index=True)
-        x, value = self.problem.confirm(index, x[rows[first]] * self.problem.x_unit[index])
+        return self.accept(index, x[rows[first]] * self.problem.x_unit[index])
+
+    def accept(self, index: Indices, x: Floats) -> Indices:
+        """Confirm a point in the user's units for each instance, and return those that gained."""
+        x, value = self.problem.confirm(index, x)
         better = value > self.value[index]
         gained: Indices = index[better]
         self.x[gained], self.value[gained] = x[better], value[better]

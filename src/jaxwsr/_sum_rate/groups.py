@@ -1,0 +1,92 @@
+"""Bound a large sparse network by the optima of its parts.
+
+Silencing all links outside a group raises every rate inside it, and keeps every constraint. So the
+optimum is at most the sum of the groups' optima, and equals it if the groups do not interfere.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from jaxwsr._power_control import PowerControl
+from jaxwsr._repair import EPS
+from jaxwsr._scaled import Scaled
+from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.protocol import Indices, Mask
+from jaxwsr._sum_rate.partition import partition
+
+# Networks up to this size are searched whole.
+_SMALL = 16
+# A network is sparse if ``Σ sinr / (1 + sinr)`` at full power is at least this.
+_SPARSE = 4
+_FIRST_SIZE = 7
+
+_Search: TypeAlias = Callable[[PowerControl, Ledger], None]
+_Partitions: TypeAlias = dict[int, list[Indices]]
+
+
+def bound_by_groups(problem: PowerControl, ledger: Ledger, search: _Search) -> None:
+    """Improve the ledger with ever fewer groups, while they cost far less than the whole."""
+    if problem.links <= _SMALL:
+        return
+    pages = [index[_is_sparse(problem.scaled(index))] for index in problem.pages()]
+    # The first round searches the whole network locally, so that an early stop has a good point.
+    sizes = [problem.links, *range(_FIRST_SIZE, 2 * problem.links // 3 + 1)]
+    fewest = np.full(len(ledger.value), np.inf)
+    for size in sizes:
+        for page in pages:
+            if not ledger.goal.seconds_left():
+                return
+            index = page[ledger.unproven()[page]]
+            data = problem.scaled(index)
+            found = [partition(*gains, size) for gains in zip(data.direct, data.cross, strict=True)]
+            fewer = {i: each for i, each in zip(index, found, strict=True) if len(each) < fewest[i]}
+            if fewer:
+                _solve_groups(problem, ledger, search, fewer, size)
+            if size < problem.links:
+                fewest[index] = np.minimum(fewest[index], [len(each) for each in found])
+
+
+def _is_sparse(data: Scaled) -> Mask:
+    sparse: Mask = (data.direct / (data.direct + 1 + data.cross.sum(2))).sum(1) >= _SPARSE
+    return sparse
+
+
+def _solve_groups(
+    problem: PowerControl, ledger: Ledger, search: _Search, partitions: _Partitions, size: int
+) -> None:
+    """Solve all groups in one batch, and enter their sums in the ledger."""
+    index = np.array(list(partitions))
+    counts = np.array([len(each) for each in partitions.values()])
+    members = np.array(
+        [np.isin(range(problem.links), group) for each in partitions.values() for group in each]
+    )
+    links = np.argsort(~members, kind="stable")[:, : _width(size, problem.links)]
+    parts = problem.restricted(index.repeat(counts), links, np.take_along_axis(members, links, 1))
+
+    # The groups share what is left of the boxes, and their gaps add up to less than the tolerance.
+    goal, most = ledger.goal, int(counts.max())
+    allowed = (goal.max_boxes - ledger.boxes[index].max()) / most if size < problem.links else 0
+    goal = dataclasses.replace(
+        goal, atol=goal.atol / (2 * most), rtol=goal.rtol / 2, max_boxes=allowed
+    )
+    found = Ledger(parts, goal)
+    search(parts, found)
+
+    power = np.zeros(members.shape)
+    np.put_along_axis(power, links, found.x, axis=1)
+    x, value, bound, boxes = (
+        np.add.reduceat(column, counts.cumsum() - counts)
+        for column in (power, found.value, found.bound, found.boxes)
+    )
+    ledger.boxes[index] += boxes
+    ledger.bound[index] = np.minimum(ledger.bound[index], bound * (1 + (most + 1) * EPS))
+    ledger.accept(index[value > -np.inf], x[value > -np.inf])
+
+
+def _width(size: int, links: int) -> int:
+    """Pad groups with idle links to one of few widths, since each width is compiled anew."""
+    width = max(_SMALL, size + -size % 8)
+    return width if 1.5 * width < links else links
