@@ -4,7 +4,7 @@ import dataclasses
 import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -19,6 +19,8 @@ from jaxwsr._search.protocol import Indices
 # XLA's CPU runtime gains little from further threads on kernels this small, so each CPU device is
 # fed by several threads. One host loop cannot keep more than about this many busy.
 _MOST_THREADS = 8
+# From this size on, a tile that is partly empty is padded on the device and not on the host.
+_LARGE_TILE = 2**14
 
 
 class Tiling(NamedTuple):
@@ -40,6 +42,13 @@ class Tiling(NamedTuple):
     def window(self) -> int:
         """The number of instances whose data is on the device at one time."""
         return self.size // 2
+
+    def rows_to_send(self, used: int) -> int:
+        """Round up to one of a few sizes, since padding is compiled for each."""
+        rows = self.size
+        while self.size >= _LARGE_TILE and rows // 2 >= max(used, self.size // 16):
+            rows //= 2
+        return rows
 
     @classmethod
     def choose(cls, platform: str, variables: int, size: int | None) -> "Tiling":
@@ -94,6 +103,16 @@ def _run_tile(
     empty = jax.tree.map(lambda s: jnp.zeros((tiling.steps, *s.shape), s.dtype), shapes)
     results = lax.fori_loop(0, steps, fill, empty)
     return jax.tree.map(lambda x: x.reshape(tiling.size, *x.shape[3:]), results)
+
+
+@partial(jax.jit, static_argnums=1)
+def _resized(arrays: Any, rows: int) -> Any:
+    """Cut the first axis to this length, or extend it with zeros."""
+
+    def resize(x: Array) -> Array:
+        return jnp.pad(x[:rows], [(0, max(0, rows - len(x)))] + [(0, 0)] * (x.ndim - 1))
+
+    return jax.tree.map(resize, arrays)
 
 
 @dataclasses.dataclass
@@ -153,10 +172,11 @@ class Workers:
         slots: Indices,
         rows: tuple[NDArray[Any], ...],
     ) -> Any:
-        count = len(slots)
-        steps = -(-count // self.tiling.step_size)
+        count, tiling = len(slots), self.tiling
+        steps = -(-count // tiling.step_size)
+        sent = tiling.rows_to_send(steps * tiling.step_size)
         inputs = [slots.astype(np.int32), *(x.astype(self.dtype, copy=False) for x in rows)]
-        inputs = [_padded(x, steps * self.tiling.step_size, self.tiling.size) for x in inputs]
+        inputs = [_padded(x, steps * tiling.step_size, sent) for x in inputs]
         # These settings are local to the thread. The kernels use infinities and broadcasting on
         # purpose, whatever checks the user has switched on for their own code.
         with (
@@ -169,8 +189,14 @@ class Workers:
         ):
             if device not in table.copies:
                 table.copies[device] = jax.device_put(table.rows, device)
+            if tiling.size >= _LARGE_TILE:
+                inputs = jax.device_put(inputs, device)
+            if sent < tiling.size:
+                inputs = _resized(inputs, tiling.size)
             run = tile_runner(device.platform)
-            found = run(kernel, self.tiling, table.copies[device], np.int32(steps), *inputs)
+            found = run(kernel, tiling, table.copies[device], np.int32(steps), *inputs)
+            if sent < tiling.size:
+                found = _resized(found, sent)
             return jax.tree.map(lambda x: np.asarray(x)[:count], found)
 
 

@@ -44,8 +44,6 @@ class Search:
     ) -> None:
         self._method, self._ledger, self._workers, self._report = method, ledger, workers, report
         self._frontier = Frontier(method.width, workers.dtype, memory)
-        # Depth-first search adds up to a tile of boxes for each level, and needs room for that.
-        self._tile = max(1, min(workers.tiling.size, self._frontier.capacity // 256))
         self._flying: deque[tuple[Boxes, futures.Future[Verdict]]] = deque()
         self._finished = 0
         self._gained = np.zeros(len(ledger.value), bool)
@@ -88,6 +86,14 @@ class Search:
         slots = np.zeros(0, np.intp)
         self._workers.submit(self._method.examine, self._table, slots, empty, empty[:, 0])
 
+    @property
+    def _tile(self) -> int:
+        """The most boxes to launch at once. Each may come back as two, which must find room."""
+        frontier, workers = self._frontier, self._workers
+        best_first = (frontier.capacity // 2 - len(frontier)) // (2 * workers.count + 2)
+        # Depth-first search adds up to a tile of boxes for each level.
+        return min(workers.tiling.size, max(1, best_first, frontier.capacity // 256))
+
     def _check_time(self) -> None:
         self._report(self._finished)
         if not self._ledger.goal.seconds_left():
@@ -124,7 +130,9 @@ class Search:
     def _admit(self) -> None:
         """Move instances from the queue into free slots, and open their first boxes."""
         ledger = self._ledger
-        slots = np.flatnonzero(self._instance < 0)[: min(len(self._queue), -(-self._tile // 4))]
+        fit = self._frontier.room // (4 * ledger.x.shape[1])
+        count = min(len(self._queue), max(1, min(self._tile // 4, fit)))
+        slots = np.flatnonzero(self._instance < 0)[:count]
         if not len(slots):
             return
         index, self._queue = np.split(self._queue, [len(slots)])

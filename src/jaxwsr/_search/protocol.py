@@ -86,7 +86,10 @@ class Method(Protocol):
         """Return the points, ``[start, variable]``, from which to search each instance locally."""
 
     def roots(self, data: Any, x: Floats) -> tuple[Indices, Floats]:
-        """Given data and incumbents, return boxes that hold an optimum, after their instances."""
+        """Given data and incumbents, return boxes that hold an optimum, after their instances.
+
+        An instance may have about as many as it has variables.
+        """
 
     @staticmethod
     def improve(data: Any, x: Array) -> Candidate:
