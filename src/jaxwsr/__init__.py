@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as _version
 
-from jaxwsr import channels
+from jaxwsr import channels, files
 from jaxwsr._feasibility import MinPower, min_power
 from jaxwsr._network import Network, rates
 from jaxwsr._objectives import SumRate
@@ -19,6 +19,7 @@ __all__ = [
     "Solution",
     "SumRate",
     "channels",
+    "files",
     "min_power",
     "rates",
     "solve",

@@ -1,11 +1,13 @@
 """The ``jaxwsr`` command. Each subcommand is a module with ``configure`` and ``run``."""
 
 import argparse
+import re
 import sys
 from collections.abc import Sequence
 
 import jaxwsr
 from jaxwsr._cli import demo
+from jaxwsr._cli.problem import flag
 
 _COMMANDS = {"demo": demo}
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -17,13 +19,36 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"jaxwsr {jaxwsr.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
-        module.configure(commands.add_parser(name, help=module.__doc__, description=module.__doc__))
+        # An abbreviation would stop working as soon as another flag began like it.
+        command = commands.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        # Before Python 3.14, argparse takes -104dBm for a flag.
+        command._negative_number_matcher = re.compile(r"-\.?\d")
+        module.configure(command)
     arguments = parser.parse_args(argv)
     try:
         return int(_COMMANDS[arguments.command].run(arguments))
-    except (OSError, TypeError, ValueError) as error:
-        print(f"jaxwsr: {error}", file=sys.stderr)
+    except (MemoryError, OSError, TypeError, ValueError) as error:
+        print(f"jaxwsr: {_one_line(error)}", file=sys.stderr)
         return _BAD_INPUT
-    except KeyboardInterrupt:
-        print("jaxwsr: interrupted", file=sys.stderr)
+    except KeyboardInterrupt as interrupt:
+        print(f"jaxwsr: interrupted{_notes(interrupt)}", file=sys.stderr)
         return _INTERRUPTED
+
+
+def _one_line(error: Exception) -> str:
+    """Return the message, with each `name=value` of the library spelled as its flag."""
+    message = str(error) or type(error).__name__
+    if isinstance(error, OSError) and error.filename:
+        message = f"{error.filename}: {error.strerror}"
+    message = re.sub(
+        r"`(\w+)(?:=True|='?(\w+)'?)?`",
+        lambda match: f"{flag(match[1])} {match[2] or ''}".strip(),
+        message,
+    )
+    return " ".join(message.splitlines()) + _notes(error)
+
+
+def _notes(error: BaseException) -> str:
+    return "".join(f"; {note}" for note in getattr(error, "__notes__", ()))

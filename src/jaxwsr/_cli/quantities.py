@@ -1,0 +1,91 @@
+"""Numbers as people type them: with units, in lists and in ranges."""
+
+import math
+import re
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+from typing import TypeAlias
+
+# Each unit's size. One whose name begins with dB is logarithmic, and its size is its reference.
+Units: TypeAlias = Mapping[str, str]
+
+POWER: Units = {
+    "kW": "1e3",
+    "W": "1",
+    "mW": "1e-3",
+    "uW": "1e-6",
+    "nW": "1e-9",
+    "pW": "1e-12",
+    "dBm": "1e-3",
+    "dBW": "1",
+    "dB": "1",
+}
+RATIO: Units = {"dB": "1"}
+PLAIN: Units = {}
+BYTES: Units = {"MB": "1e6", "GB": "1e9", "MiB": str(2**20), "GiB": str(2**30)}
+SECONDS: Units = {"s": "1", "min": "60", "h": "3600"}
+
+_MOST_LEVELS = 1000
+_QUANTITY = re.compile(r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?|[iI]nf))\s*([A-Za-z]*)")
+_SPELLING = str.maketrans("\u2212\u00b5\u03bc", "-uu")
+
+
+def is_typed(text: str) -> bool:
+    """Tell whether this is a list of numbers, as opposed to the name of a file."""
+    return all(_QUANTITY.fullmatch(item) for item in _items(text))
+
+
+def quantities(flag: str, text: str, units: Units) -> list[float]:
+    """Return a list such as ``200mW,23dBm`` on a linear scale."""
+    matches = [_QUANTITY.fullmatch(item) for item in _items(text)]
+    pairs = [(match[1], match[2]) for match in matches if match]
+    if len(pairs) < len(matches):
+        raise ValueError(f"{flag} is {text!r}, which is not a number")
+    if len({bool(unit) for _, unit in pairs}) > 1:
+        raise ValueError(f"{flag} is {text!r}; give every entry a unit, or none")
+    return [_linear(flag, number, unit, units) for number, unit in pairs]
+
+
+def quantity(flag: str, text: str, units: Units) -> float:
+    """Return one number such as ``2h``."""
+    first, *others = quantities(flag, text, units)
+    if others:
+        raise ValueError(f"{flag} is {text!r}; give one number, with a point for decimals")
+    return first
+
+
+def levels(flag: str, text: str) -> list[float]:
+    """Return levels in dB from a list whose items may be ranges ``first:step:last``."""
+    found: list[Decimal] = []
+    for item in _items(text):
+        try:
+            parts = [Decimal(part.lower().removesuffix("db")) for part in item.split(":")]
+            first, step, last = parts if len(parts) > 1 else (parts[0], Decimal(1), parts[0])
+            count = math.floor((last - first) / step) + 1
+        except (ArithmeticError, InvalidOperation, ValueError):
+            count = 0
+        if count < 1 or (len(parts) > 1 and count < 2):
+            raise ValueError(
+                f"{flag} is {text!r}; give levels in dB, as 0,10,20 or as first:step:last"
+            )
+        if len(found) + count > _MOST_LEVELS:
+            raise ValueError(f"{flag} has more than the limit of {_MOST_LEVELS:,} levels")
+        found += [first + index * step for index in range(count)]
+    return [float(level) for level in found]
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.translate(_SPELLING).strip("[] ").split(",")]
+
+
+def _linear(flag: str, number: str, unit: str, units: Units) -> float:
+    if not unit:
+        return float(number)
+    for name, size in units.items():
+        if name.startswith("dB") and name.lower() == unit.lower():
+            exponent = float(number) / 10 + math.log10(float(size))
+            return 10**exponent if exponent < 308 else math.inf
+        if name == unit:  # In decimal, so that 200mW is the very same number as 0.2.
+            return float(Decimal(number) * Decimal(size))
+    known = f"use {', '.join(units)} or none" if units else "it takes none"
+    raise ValueError(f"{flag} has the unit {unit!r}; {known}")

@@ -1,0 +1,53 @@
+"""MATLAB's files before version 7.3, which SciPy reads a whole variable at a time."""
+
+import functools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+
+from jaxwsr._files.variable import Array, Region, Variable, check_size, is_numeric
+
+_NUMERIC = ("double", "single", "int", "uint", "logical")
+
+
+def mat_variables(path: Path) -> list[Variable]:
+    @functools.cache
+    def load(name: str) -> Any:
+        with path.open("rb") as stream:
+            return scipy.io.loadmat(stream, variable_names=[name])[name]
+
+    def fetch(name: str, region: Region) -> Any:
+        return load(name)[region]
+
+    with path.open("rb") as stream:
+        listed = scipy.io.whosmat(stream)
+    found = []
+    for name, shape, kind in listed:
+        if kind in ("struct", "cell"):
+            check_size(path, shape)
+            for inner, array in _arrays(name, load(name)):
+                found.append(Variable(path, inner, array.shape, array.__getitem__, row_major=False))
+        elif kind.startswith(_NUMERIC) and not name.startswith("__"):
+            read = functools.partial(fetch, name)
+            found.append(Variable(path, name, shape, read, row_major=False))
+    return found
+
+
+def _arrays(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+    """Find the arrays in a struct, and stack a list of cells that hold arrays of one size."""
+    if not isinstance(value, np.ndarray) or value.size == 0:
+        return
+    if value.dtype.names:
+        for field in value.dtype.names:
+            content = value[field].item() if value.size == 1 else value[field]
+            yield from _arrays(f"{name}.{field}", content)
+    elif is_numeric(value.dtype):
+        yield name, value
+    elif value.dtype.hasobject and value.size == max(value.shape):
+        cells = list(value.flat)
+        numeric = all(isinstance(cell, np.ndarray) and is_numeric(cell.dtype) for cell in cells)
+        if numeric and len({cell.shape for cell in cells}) == 1:
+            yield name, np.stack(cells)

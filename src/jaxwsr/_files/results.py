@@ -1,0 +1,141 @@
+"""Result files: a solution's fields under their names, beside the settings and two versions."""
+
+import dataclasses
+import json
+import math
+from importlib.metadata import version
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from jaxwsr._files import formats, result_table
+from jaxwsr._files.atomic import replacing
+from jaxwsr._files.variable import Array, FileError, parsing
+from jaxwsr._solution import Solution
+
+FORMAT_VERSION = 1
+FIELDS = tuple(field.name for field in dataclasses.fields(Solution))
+# The fields with one entry for each instance, and its type. The others have a row of floats.
+_SCALARS = {"value": np.float64, "bound": np.float64, "status": np.str_, "boxes": np.int64}
+_LARGEST_MAT_VARIABLE = 2**31
+
+
+def save(path: Path, solution: Solution, settings: dict[str, Any]) -> None:
+    """Write the file all at once, in the format that its name asks for."""
+    check_target(path, solution.value.size, solution.x.shape[-1])
+    arrays = {name: np.asarray(getattr(solution, name)) for name in (*FIELDS, "gap")}
+    if "snr_db" in settings:
+        arrays["snr_db"] = np.asarray(settings["snr_db"], np.float64)
+    notes = {
+        "format_version": FORMAT_VERSION,
+        "jaxwsr_version": version("jaxwsr"),
+        "settings": json.dumps(settings),
+    }
+    with replacing(path) as stream:
+        _WRITERS[path.suffix.lower()](stream, arrays, notes)
+
+
+def check_target(path: Path, instances: int, links: int) -> None:
+    """Refuse a name under which results of this size cannot be saved."""
+    suffix = path.suffix.lower()
+    if suffix not in _WRITERS:
+        raise FileError(path, f"the name of a result file must end in {', '.join(_WRITERS)}")
+    if path.is_dir():
+        raise FileError(path, "is a folder; name a file")
+    if not path.parent.is_dir():
+        raise FileError(path, f"there is no folder {path.parent}")
+    if suffix == ".mat" and 8 * instances * links >= _LARGEST_MAT_VARIABLE:
+        raise FileError(path, "a .mat file holds at most 2 GiB in a variable; use .h5")
+    if suffix in (".csv", ".mat") and not instances:
+        raise FileError(path, "cannot hold an empty batch; use .npz or .h5")
+
+
+def load(path: Path) -> tuple[Solution, dict[str, Any]]:
+    """Return the solution and the settings in a result file."""
+    with parsing(path):
+        reader = _READERS.get(formats.format_of(path))
+        stored = reader(path) if reader else {}
+        if "format_version" not in stored or "jaxwsr_version" not in stored:
+            raise FileError(path, "is not a result file of jaxwsr")
+        check_version(path, int(np.asarray(stored["format_version"]).item()), FORMAT_VERSION)
+        missing = [name for name in (*FIELDS, "settings") if name not in stored]
+        if missing:
+            raise FileError(path, f"is a result file that has lost its {missing[0]!r}")
+        # MATLAB has no arrays of fewer than two axes, and a table has no others.
+        shape = tuple(map(int, np.ravel(stored.get("batch_shape", np.shape(stored["value"])))))
+        fields = {name: _field(name, np.asarray(stored[name]), shape) for name in FIELDS}
+        return Solution(**fields), json.loads(np.asarray(stored["settings"]).item())
+
+
+def check_version(path: Path, found: int, known: int) -> None:
+    if found > known:
+        raise FileError(
+            path, f"has format version {found}, and this jaxwsr reads up to {known}; upgrade jaxwsr"
+        )
+
+
+def _field(name: str, array: Array, shape: tuple[int, ...]) -> Array:
+    if name not in _SCALARS:
+        width = array.size // math.prod(shape) if array.size else array.shape[-1]
+        return array.astype(np.float64, order="C").reshape(*shape, width)
+    array = array.astype(_SCALARS[name])
+    return np.asarray(np.strings.strip(array) if name == "status" else array).reshape(shape)
+
+
+def _write_npz(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]) -> None:
+    contents: dict[str, Any] = arrays | notes
+    np.savez(stream, **contents)
+
+
+def _read_npz(path: Path) -> dict[str, Any]:
+    with path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
+        return dict(archive) if "jaxwsr_version" in archive else {}
+
+
+def _write_mat(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]) -> None:
+    import scipy.io
+
+    status = arrays["status"]
+    extra = {
+        "status": np.strings.ljust(status, np.strings.str_len(status).max()),
+        "optimal": status == "optimal",
+        "batch_shape": np.array(status.shape, np.int64),
+    }
+    scipy.io.savemat(stream, arrays | notes | extra, oned_as="column")
+
+
+def _read_mat(path: Path) -> dict[str, Any]:
+    import scipy.io
+
+    with path.open("rb") as stream:
+        names = [name for name, _, _ in scipy.io.whosmat(stream)]
+        return dict(scipy.io.loadmat(stream)) if "jaxwsr_version" in names else {}
+
+
+def _write_h5(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]) -> None:
+    import h5py
+
+    with h5py.File(stream, "w") as file:
+        file.attrs.update(notes)
+        for name, array in arrays.items():
+            file[name] = array.astype(np.bytes_) if array.dtype.kind == "U" else array
+
+
+def _read_h5(path: Path) -> dict[str, Any]:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        if "jaxwsr_version" not in file.attrs:
+            return {}
+        return dict(file.attrs) | {name: file[name][()] for name in FIELDS if name in file}
+
+
+_WRITERS = {
+    ".npz": _write_npz,
+    ".mat": _write_mat,
+    ".h5": _write_h5,
+    ".hdf5": _write_h5,
+    ".csv": result_table.write,
+}
+_READERS = {"npz": _read_npz, "mat": _read_mat, "h5": _read_h5, "csv": result_table.read}

@@ -1,0 +1,99 @@
+"""The instances of a sweep: how to cut chunks from them, and how to know them again."""
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxwsr import _checks, _network
+from jaxwsr._files.channel_file import ChannelFile
+from jaxwsr._files.variable import Array
+from jaxwsr._network import Network
+from jaxwsr._objectives import SumRate
+
+# An argument with more numbers than this is recorded by its hash.
+_MOST_SPELLED_OUT = 256
+
+
+@dataclasses.dataclass(frozen=True)
+class Batch:
+    """A network and an objective, whose instances are numbered in row order.
+
+    With a ``file``, the gains stay there until they are needed, and those of ``network`` are only
+    a stand-in. Every argument of the objective is ``[..., link]``.
+    """
+
+    network: Network
+    objective: SumRate
+    file: ChannelFile | None = None
+
+    @functools.cached_property
+    def shape(self) -> tuple[int, ...]:
+        shapes = {"network": self.network.batch_shape}
+        if self.file:
+            shapes["gains"] = self.file.batch_shape
+        for name, value in vars(self.objective).items():
+            shapes[name] = _checks.per_link(name, np.asarray(value), self.network.links)
+        return _checks.common_batch(shapes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def whole(self) -> tuple[Network, SumRate]:
+        """Return all instances, in the batch's shape."""
+        network = _with_gains(self.network, self.file.read()) if self.file else self.network
+        return network, self.objective
+
+    def take(self, index: Array) -> tuple[Network, SumRate]:
+        """Return these instances as a flat batch."""
+        network = _network.take(self.network, self.shape, index)
+        if self.file:  # Its axes are the last ones of the batch.
+            network = _with_gains(network, self.file.take(index % math.prod(self.file.batch_shape)))
+        shape = self.shape or (1,)
+        position = np.unravel_index(index, shape)
+        return network, jax.tree.map(
+            lambda value: np.broadcast_to(value, (*shape, network.links))[position], self.objective
+        )
+
+    def fingerprint(self) -> dict[str, Any]:
+        """Return the objective's name and every argument, as JSON values.
+
+        Arguments at their defaults are left out, so a new one does not disown older results.
+        """
+        record: dict[str, Any] = {"objective": type(self.objective).__name__}
+        for part in self.network, self.objective:
+            for name, parameter in inspect.signature(type(part)).parameters.items():
+                value = getattr(part, name)
+                if name == "gains" and self.file:
+                    shape = (*self.file.batch_shape, *value.shape)
+                    record[name] = _hashed(shape, self.file.pieces())
+                elif name == "gains":
+                    record[name] = _hashed(value.shape, [value])
+                elif value is not None and (recorded := _recorded(value)) != parameter.default:
+                    record[name] = recorded
+        return record
+
+
+def _with_gains(network: Network, gains: Array) -> Network:
+    return dataclasses.replace(network, gains=gains)
+
+
+def _recorded(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_recorded(part) for part in value]
+    array = np.asarray(value)
+    return array.tolist() if array.size <= _MOST_SPELLED_OUT else _hashed(array.shape, [array])
+
+
+def _hashed(shape: tuple[int, ...], pieces: Iterable[Array]) -> dict[str, Any]:
+    digest = hashlib.sha256()
+    for piece in pieces:
+        digest.update(np.ascontiguousarray(piece, "<f8").ravel().data)
+    return {"shape": list(shape), "sha256": digest.hexdigest()}
