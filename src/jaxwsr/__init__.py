@@ -9,6 +9,7 @@ from jaxwsr._objectives import SumRate
 from jaxwsr._search.driver import Resources
 from jaxwsr._solution import Solution
 from jaxwsr._solve import solve
+from jaxwsr._sweep.run import sweep
 
 __version__ = _version("jaxwsr")
 
@@ -23,4 +24,5 @@ __all__ = [
     "min_power",
     "rates",
     "solve",
+    "sweep",
 ]

@@ -5,14 +5,13 @@ import functools
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from jaxwsr import _checks
 from jaxwsr._files import formats
 from jaxwsr._files.layout import choose_layout, choose_variable
-from jaxwsr._files.variable import Array, FileError, check_size
+from jaxwsr._files.variable import Array, FileError, check_size, stamp
 
 CHOICES = {
     "values": ("power", "amplitude", "db"),
@@ -59,7 +58,7 @@ class ChannelFile:
 
     def __init__(self, path: Path, reading: Reading) -> None:
         self.path, self._reading = path, reading
-        self._stamp = _stamp(path)
+        self._stamp = stamp(path)
         found = formats.variables(path)
         if reading.key is None:
             self._variable = choose_variable(found, reading.links, reading.batch_axis)
@@ -170,10 +169,5 @@ class ChannelFile:
         return gains
 
     def _check_unchanged(self) -> None:
-        if _stamp(self.path) != self._stamp:
+        if stamp(self.path) != self._stamp:
             raise FileError(self.path, "changed while it was being read; run again")
-
-
-def _stamp(path: Path) -> tuple[Any, ...]:
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns

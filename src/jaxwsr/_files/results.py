@@ -25,12 +25,13 @@ def save(path: Path, solution: Solution, settings: dict[str, Any]) -> None:
     """Write the file all at once, in the format that its name asks for."""
     check_target(path, solution.value.size, solution.x.shape[-1])
     arrays = {name: np.asarray(getattr(solution, name)) for name in (*FIELDS, "gap")}
-    if "snr_db" in settings:
-        arrays["snr_db"] = np.asarray(settings["snr_db"], np.float64)
+    levels = np.ravel(settings.get("snr_db", ()))
+    if levels.dtype.kind in "fi" and levels.size in (1, *solution.value.shape[:1]):
+        arrays["snr_db"] = levels.astype(np.float64)
     notes = {
         "format_version": FORMAT_VERSION,
         "jaxwsr_version": version("jaxwsr"),
-        "settings": json.dumps(settings),
+        "settings": as_json(settings),
     }
     with replacing(path) as stream:
         _WRITERS[path.suffix.lower()](stream, arrays, notes)
@@ -66,6 +67,17 @@ def load(path: Path) -> tuple[Solution, dict[str, Any]]:
         shape = tuple(map(int, np.ravel(stored.get("batch_shape", np.shape(stored["value"])))))
         fields = {name: _field(name, np.asarray(stored[name]), shape) for name in FIELDS}
         return Solution(**fields), json.loads(np.asarray(stored["settings"]).item())
+
+
+def as_json(settings: dict[str, Any]) -> str:
+    """Return the settings as text, with NumPy's numbers and arrays as plain ones."""
+
+    def plain(value: Any) -> Any:
+        if not hasattr(value, "tolist"):
+            raise TypeError(f"settings holds {value!r:.60}; use numbers, text, lists and dicts")
+        return value.tolist()
+
+    return json.dumps(settings, default=plain)
 
 
 def check_version(path: Path, found: int, known: int) -> None:

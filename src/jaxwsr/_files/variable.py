@@ -85,6 +85,12 @@ def check_size(path: Path, shape: tuple[int, ...]) -> None:
         )
 
 
+def stamp(path: Path) -> tuple[int, int]:
+    """Return what changes when the file is written."""
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
 @contextmanager
 def parsing(path: Path) -> Iterator[None]:
     """Name the file in whatever a parser raises: on damaged input, that may be of any type."""

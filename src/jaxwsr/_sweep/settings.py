@@ -1,0 +1,58 @@
+"""The record of what a sweep solved, which decides whether saved work belongs to it."""
+
+import inspect
+import json
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from jaxwsr._files.results import as_json
+from jaxwsr._solve import solve
+from jaxwsr._sweep.batch import Batch
+
+Settings: TypeAlias = dict[str, Any]
+
+# Options of `solve` that must agree between runs. Its other options only limit the work.
+_BINDING = ("method", "atol", "rtol", "precision")
+# For each status that a larger limit can mend, that limit.
+_LIMITS = {"box_limit": "max_boxes", "memory_limit": "memory"}
+
+
+def solve_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return every keyword argument of `solve`, with its default where none is given."""
+    parameters = inspect.signature(solve).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
+    for name in given.keys() - defaults.keys():
+        raise TypeError(f"there is no option {name!r}; solve takes {', '.join(defaults)}")
+    return defaults | dict(given)
+
+
+def record(batch: Batch, options: Mapping[str, Any], notes: Mapping[str, Any]) -> Settings:
+    """Return the settings just as they will come back from a file."""
+    settings = {name: options[name] for name in (*_BINDING, "time_limit", "max_boxes")}
+    settings |= {"memory": options["resources"].memory, "problem": batch.fingerprint(), **notes}
+    return dict(json.loads(as_json(settings)))
+
+
+def differences(saved: Settings, settings: Settings) -> list[str]:
+    """Describe what keeps work with the saved settings from counting under these."""
+    if not isinstance(saved.get("problem"), dict):
+        return ["it does not record its problem"]
+    before, now = (
+        s["problem"] | {name: s.get(name) for name in _BINDING} for s in (saved, settings)
+    )
+    return [
+        f"{name} was {before[name]}"
+        if isinstance(before.get(name), float | int | str)
+        else f"other {name}"
+        for name in before | now
+        if before.get(name) != now.get(name)
+    ]
+
+
+def worth_retrying(saved: Settings, settings: Settings) -> list[str]:
+    """Return the statuses whose limit has been raised since."""
+    return [
+        status
+        for status, limit in _LIMITS.items()
+        if saved[limit] is not None and (settings[limit] is None or settings[limit] > saved[limit])
+    ]

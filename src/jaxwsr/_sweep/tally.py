@@ -1,0 +1,72 @@
+"""The best that any attempt has found for each instance of a sweep."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from jaxwsr._files.results import FIELDS
+from jaxwsr._files.variable import Array
+from jaxwsr._search.ledger import Goal
+from jaxwsr._solution import Solution
+
+# The one status that another attempt may change under the same limits.
+UNFINISHED = "time_limit"
+_STATUS = np.dtype("S24")
+
+
+def as_chunk(index: Array, solution: Solution) -> dict[str, Array]:
+    """Return a solution's fields with one batch axis, and the instances that they belong to."""
+    axes = solution.value.ndim
+    fields = {name: getattr(solution, name) for name in FIELDS}
+    chunk = {name: a.reshape(len(index), *a.shape[axes:]) for name, a in fields.items()}
+    return chunk | {"status": chunk["status"].astype(_STATUS), "index": index}
+
+
+class Tally:
+    """A row for each instance. Entering a chunk twice changes nothing."""
+
+    def __init__(self, size: int, example: Solution, atol: float, rtol: float) -> None:
+        self._goal = Goal(float(atol), float(rtol), deadline=math.inf, max_boxes=math.inf)
+        self._columns = {
+            name: np.zeros((size, *array.shape[1:]), _STATUS if name == "status" else array.dtype)
+            for name, array in vars(example).items()
+        }
+        self._columns["value"][:], self._columns["bound"][:] = -np.inf, np.inf
+
+    def enter(self, chunk: Mapping[str, Array], reopened: Sequence[str] = ()) -> None:
+        """Keep the better point and the lower bound: those of every attempt are true.
+
+        Instances with a status in ``reopened`` count as unfinished.
+        """
+        columns, index = self._columns, chunk["index"]
+        better = chunk["value"] >= columns["value"][index]
+        for name in columns.keys() - {"bound", "boxes", "status"}:
+            columns[name][index[better]] = chunk[name][better]
+        value = columns["value"][index]
+        bound = np.maximum(value, np.minimum(columns["bound"][index], chunk["bound"]))
+        status = chunk["status"].astype(_STATUS)
+        status[np.isin(status, np.array(reopened, _STATUS))] = UNFINISHED
+        with np.errstate(invalid="ignore"):
+            status[bound - value <= self._goal.tolerance(value)] = "optimal"
+        status[bound == -np.inf] = "infeasible"
+        columns["bound"][index], columns["status"][index] = bound, status
+        columns["boxes"][index] = np.maximum(columns["boxes"][index], chunk["boxes"])
+
+    def untried(self) -> Array:
+        return np.flatnonzero(self._columns["status"] == b"")
+
+    def unfinished(self, index: Array) -> Array:
+        """Return those of these instances that are still to do."""
+        return index[np.isin(self._columns["status"][index], [b"", UNFINISHED.encode()])]
+
+    def queue(self) -> Array:
+        """Return all that is still to do, with the instances that have resisted before last."""
+        boxes = self._columns["boxes"]
+        index = self.unfinished(np.arange(len(boxes)))
+        return index[np.argsort(boxes[index] > 0, kind="stable")]
+
+    def solution(self, shape: tuple[int, ...]) -> Solution:
+        fields = {name: a.reshape(shape + a.shape[1:]) for name, a in self._columns.items()}
+        width = np.strings.str_len(fields["status"]).max(initial=1)
+        return Solution(**fields | {"status": fields["status"].astype(f"U{width}")})
