@@ -85,9 +85,8 @@ def _summary(solution: Solution, levels: list[float]) -> list[str]:
         found = np.isfinite(value)
         if found.any():
             among = "" if found.all() else f" among the {found.sum():,} with a feasible point"
-            lines.append(
-                f"{label} value {value[found].mean():.6g}{among}, largest gap {gap[found].max():.3g}"
-            )
+            mean, largest = value[found].mean(), gap[found].max()
+            lines.append(f"{label} value {mean:.6g}{among}, largest gap {largest:.3g}")
     return lines + [
         f"{name}: {_with_flags(REMEDIES[name])}" for name in statuses if name in REMEDIES
     ]

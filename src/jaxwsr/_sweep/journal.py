@@ -31,7 +31,7 @@ _SETTINGS, _CHUNK = b"S", b"C"
 
 
 class Journal:
-    """The file ``OUT.partial``, locked while it is open. If it holds nothing, closing removes it."""
+    """The file ``OUT.partial``, locked while open. If it holds nothing, closing removes it."""
 
     def __init__(self, out: Path) -> None:
         self.path = Path(f"{out.resolve() if out.is_symlink() else out}.partial")

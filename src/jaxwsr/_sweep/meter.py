@@ -1,6 +1,7 @@
 """A sweep's progress, with its rate and time left: a bar where someone watches, else log lines."""
 
 import sys
+import threading
 import time
 import warnings
 from typing import Any
@@ -9,48 +10,54 @@ from jaxwsr._search.progress import is_watched
 
 FIRST_LINE_SECONDS = 5.0
 _LONGEST_SILENCE = 60.0
-_LINE = "{n:,} of {total:,} instances ({percentage:.0f}%), {rate_fmt}, {remaining} left"
+_LINE = "{n:,} of {total:,} instances ({percentage:.0f}%), {rate_noinv_fmt}, {remaining} left"
 
 
 class Meter:
-    """Counts finished instances. With ``show=None``, it appears on terminals and in notebooks."""
+    """Counts finished instances. With ``show=None``, it appears on terminals and in notebooks.
+
+    A thread of its own reports, so that a hard instance does not look like a dead process.
+    """
 
     def __init__(self, total: int, done: int, show: bool | None) -> None:
-        self._total, self._initial, self._done = total, done, done
-        self._show = is_watched() if show is None else show
-        self._started = time.monotonic()
-        self._due = FIRST_LINE_SECONDS
-        self._bar: Any = None
-        if not self._show:
-            return
-        with warnings.catch_warnings():
-            # Without ipywidgets, tqdm warns and then draws a good text bar.
-            warnings.simplefilter("ignore")
-            from tqdm.auto import tqdm
-        self._format = tqdm.format_meter
-        if done:
-            print(f"Going on from {done:,} of {total:,} saved instances", file=sys.stderr)
-        if is_watched():
-            self._bar = tqdm(total=total, initial=done, unit=" instances", miniters=0, leave=False)
+        self._total, self._initial, self._done, self._remark = total, done, done, ""
+        self._closed = threading.Event()
+        self._thread = None
+        if is_watched() if show is None else show:
+            if done:
+                print(f"Going on from {done:,} of {total:,} saved instances", file=sys.stderr)
+            with warnings.catch_warnings():
+                # Without ipywidgets, tqdm warns and then draws a good text bar.
+                warnings.simplefilter("ignore")
+                from tqdm.auto import tqdm
+            report = self._draw if is_watched() else self._log
+            self._thread = threading.Thread(target=report, args=[tqdm], daemon=True)
+            self._thread.start()
 
     def update(self, finished: int, remark: str) -> None:
         """Count further instances as finished."""
         self._done += finished
-        elapsed = time.monotonic() - self._started
-        if self._bar is not None:
-            self._bar.set_postfix_str(remark, refresh=False)
-            if finished:
-                self._bar.update(finished)
-            elif elapsed >= self._due:
-                self._due = elapsed + 1
-                self._bar.refresh()
-        elif self._show and elapsed >= self._due and (finished or remark):
-            self._due = elapsed + min(_LONGEST_SILENCE, max(FIRST_LINE_SECONDS, elapsed / 10))
-            line = self._format(
-                self._done, self._total, elapsed, unit="", bar_format=_LINE, initial=self._initial
-            )
-            print(" ".join(line.split()) + (remark and f", {remark}"), file=sys.stderr, flush=True)
+        self._remark = remark
 
     def close(self) -> None:
-        if self._bar is not None:
-            self._bar.close()
+        self._closed.set()
+        if self._thread:
+            self._thread.join()
+
+    def _draw(self, tqdm: Any) -> None:
+        counts = {"total": self._total, "initial": self._initial}
+        with tqdm(**counts, unit=" instances", smoothing=0, leave=False) as bar:
+            while not self._closed.wait(0.5):
+                bar.n = self._done
+                bar.set_postfix_str(self._remark)
+
+    def _log(self, tqdm: Any) -> None:
+        started, pause = time.monotonic(), FIRST_LINE_SECONDS
+        while not self._closed.wait(pause):
+            elapsed = time.monotonic() - started
+            pause = min(_LONGEST_SILENCE, max(FIRST_LINE_SECONDS, elapsed / 10))
+            line = tqdm.format_meter(
+                self._done, self._total, elapsed, unit="", bar_format=_LINE, initial=self._initial
+            )
+            remark = self._remark and f", {self._remark}"
+            print(" ".join(line.split()) + remark, file=sys.stderr, flush=True)

@@ -13,6 +13,7 @@ import numpy as np
 
 from jaxwsr import _checks
 from jaxwsr._files import results
+from jaxwsr._files.variable import Array
 from jaxwsr._network import Network
 from jaxwsr._objectives import SumRate
 from jaxwsr._solution import Solution
@@ -141,10 +142,11 @@ def _work(
     while time.monotonic() < deadline + _GRACE_SECONDS:
         slots = runner.slots()
         # Even with no worker one task goes out, since that makes an adaptive cluster grow.
-        while schedule and len(runner) < max(1, slots) and time.monotonic() < deadline:
-            chunk = schedule.next(max(1, slots))
-            instances = Batch(*batch.take(chunk.index))
-            runner.submit(Task(chunk, instances, options, deadline - time.monotonic()))
+        while (
+            schedule and len(runner) < max(1, slots) and (left := deadline - time.monotonic()) > 0
+        ):
+            chunk = schedule.next(max(1, slots), left)
+            runner.submit(Task(chunk, Batch(*batch.take(chunk.index)), options, left))
         if not len(runner):
             return
         finished = 0
@@ -167,5 +169,6 @@ def _bound_untried(batch: Batch, options: dict[str, Any], tally: Tally) -> None:
         tally.enter(as_chunk(index, _at_once(batch, index, options)))
 
 
-def _at_once(batch: Batch, index: Any, options: dict[str, Any]) -> Solution:
-    return solve(*batch.take(index), **options | {"time_limit": 0, "progress": False})
+def _at_once(batch: Batch, index: Array, options: dict[str, Any]) -> Solution:
+    hurried: dict[str, Any] = options | {"time_limit": 0, "progress": False}
+    return solve(*batch.take(index), **hurried)
