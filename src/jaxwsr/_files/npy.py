@@ -71,7 +71,7 @@ class _Member:
     @functools.cached_property
     def _offset(self) -> int:
         with zipfile.ZipFile(self._path) as archive, archive.open(self._entry) as stream:
-            while stream.read(2**22):  # Reading to the end verifies the checksum.
+            while stream.read(2**20):  # Reading to the end verifies the checksum.
                 pass
         with self._path.open("rb") as file:
             file.seek(self._entry.header_offset)
