@@ -21,7 +21,9 @@ def connect(workers: int | None, scheduler: str | None) -> AbstractContextManage
     if importlib.util.find_spec("distributed") is None:
         raise ValueError("--workers and --scheduler need Dask; install the extra jaxwsr[dask]")
     if workers is None:
-        return _joined(str(scheduler))
+        if not scheduler:  # Given no address, Dask would start a cluster of its own.
+            raise ValueError("--scheduler is empty; give an address, such as tcp://host:8786")
+        return _joined(scheduler)
     most = _WORKERS_PER_CORE * (os.cpu_count() or 1)
     if not 1 <= workers <= most:
         raise ValueError(f"--workers is {workers}; on this machine it must be from 1 to {most}")

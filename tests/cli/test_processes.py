@@ -1,0 +1,75 @@
+"""Real processes, real signals, and a real Dask cluster on loopback."""
+
+import json
+import os
+import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import jaxwsr
+from jaxwsr._cli import main
+from jaxwsr._sweep.schedule import FIRST_SIZE
+from jaxwsr.files import load_solution
+from tests.sweeping import FLAGS, GAINS, NOISE, Processes, assert_proven
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+SOLVE = ["solve", "gains.npy", *FLAGS, "--out", "optima.npz"]
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture
+def processes(tmp_path, tmp_path_factory, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("gains.npy", GAINS)
+    started = Processes(tmp_path, tmp_path_factory.getbasetemp() / "compiled")
+    yield started
+    started.close()
+
+
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_a_killed_run_goes_on(name, processes, capsys):
+    run = processes.start("jaxwsr", *SOLVE, stall_after=1)
+    processes.wait_for("stalled")
+    assert main(SOLVE) == 2
+    assert "another run is writing it" in capsys.readouterr().err
+
+    run.send_signal(getattr(signal, name))
+    assert run.wait(60) == (130 if name == "SIGINT" else -9)
+    assert "Traceback" not in run.log.read_text()
+    assert not os.path.exists("optima.npz")
+
+    assert main(SOLVE) == 0
+    assert f"Going on from {FIRST_SIZE} of 60" in capsys.readouterr().err
+    assert_proven(load_solution("optima.npz"))
+    assert not os.path.exists("optima.npz.partial")
+
+
+def test_local_workers(processes):
+    pytest.importorskip("distributed")
+    run = processes.start("jaxwsr", *SOLVE, "--workers", "2", "--quiet")
+    assert run.wait(300) == 0, run.log.read_text()
+    assert len(run.log.read_text().splitlines()) == 4, run.log.read_text()
+    assert_proven(load_solution("optima.npz"))
+
+
+def test_a_worker_dies_in_mid_run(processes):
+    distributed = pytest.importorskip("distributed")
+    processes.start("dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", "at.json")
+    address = json.loads(processes.wait_for("at.json"))["address"]
+    worker = ["dask", "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", "1"]
+    victim = processes.start(*worker, stall_after=1)
+    with ThreadPoolExecutor(1) as pool:
+        code = pool.submit(main, [*SOLVE, "--scheduler", address, "--time-limit", "300"])
+        assert int(processes.wait_for("stalled")) == victim.pid
+        victim.kill()
+        processes.start(*worker)
+        assert code.result() == 0
+    assert_proven(load_solution("optima.npz"))
+
+    with distributed.Client(address, set_as_default=False) as client:
+        network = jaxwsr.Network(GAINS[::-1], NOISE, 1)
+        assert_proven(jaxwsr.sweep(network, out="python.h5", client=client), GAINS[::-1])
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 2
