@@ -11,6 +11,7 @@ import hdf5storage
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 
 from jaxwsr._files import channel_file
 from jaxwsr.files import load_gains
@@ -121,6 +122,32 @@ def test_structs_and_cells(name):
     assert np.array_equal(load_gains(name, key="data.H"), GAINS)
     WRITERS[name](name, {"H": cells})
     np.testing.assert_allclose(load_gains(name), GAINS)
+
+
+def test_a_matlab_string_beside_the_channels(tmp_path):
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    scipy.io.savemat("a.mat", {"x": np.ones((6, 1), np.uint32)})
+    reference = (tmp_path / "a.mat").read_bytes()[128:]
+    names = b"".join(element(1, name) for name in (b"title", b"MCOS", b"string"))
+    opaque = element(14, element(6, struct.pack("<II", 17, 0)) + names + reference)
+    scipy.io.savemat("a.mat", {"H": LAST})
+    with open("a.mat", "ab") as file:
+        file.write(opaque)
+    assert np.array_equal(load_gains("a.mat"), GAINS)
+
+
+def test_a_sparse_matrix():
+    scipy.io.savemat("a.mat", {"G": scipy.sparse.csc_array(np.triu(GAINS[0]))})
+    assert np.array_equal(load_gains("a.mat"), np.triu(GAINS[0]))
+
+
+def test_octave_reverses_the_axes_in_hdf5():
+    with h5py.File("a.h5", "w") as file:
+        file.update({"H/type": np.bytes_("matrix"), "H/value": LAST.T})
+        file["H"].attrs["OCTAVE_NEW_FORMAT"] = 1
+    assert np.array_equal(load_gains("a.h5", key="H"), GAINS)
 
 
 def test_hdf5_groups_and_complex_compounds():

@@ -1,4 +1,4 @@
-"""HDF5, and MATLAB's version 7.3, which is HDF5 with the axes reversed."""
+"""HDF5. MATLAB's version 7.3 and Octave's ``-hdf5`` are HDF5 with the axes reversed."""
 
 import functools
 from pathlib import Path
@@ -19,6 +19,11 @@ def hdf5_variables(path: Path) -> list[Variable]:
             return
         if "MATLAB_class" in node.attrs:
             found.extend(_matlab_variables(path, name, node))
+        elif "OCTAVE_NEW_FORMAT" in node.parent.attrs:
+            if is_numeric(node.dtype) and node.parent["type"][()].endswith((b"matrix", b"scalar")):
+                dotted = name.removesuffix("/value").replace("/value/", ".")
+                fetch = functools.partial(_reversed, path, name)
+                found.append(Variable(path, dotted, node.shape[::-1], fetch, row_major=False))
         elif is_numeric(node.dtype):
             found.append(Variable(path, name, node.shape, functools.partial(_plain, path, name)))
 

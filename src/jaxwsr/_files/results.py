@@ -121,8 +121,8 @@ def _read_mat(path: Path) -> dict[str, Any]:
     import scipy.io
 
     with path.open("rb") as stream:
-        names = [name for name, _, _ in scipy.io.whosmat(stream)]
-        return dict(scipy.io.loadmat(stream)) if "jaxwsr_version" in names else {}
+        mark = scipy.io.loadmat(stream, variable_names=["jaxwsr_version"])
+        return dict(scipy.io.loadmat(stream)) if "jaxwsr_version" in mark else {}
 
 
 def _write_h5(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]) -> None:
