@@ -93,10 +93,10 @@ def test_a_scheduler_that_does_not_answer(capsys, monkeypatch):
 )
 def test_published_files_as_they_are(name, key, noise, flags, count, reference):
     path = reference / f"{name}.mat"
-    options = f"--noise {noise} {flags} --atol 0.01 --out a.npz".split()
+    options = f"--noise {noise} {flags} --out a.npz".split()
     assert main(["solve", str(path), *options]) == 0
     solution, gains = load_solution("a.npz"), scipy.io.loadmat(path)[key][:count]
     np.testing.assert_allclose(solution.value, sum_rate(gains, solution.power, noise), 1e-8)
     for power in np.random.default_rng(0).dirichlet(np.ones(gains.shape[-1]) / 2, 50):
         assert (sum_rate(gains, power, noise) <= solution.bound).all()
-    assert (solution.gap <= 0.01).all()
+    assert (solution.gap <= 1e-3).all()
