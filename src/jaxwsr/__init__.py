@@ -2,13 +2,14 @@
 
 from importlib.metadata import version as _version
 
-from jaxwsr import channels
+from jaxwsr import channels, files
 from jaxwsr._feasibility import MinPower, min_power
 from jaxwsr._network import Network, rates
 from jaxwsr._objectives import SumRate
 from jaxwsr._search.driver import Resources
 from jaxwsr._solution import Solution
 from jaxwsr._solve import solve
+from jaxwsr._sweep.run import sweep
 
 __version__ = _version("jaxwsr")
 
@@ -19,7 +20,9 @@ __all__ = [
     "Solution",
     "SumRate",
     "channels",
+    "files",
     "min_power",
     "rates",
     "solve",
+    "sweep",
 ]
