@@ -5,7 +5,7 @@ from importlib.metadata import version as _version
 from jaxwsr import channels, files
 from jaxwsr._feasibility import MinPower, min_power
 from jaxwsr._network import Network, rates
-from jaxwsr._objectives import SumRate
+from jaxwsr._objectives import MinRate, ProportionalFair, SumRate
 from jaxwsr._search.driver import Resources
 from jaxwsr._solution import Solution
 from jaxwsr._solve import solve
@@ -15,7 +15,9 @@ __version__ = _version("jaxwsr")
 
 __all__ = [
     "MinPower",
+    "MinRate",
     "Network",
+    "ProportionalFair",
     "Resources",
     "Solution",
     "SumRate",

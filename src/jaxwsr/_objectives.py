@@ -10,25 +10,50 @@ from jaxwsr import _checks
 from jaxwsr._checks import Numbers
 
 
-@jax.tree_util.register_pytree_node_class
 @dataclasses.dataclass(frozen=True, init=False, eq=False)
-class SumRate:
-    """The weighted sum rate ``Σ weights[k] rate[k]``, in bit.
+class Objective:
+    """A pytree whose leaves are its fields. Leading axes broadcast against the model's batch."""
 
-    Args:
-        weights: Nonnegative, ``[..., link]``. Leading axes broadcast against the network's batch.
-    """
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_node_class(cls)
 
+    def tree_flatten(self) -> tuple[list[Any], None]:
+        return [getattr(self, field.name) for field in dataclasses.fields(self)], None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, leaves: list[Any]) -> Self:
+        objective = object.__new__(cls)
+        vars(objective).update(zip((f.name for f in dataclasses.fields(cls)), leaves, strict=True))
+        return objective
+
+
+@dataclasses.dataclass(frozen=True, init=False, eq=False)
+class _Weighted(Objective):
     weights: Numbers
 
     def __init__(self, weights: ArrayLike = 1) -> None:
         vars(self)["weights"] = _checks.nonnegative("weights", weights, "use 0 to ignore a link")
 
-    def tree_flatten(self) -> tuple[list[Any], None]:
-        return [self.weights], None
 
-    @classmethod
-    def tree_unflatten(cls, _: None, leaves: list[Any]) -> Self:
-        objective = object.__new__(cls)
-        vars(objective)["weights"] = leaves[0]
-        return objective
+class SumRate(_Weighted):
+    """The weighted sum rate ``Σ weights[k] rate[k]``, in bit.
+
+    Args:
+        weights: Nonnegative, ``[..., link]``.
+    """
+
+
+class MinRate(_Weighted):
+    """The least weighted rate ``min weights[k] rate[k]``, in bit.
+
+    Args:
+        weights: Nonnegative, ``[..., link]``. A link of weight 0 is left out of the minimum.
+    """
+
+
+class ProportionalFair(_Weighted):
+    """The weighted sum of logarithms ``Σ weights[k] ln rate[k]``, with rates in bit.
+
+    Args:
+        weights: Nonnegative, ``[..., link]``. A link of weight 0 is left out of the sum.
+    """

@@ -106,14 +106,14 @@ class PowerControl:
         value = (self._weights[index] * rates).sum(1)
         return power, np.where((rates >= network.min_rate).all(1), value, -np.inf)
 
-    def describe(self, power: Floats) -> tuple[Floats, Floats]:
+    def describe(self, power: Floats) -> dict[str, Floats]:
         """Return the SINRs and the rates of every instance at these powers."""
         sinr, rates = np.empty_like(power), np.empty_like(power)
         for index in self.pages():
             network = self._take(index)
             sinr[index] = _network.sinr_of(network, power[index])
             rates[index] = _network.rate_of(network, sinr[index])
-        return sinr, rates
+        return {"power": power, "sinr": sinr, "rates": rates}
 
     def restricted(self, index: Indices, links: Indices, used: Mask) -> "PowerControl":
         """Return these instances with only ``links[instance]``. Those not ``used`` stay off."""

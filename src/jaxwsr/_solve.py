@@ -6,26 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr import _checks
-from jaxwsr._network import Network
-from jaxwsr._objectives import SumRate
-from jaxwsr._power_control import PowerControl
+from jaxwsr import _catalogue, _checks
+from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._search.driver import Resources, choose_precisions, search
 from jaxwsr._search.ledger import Goal, Ledger
+from jaxwsr._search.protocol import Method
 from jaxwsr._solution import Solution
-from jaxwsr._sum_rate.groups import bound_by_groups
-from jaxwsr._sum_rate.method import PriceMethod
 
-_METHODS = {"auto": PriceMethod}
 _UNWEIGHTED = SumRate()
 _DEFAULT_RESOURCES = Resources()
 
 
 def solve(
-    model: Network,
-    objective: SumRate = _UNWEIGHTED,
+    model: Any,
+    objective: Objective = _UNWEIGHTED,
     *,
-    method: str = "auto",
+    method: Any = "auto",
     atol: float = 1e-3,
     rtol: float = 0.0,
     time_limit: float | None = None,
@@ -53,6 +49,7 @@ def solve(
         resources: Memory, tile size and devices.
 
     Example:
+        >>> from jaxwsr import Network
         >>> network = Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0)
         >>> solution = solve(network)
         >>> print(solution.status, solution.power, solution.value)
@@ -60,8 +57,7 @@ def solve(
     """
     started = time.monotonic()
     _check_types(model, objective, resources)
-    if method not in tuple(_METHODS):
-        raise ValueError(f"method {method!r} does not apply here; use one of {list(_METHODS)}")
+    recipe, settings = _catalogue.choose(model, objective, method)
     if precision not in (None, "float32", "float64"):
         raise ValueError(f"precision is {precision!r}; use 'float32', 'float64' or None")
     goal = Goal(
@@ -75,28 +71,20 @@ def solve(
 
     precisions = choose_precisions(precision, goal)
 
-    def run(problem: PowerControl, ledger: Ledger) -> None:
-        search(_METHODS[method](problem), ledger, precisions, resources, progress)
+    def run(method: Method, ledger: Ledger) -> None:
+        search(method, ledger, precisions, resources, progress)
 
-    problem = PowerControl(model, objective)
+    problem = recipe.pose(model, objective)
     ledger = Ledger(problem, goal)
-    bound_by_groups(problem, ledger, run)
-    run(problem, ledger)
-    sinr, rates = problem.describe(ledger.x)
-
-    def batched(array: Any) -> Any:
-        return array.reshape(problem.shape + array.shape[1:])
-
-    return Solution(
-        x=batched(ledger.x),
-        power=batched(ledger.x),
-        rates=batched(rates),
-        sinr=batched(sinr),
-        value=batched(ledger.value),
-        bound=batched(np.maximum(ledger.bound, ledger.value)),
-        status=batched(ledger.status()),
-        boxes=batched(ledger.boxes),
-    )
+    recipe.prove(problem, ledger, run, settings)
+    fields = problem.describe(ledger.x) | {
+        "x": ledger.x,
+        "value": ledger.value,
+        "bound": np.maximum(ledger.bound, ledger.value),
+        "status": ledger.status(),
+        "boxes": ledger.boxes,
+    }
+    return Solution(**{name: x.reshape(problem.shape + x.shape[1:]) for name, x in fields.items()})
 
 
 def _limit(name: str, value: float | None, *, whole: bool = False) -> float:
@@ -105,8 +93,8 @@ def _limit(name: str, value: float | None, *, whole: bool = False) -> float:
 
 def _check_types(model: object, objective: object, resources: object) -> None:
     for name, value, kind, example in (
-        ("model", model, Network, "Network(gains, noise, max_power)"),
-        ("objective", objective, SumRate, "SumRate(weights)"),
+        ("model", model, _catalogue.MODELS, "Network(gains, noise, max_power)"),
+        ("objective", objective, Objective, "SumRate(weights)"),
         ("resources", resources, Resources, "Resources(memory=2**30)"),
     ):
         if not isinstance(value, kind):

@@ -88,6 +88,13 @@ def test_an_early_stop_meets_the_minimum_rates():
     assert (jaxwsr.rates(network, solution.power) >= 0.8).all()
 
 
+def test_a_frontier_can_hand_out_the_oldest_boxes_first():
+    frontier, bound = Frontier(1, np.dtype("float64"), 2**20, True), np.arange(40.0)
+    frontier.push(Boxes(bound[:, None], np.zeros(40, int), bound))
+    popped = [sorted(frontier.pop(4, np.zeros(1)).bound) for _ in range(10)]
+    assert np.ravel(popped).tolist() == bound.tolist()
+
+
 def test_the_frontier_keeps_its_memory_limit_and_loses_no_box():
     memory, rng = 2**21, np.random.default_rng(0)
     tracemalloc.start()

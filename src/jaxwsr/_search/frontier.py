@@ -23,9 +23,13 @@ class Frontier:
 
     Best first gives the tightest bound at an early stop. Newest first finishes subtrees, so the
     frontier stops growing. Sorting is spread thin by picking a quarter of the boxes at a time.
+    With ``oldest_first``, age takes the place of promise.
     """
 
-    def __init__(self, width: int, dtype: np.dtype[Any], memory: int) -> None:
+    def __init__(
+        self, width: int, dtype: np.dtype[Any], memory: int, oldest_first: bool = False
+    ) -> None:
+        self._oldest_first = oldest_first
         self.capacity = max(1, memory // (width * dtype.itemsize + _BOOKKEEPING_BYTES))
         # Untouched pages cost nothing, and low places are reused first.
         self._pool = Boxes(
@@ -72,7 +76,9 @@ class Frontier:
     def _pick(self, count: int, threshold: Floats) -> None:
         places = self._waiting.pop(self._waiting.size)
         rest = max(0, len(places) - count)
-        if rest:
+        if self._oldest_first:
+            places = np.concatenate([places[count:], places[:count][::-1]])
+        elif rest:
             excess = self._pool.bound[places] - threshold[self._pool.slot[places]]
             places = places[np.argpartition(excess, rest)]
         self._waiting.push(places[:rest])

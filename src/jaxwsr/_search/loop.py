@@ -43,7 +43,7 @@ class Search:
         report: Callable[[int], None],
     ) -> None:
         self._method, self._ledger, self._workers, self._report = method, ledger, workers, report
-        self._frontier = Frontier(method.width, workers.dtype, memory)
+        self._frontier = Frontier(method.width, workers.dtype, memory, method.oldest_first)
         self._flying: deque[tuple[Boxes, futures.Future[Verdict]]] = deque()
         self._finished = 0
         self._gained = np.zeros(len(ledger.value), bool)

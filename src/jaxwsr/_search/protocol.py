@@ -72,9 +72,11 @@ class Method(Protocol):
     """A way to bound boxes, each a flat vector of ``width`` numbers, for one problem.
 
     ``improve`` and ``examine`` are static methods, so their compiled code outlives the object.
+    Open boxes are taken best first, unless ``oldest_first`` is set.
     """
 
     width: int
+    oldest_first: bool
 
     def fits(self, dtype: np.dtype[Any]) -> Mask:
         """Mark the instances whose numbers are within this arithmetic's range."""

@@ -5,16 +5,17 @@ optimum is at most the sum of the groups' optima, and equals it if the groups do
 """
 
 import dataclasses
-from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 
 from jaxwsr._power_control import PowerControl
+from jaxwsr._recipe import Run
 from jaxwsr._repair import EPS
 from jaxwsr._scaled import Scaled
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.protocol import Indices, Mask
+from jaxwsr._sum_rate.method import PriceMethod
 from jaxwsr._sum_rate.partition import partition
 
 # Networks up to this size are searched whole.
@@ -23,11 +24,10 @@ _SMALL = 16
 _SPARSE = 4
 _FIRST_SIZE = 7
 
-_Search: TypeAlias = Callable[[PowerControl, Ledger], None]
 _Partitions: TypeAlias = dict[int, list[Indices]]
 
 
-def bound_by_groups(problem: PowerControl, ledger: Ledger, search: _Search) -> None:
+def bound_by_groups(problem: PowerControl, ledger: Ledger, run: Run) -> None:
     """Improve the ledger with ever fewer groups, while they cost far less than the whole."""
     if problem.links <= _SMALL:
         return
@@ -44,7 +44,7 @@ def bound_by_groups(problem: PowerControl, ledger: Ledger, search: _Search) -> N
             found = [partition(*gains, size) for gains in zip(data.direct, data.cross, strict=True)]
             fewer = {i: each for i, each in zip(index, found, strict=True) if len(each) < fewest[i]}
             if fewer:
-                _solve_groups(problem, ledger, search, fewer, size)
+                _solve_groups(problem, ledger, run, fewer, size)
             if size < problem.links:
                 fewest[index] = np.minimum(fewest[index], [len(each) for each in found])
 
@@ -55,7 +55,7 @@ def _is_sparse(data: Scaled) -> Mask:
 
 
 def _solve_groups(
-    problem: PowerControl, ledger: Ledger, search: _Search, partitions: _Partitions, size: int
+    problem: PowerControl, ledger: Ledger, run: Run, partitions: _Partitions, size: int
 ) -> None:
     """Solve all groups in one batch, and enter their sums in the ledger."""
     index = np.array(list(partitions))
@@ -73,7 +73,7 @@ def _solve_groups(
         goal, atol=goal.atol / (2 * most), rtol=goal.rtol / 2, max_boxes=allowed
     )
     found = Ledger(parts, goal)
-    search(parts, found)
+    run(PriceMethod(parts), found)
 
     power = np.zeros(members.shape)
     np.put_along_axis(power, links, found.x, axis=1)

@@ -28,6 +28,8 @@ _CONTRACTIONS = 3
 class PriceMethod:
     """Branch on SINRs, contract by first-order conditions, and bound by prices on interference."""
 
+    oldest_first = False
+
     def __init__(self, problem: PowerControl) -> None:
         self._problem = problem
         self.width = PER_LINK * problem.links + problem.budget_rows

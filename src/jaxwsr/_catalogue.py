@@ -1,0 +1,26 @@
+"""Every model and method that `solve` knows."""
+
+from typing import Any
+
+from jaxwsr._network import Network
+from jaxwsr._recipe import Recipe
+from jaxwsr._sum_rate import recipe as sum_rate
+
+MODELS: tuple[type, ...] = (Network,)
+# ``method="auto"`` takes the first that applies, so the fastest come first.
+RECIPES = (sum_rate.RECIPE,)
+
+
+def choose(model: object, objective: object, method: object) -> tuple[Recipe, Any]:
+    """Return the recipe that ``method`` names, and its settings."""
+    usable = [recipe for recipe in RECIPES if recipe.applies(model, objective)]
+    for recipe in usable:
+        if isinstance(method, str) and method in ("auto", recipe.name):
+            return recipe, recipe.settings()
+        if method is not None and isinstance(method, recipe.settings):
+            return recipe, method
+    task = f"{type(objective).__name__} on this {type(model).__name__}"
+    if not usable:
+        raise ValueError(f"no method solves {task}; choose another objective")
+    names = list(dict.fromkeys(["auto", *(recipe.name for recipe in usable)]))
+    raise ValueError(f"method {method!r} does not apply to {task}; use one of {names}")
