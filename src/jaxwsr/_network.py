@@ -200,7 +200,11 @@ def take(network: Network, shape: tuple[int, ...], index: Numbers) -> Network:
     links = network.links
 
     def pick(array: Numbers, *core: int) -> Numbers:
-        return np.broadcast_to(np.asarray(array, np.float64), (shape or (1,)) + core)[position]
+        array = np.asarray(array, np.float64)
+        if not array.ndim:
+            return np.full((len(index), *core), array)
+        whole = (shape or (1,)) + core
+        return (array if array.shape == whole else np.broadcast_to(array, whole))[position]
 
     fields = {name: pick(getattr(network, name), links) for name in _PER_LINK}
     fields |= {"gains": pick(network.gains, links, links), "total_power": None, "budget": None}

@@ -59,9 +59,9 @@ class PowerControl:
         unit = self.x_unit[index]
         direct, cross = _network.split_gains(network)
         limit = (unit > 0).astype(np.float64)
-        shares, limits = _network.budget_rows(network)
         budget = capped = target = safe = None
-        if limits.shape[1]:
+        if self.budget_rows:
+            shares, limits = _network.budget_rows(network)
             budget = shares * unit[:, None] / np.where(limits > 0, limits, 1)[..., None]
             capped = limit * (network.max_power < _network.budget_limit(network))
         if self._has_targets:

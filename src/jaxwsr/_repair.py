@@ -19,6 +19,8 @@ def sinr_targets(network: Network) -> Floats:
 
 def within_budgets(network: Network, power: Floats) -> Floats:
     """Scale powers down until each budget holds, in whichever order its sum is taken."""
+    if network.total_power is None and network.budget is None:
+        return power
     shares, limits = _network.budget_rows(network)
     spent = shares * power[:, None]
     others = np.maximum(np.count_nonzero(spent, axis=2) - 1, 0)

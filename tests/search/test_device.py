@@ -73,9 +73,9 @@ def test_another_batch_size_compiles_nothing():
 
 
 def test_an_accelerators_tiling_gives_the_same_optima(monkeypatch):
-    network = Network(jaxwsr.channels.rayleigh(300, 3), 0.1, 1)
+    network = Network(jaxwsr.channels.rayleigh(5000, 3), 0.1, 1)
     expected = solve(network)
-    monkeypatch.setattr(Tiling, "choose", lambda *_, choose=Tiling.choose: choose("cuda", 3, 2048))
+    monkeypatch.setattr(Tiling, "choose", lambda *_, choose=Tiling.choose: choose("cuda", 3, 2**14))
     solution = solve(network)
     assert (solution.status == "optimal").all()
     np.testing.assert_allclose(solution.value, expected.value, atol=1e-3)

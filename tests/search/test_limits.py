@@ -9,7 +9,7 @@ import pytest
 
 import jaxwsr
 from jaxwsr import Network, Resources, solve
-from jaxwsr._search.frontier import Boxes, Frontier
+from jaxwsr._search.frontier import Boxes, Entries, Frontier
 
 NETWORK = Network(jaxwsr.channels.square(12, 8, side=7), 1e-4, 1)
 
@@ -88,9 +88,15 @@ def test_an_early_stop_meets_the_minimum_rates():
     assert (jaxwsr.rates(network, solution.power) >= 0.8).all()
 
 
+def test_an_entry_comes_back_as_its_two_halves():
+    frontier, columns = Frontier(2, np.dtype("float64"), 2**20), np.array([[0], [1]])
+    frontier.push(Entries(np.array([[1.0, 9.0]]), np.zeros(1, int), np.ones(1), *columns, [4.0]))
+    assert frontier.pop(1, np.zeros(1)).rows.tolist() == [[4, 9], [1, 4]]
+
+
 def test_a_frontier_can_hand_out_the_oldest_boxes_first():
     frontier, bound = Frontier(1, np.dtype("float64"), 2**20, True), np.arange(40.0)
-    frontier.push(Boxes(bound[:, None], np.zeros(40, int), bound))
+    frontier.push(Entries.whole(Boxes(bound[:, None], np.zeros(40, int), bound)))
     popped = [sorted(frontier.pop(4, np.zeros(1)).bound) for _ in range(10)]
     assert np.ravel(popped).tolist() == bound.tolist()
 
@@ -101,7 +107,7 @@ def test_the_frontier_keeps_its_memory_limit_and_loses_no_box():
     frontier, balance = Frontier(30, np.dtype("float32"), memory), 0
     while frontier.room > 64:
         bound = rng.integers(1000, size=64).astype(float)
-        frontier.push(Boxes(np.tile(bound, (30, 1)).T, np.zeros(64, int), bound))
+        frontier.push(Entries.whole(Boxes(np.tile(bound, (30, 1)).T, np.zeros(64, int), bound)))
         popped = frontier.pop(16, np.zeros(1))
         assert (popped.bound == popped.rows.T).all()
         balance += bound.sum() - popped.bound.sum()

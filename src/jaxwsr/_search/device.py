@@ -55,7 +55,7 @@ class Tiling(NamedTuple):
         """Keep a step inside a CPU's cache, or make it wide enough to fill an accelerator."""
         if platform == "cpu":
             lanes = 64 if variables <= 12 else 32
-            size = size or max(256, min(8192, 32768 // variables))
+            size = size or max(256, min(4096, 81920 // variables))
             groups = 1
         else:
             lanes = 128

@@ -6,8 +6,10 @@ import numpy as np
 
 from jaxwsr._search.protocol import Floats, Indices
 
-# Besides its row, a box takes a slot number, a bound, a place in two lists and room for sorting.
-_BOOKKEEPING_BYTES = 80
+# Besides its row, an entry takes a slot, a bound, a split, a place in two lists and room to sort.
+_BOOKKEEPING_BYTES = 104
+# In place of a split's columns, for a box that is to be examined whole.
+WHOLE = -1
 
 
 class Boxes(NamedTuple):
@@ -16,6 +18,22 @@ class Boxes(NamedTuple):
     rows: Floats
     slot: Indices
     bound: Floats
+
+
+class Entries(NamedTuple):
+    """Boxes with the splits that await them. One row for both halves saves copying and memory."""
+
+    rows: Floats
+    slot: Indices
+    bound: Floats
+    lower: Indices
+    upper: Indices
+    point: Floats
+
+    @classmethod
+    def whole(cls, boxes: Boxes) -> "Entries":
+        columns = np.full(len(boxes.slot), WHOLE)
+        return cls(*boxes, columns, columns, np.zeros(len(columns)))
 
 
 class Frontier:
@@ -32,10 +50,13 @@ class Frontier:
         self._oldest_first = oldest_first
         self.capacity = max(1, memory // (width * dtype.itemsize + _BOOKKEEPING_BYTES))
         # Untouched pages cost nothing, and low places are reused first.
-        self._pool = Boxes(
+        self._pool = Entries(
             np.empty((self.capacity, width), dtype),
             np.empty(self.capacity, np.intp),
             np.empty(self.capacity),
+            np.empty(self.capacity, np.intp),
+            np.empty(self.capacity, np.intp),
+            np.empty(self.capacity, dtype),
         )
         self._touched = 0
         self._free = _Stack(self.capacity)
@@ -49,8 +70,8 @@ class Frontier:
     def room(self) -> int:
         return self.capacity - len(self)
 
-    def push(self, boxes: Boxes) -> None:
-        """Store boxes, which must fit the room."""
+    def push(self, boxes: Entries) -> None:
+        """Store entries, which must fit the room."""
         reused = self._free.pop(len(boxes.slot))
         fresh = np.arange(self._touched, self._touched + len(boxes.slot) - len(reused))
         self._touched += len(fresh)
@@ -60,16 +81,21 @@ class Frontier:
         (self._picked if 2 * len(self) > self.capacity else self._waiting).push(places)
 
     def pop(self, count: int, threshold: Floats) -> Boxes:
-        """Remove up to ``count`` boxes, preferring those far above their slot's threshold."""
+        """Remove and split up to ``count`` entries, those far above their threshold first."""
         places = self._picked.pop(count)
         if len(places) < count and self._waiting.size:
             self._pick(max(count, self._waiting.size // 4), threshold)
             places = np.concatenate([places, self._picked.pop(count - len(places))])
         self._free.push(places)
-        return Boxes._make(column.take(places, axis=0) for column in self._pool)
+        pool = self._pool
+        halved = places[pool.lower[places] != WHOLE]
+        places = np.concatenate([halved.repeat(2), places[pool.lower[places] == WHOLE]])
+        rows, first = pool.rows.take(places, axis=0), np.arange(0, 2 * len(halved), 2)
+        rows[first, pool.lower[halved]] = rows[first + 1, pool.upper[halved]] = pool.point[halved]
+        return Boxes(rows, pool.slot[places], pool.bound[places])
 
     def bounds(self) -> tuple[Indices, Floats]:
-        """Return the slot and the bound of every open box."""
+        """Return the slot and the bound of every entry."""
         places = np.concatenate([self._picked.view(), self._waiting.view()])
         return self._pool.slot[places], self._pool.bound[places]
 

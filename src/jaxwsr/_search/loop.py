@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxwsr._search.device import Table, Workers
-from jaxwsr._search.frontier import Boxes, Frontier
+from jaxwsr._search.frontier import WHOLE, Boxes, Entries, Frontier
 from jaxwsr._search.ledger import BOXES, MEMORY, PRECISION, TIME, Ledger
 from jaxwsr._search.local import search_locally
 from jaxwsr._search.protocol import Floats, Indices, Mask, Method, Verdict
@@ -88,11 +88,11 @@ class Search:
 
     @property
     def _tile(self) -> int:
-        """The most boxes to launch at once. Each may come back as two, which must find room."""
+        """The most entries to launch at once. Each may come back as two, which must find room."""
         frontier, workers = self._frontier, self._workers
         best_first = (frontier.capacity // 2 - len(frontier)) // (2 * workers.count + 2)
         # Depth-first search adds up to a tile of boxes for each level.
-        return min(workers.tiling.size, max(1, best_first, frontier.capacity // 256))
+        return min(workers.tiling.size // 2, max(1, best_first, frontier.capacity // 512))
 
     def _check_time(self) -> None:
         self._report(self._finished)
@@ -115,7 +115,7 @@ class Search:
             idle = workers.count - len(self._flying)
             if not len(self._frontier) or (not idle and len(self._frontier) < self._tile // 4):
                 return
-            share = max(2 * workers.tiling.step_size, -(-len(self._frontier) // max(1, idle)))
+            share = max(workers.tiling.step_size, -(-len(self._frontier) // max(1, idle)))
             boxes = self._affordable(self._frontier.pop(min(self._tile, share), self._threshold))
             if not len(boxes.slot):
                 self._check_time()
@@ -131,7 +131,7 @@ class Search:
         """Move instances from the queue into free slots, and open their first boxes."""
         ledger = self._ledger
         fit = self._frontier.room // (4 * ledger.x.shape[1])
-        count = min(len(self._queue), max(1, min(self._tile // 4, fit)))
+        count = min(len(self._queue), max(1, min(self._tile // 2, fit)))
         slots = np.flatnonzero(self._instance < 0)[:count]
         if not len(slots):
             return
@@ -143,7 +143,7 @@ class Search:
         self._claimed[slots] = ledger.value[index]
         self._given_up[slots] = -np.inf
         owner, rows = self._method.roots(data, ledger.scaled_x(index))
-        self._store(Boxes(rows, slots[owner], ledger.bound[index[owner]]))
+        self._store(Entries.whole(Boxes(rows, slots[owner], ledger.bound[index[owner]])))
 
     def _affordable(self, boxes: Boxes) -> Boxes:
         """Keep the boxes that still matter and that their instance may pay for, and count them."""
@@ -186,18 +186,15 @@ class Search:
         self._give_up(slot[hopeless], bound[hopeless], PRECISION)
 
         parents = np.flatnonzero(alive & splittable)
-        both = np.repeat(parents, 2)
-        children = verdict.box.take(both, axis=0)
-        lower, upper, point = (column[parents] for column in verdict.split)
-        first = np.arange(0, len(both), 2)
-        children[first, lower] = children[first + 1, upper] = point
-        self._store(Boxes(children, slot[both], bound[both]))
+        columns = verdict.box, slot, bound, *verdict.split
+        self._store(Entries._make(column.take(parents, axis=0) for column in columns))
 
-    def _store(self, boxes: Boxes) -> None:
+    def _store(self, entries: Entries) -> None:
         room = self._frontier.room
-        self._give_up(boxes.slot[room:], boxes.bound[room:], MEMORY)
-        self._frontier.push(Boxes._make(column[:room] for column in boxes))
-        np.add.at(self._open, boxes.slot[:room], 1)
+        self._give_up(entries.slot[room:], entries.bound[room:], MEMORY)
+        kept = Entries._make(column[:room] for column in entries)
+        self._frontier.push(kept)
+        np.add.at(self._open, kept.slot, 1 + (kept.lower != WHOLE))
 
     def _give_up(self, slot: Indices, bound: Floats, cause: int) -> None:
         """Close boxes unproven. Their bounds stay in their instances' bounds."""
@@ -216,9 +213,9 @@ class Search:
 
 
 def _rounded_down(values: Floats, dtype: np.dtype[Any]) -> Floats:
-    rounded = np.minimum(values, np.finfo(dtype).max).astype(dtype)
-    below: Floats = np.nextafter(rounded, dtype.type(-np.inf))
-    return np.where(rounded > values, below, rounded)
+    info = np.finfo(dtype)
+    values = np.minimum(values, float(info.max))
+    return (values - (np.abs(values) * float(info.eps) + float(info.tiny))).astype(dtype)
 
 
 def _running_count(index: Indices, counted: Mask) -> Indices:
