@@ -24,7 +24,7 @@ def run(options):
         cells = dict.fromkeys(curves, "")
         for name, (_, seconds, finished) in found.items():
             curves[name].append((gains.shape[-1], seconds / len(gains), finished))
-            cells[name] = f"{'' if finished else '> '}{1e3 * seconds / len(gains):,.1f}"
+            cells[name] = f"{'' if finished else '> '}{1e3 * seconds / len(gains):,.2f}"
         row(gains.shape[-1], *cells.values())
     if find_spec("matplotlib"):
         plot(curves, options.out)
