@@ -2,10 +2,11 @@
 
 from importlib.metadata import version as _version
 
-from jaxwsr import channels
+from jaxwsr import channels, heuristics, learn, plot
 from jaxwsr._feasibility import MinPower, min_power
 from jaxwsr._network import Network, rates
 from jaxwsr._objectives import SumRate
+from jaxwsr._score import Score, score
 from jaxwsr._search.driver import Resources
 from jaxwsr._solution import Solution
 from jaxwsr._solve import solve
@@ -16,10 +17,15 @@ __all__ = [
     "MinPower",
     "Network",
     "Resources",
+    "Score",
     "Solution",
     "SumRate",
     "channels",
+    "heuristics",
+    "learn",
     "min_power",
+    "plot",
     "rates",
+    "score",
     "solve",
 ]
