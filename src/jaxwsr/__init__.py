@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as _version
 
-from jaxwsr import channels, heuristics, learn, plot
+from jaxwsr import channels, files, heuristics, learn, plot
 from jaxwsr._feasibility import MinPower, min_power
 from jaxwsr._network import Network, rates
 from jaxwsr._objectives import SumRate
@@ -10,6 +10,7 @@ from jaxwsr._score import Score, score
 from jaxwsr._search.driver import Resources
 from jaxwsr._solution import Solution
 from jaxwsr._solve import solve
+from jaxwsr._sweep.run import sweep
 
 __version__ = _version("jaxwsr")
 
@@ -21,6 +22,7 @@ __all__ = [
     "Solution",
     "SumRate",
     "channels",
+    "files",
     "heuristics",
     "learn",
     "min_power",
@@ -28,4 +30,5 @@ __all__ = [
     "rates",
     "score",
     "solve",
+    "sweep",
 ]
