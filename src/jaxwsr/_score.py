@@ -132,16 +132,12 @@ class Score:
             worst = map(tuple, np.transpose(self.worst(3)).tolist())
             report["worst"] = ", ".join(f"{self.ratio[at]:.1%} at {list(at)}" for at in worst)
         broken = scored & ~self.feasible
-        causes = [
-            f"{name} by up to {100 * excess[broken].max():.3g}%".replace(
-                "finite by up to inf%", "NaN or infinite powers"
-            )
+        causes = ", ".join(
+            "NaN or infinite powers" if name == "finite" else f"{name} by up to {100 * most:.3g}%"
             for name, excess in self.violations.items()
-            if excess[broken].any()
-        ]
-        report["violations"] = (
-            f"{broken.sum():,}, scored as 0: {', '.join(causes)}" if causes else "none"
+            if (most := excess[broken].max(initial=0))
         )
+        report["violations"] = f"{broken.sum():,}, scored as 0: {causes}" if causes else "none"
         return report
 
 

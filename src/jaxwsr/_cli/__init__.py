@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 
 import jaxwsr
-from jaxwsr._cli import demo, solve
+from jaxwsr._cli import demo, score, solve
 from jaxwsr._cli.problem import flag
 
-_COMMANDS = {"demo": demo, "solve": solve}
+_COMMANDS = {"demo": demo, "solve": solve, "score": score}
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 

@@ -6,7 +6,6 @@ anything else needs a new kind or a new version, and the old ones must go on wor
 
 import io
 import os
-import uuid
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -14,6 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from jaxwsr._files.atomic import replacing
 
 VERSION = 1
 # Thousands of times the default policy's size. An archive that unpacks to more is something else.
@@ -28,7 +29,6 @@ class Contents(NamedTuple):
 
 
 def write(path: str | os.PathLike[str], contents: Contents) -> None:
-    """Write beside the file and then rename, so that a failure leaves an older file whole."""
     arrays: dict[str, Any] = {
         "policy_format": VERSION,
         "kind": contents.kind,
@@ -36,16 +36,8 @@ def write(path: str | os.PathLike[str], contents: Contents) -> None:
         **{f"parameters.{name}": array for name, array in contents.parameters.items()},
         **{f"history.{name}": array for name, array in contents.history.items()},
     }
-    packed = io.BytesIO()
-    np.savez(packed, **arrays)
-    partial = Path(f"{os.fspath(path)}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        partial.write_bytes(packed.getvalue())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(Path(path)) as stream:
+        np.savez(stream, **arrays)
 
 
 def read(path: str | os.PathLike[str]) -> Contents:

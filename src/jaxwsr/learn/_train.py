@@ -2,8 +2,8 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Hashable, Iterator
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -25,7 +25,7 @@ Loss = Callable[[Network, Any, Any, SumRate], Any]
 _Indices = NDArray[np.intp]
 
 _IMITATION_SHARE, _LEARNING_RATE = 0.02, 0.01
-_PASSES, _FEWEST_STEPS, _MOST_STEPS = 30, 500, 4000
+_PASSES, _FEWEST_STEPS, _MOST_STEPS = 30, 500, 3000
 _CHECKS = 20
 
 
@@ -63,7 +63,7 @@ def train(
         loss: A function with the arguments and the result of `regret`. By default, `regret` plus
             0.02 times `imitation`.
         optimizer: Any optax optimiser. By default, clipped Adam with a cosine schedule.
-        steps: The number of updates. By default 30 passes over the data, within 500 to 4,000.
+        steps: The number of updates. By default 30 passes over the data, within 500 to 3,000.
         batch_size: Instances for each update.
         validation: The share of instances to hold out. With none, the last policy is returned.
         seed: For the split, the order of the instances and a new policy's parameters.
@@ -83,7 +83,8 @@ def train(
     if steps is None:
         steps = min(max(_PASSES * len(training) // batch_size, _FEWEST_STEPS), _MOST_STEPS)
     steps = int(_checks.option("steps", steps, 1, whole=True))
-    state, update = _updater(policy, loss, optimizer, steps)
+    optimizer = _checked_optimizer(optimizer, steps)
+    state = optimizer.init(policy)
 
     batches = _batches(training, batch_size, rng)
     unseen = examples(held_out)
@@ -94,7 +95,8 @@ def train(
         for step, count in zip(checks[1:], np.diff(checks), strict=True):
             losses = []
             for _ in range(count):
-                policy, state, mean = update(policy, state, examples(next(batches)))
+                batch = examples(next(batches))
+                policy, state, mean = _update(loss, optimizer, policy, state, batch)
                 losses.append(mean)
                 bar.update()
             _require_finite(policy, step)
@@ -142,7 +144,7 @@ def _checked_loss(loss: Loss | None, *, labelled: bool) -> Loss:
         raise TypeError(f"loss is {loss!r:.60}; pass a function such as learn.regret")
     if not labelled and loss in (regret, imitation):
         raise ValueError(f"learn.{loss.__name__} needs optima; pass a solution, or leave loss out")
-    return loss
+    return loss if isinstance(loss, Hashable) else partial(loss)
 
 
 def _default_loss(*arguments: Any) -> Numbers:
@@ -168,28 +170,37 @@ def _batches(training: _Indices, size: int, rng: np.random.Generator) -> Iterato
         yield from rng.permutation(training)[: len(training) // size * size].reshape(-1, size)
 
 
-def _updater(policy: Policy, loss: Loss, optimizer: Any, steps: int) -> tuple[Any, Any]:
-    """Return the optimiser's first state, and a compiled function that takes one step."""
+def _checked_optimizer(optimizer: Any, steps: int) -> Any:
     import optax
 
     if optimizer is None:
-        rate = optax.warmup_cosine_decay_schedule(0, _LEARNING_RATE, steps // 20, steps)
-        optimizer = optax.chain(optax.clip_by_global_norm(1), optax.adam(rate, b2=0.99))
-    elif not isinstance(optimizer, optax.GradientTransformation):
+        return _default_optimizer(steps)
+    if not isinstance(optimizer, optax.GradientTransformation):
         raise TypeError(f"optimizer is {optimizer!r:.60}; pass one such as optax.adam(1e-3)")
-    optimizer = optax.with_extra_args_support(optimizer)
+    return optimizer
 
-    @jax.jit
-    def update(policy: Policy, state: Any, batch: _Examples) -> tuple[Policy, Any, Array]:
-        mean_loss = partial(_mean_loss, loss, batch)
-        value, slopes = jax.value_and_grad(mean_loss)(policy)
-        # Line searches and plateau schedules need the last three.
-        change, state = optimizer.update(
-            slopes, state, policy, value=value, grad=slopes, value_fn=mean_loss
-        )
-        return optax.apply_updates(policy, change), state, value
 
-    return optimizer.init(policy), update
+@cache  # The same optimiser finds the same compiled update.
+def _default_optimizer(steps: int) -> Any:
+    import optax
+
+    rate = optax.warmup_cosine_decay_schedule(0, _LEARNING_RATE, steps // 20, steps)
+    return optax.chain(optax.clip_by_global_norm(1), optax.adam(rate, b2=0.99))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _update(
+    loss: Loss, optimizer: Any, policy: Policy, state: Any, batch: _Examples
+) -> tuple[Policy, Any, Array]:
+    import optax
+
+    mean_loss = partial(_mean_loss, loss, batch)
+    value, slopes = jax.value_and_grad(mean_loss)(policy)
+    # Line searches and plateau schedules need the last three.
+    change, state = optax.with_extra_args_support(optimizer).update(
+        slopes, state, policy, value=value, grad=slopes, value_fn=mean_loss
+    )
+    return optax.apply_updates(policy, change), state, value
 
 
 def _mean_loss(loss: Loss, batch: _Examples, policy: Policy) -> Array:

@@ -1,0 +1,88 @@
+import json
+
+import numpy as np
+import pytest
+import scipy.io
+
+import jaxwsr
+from jaxwsr._cli import main
+from tests import solved
+
+GAINS = jaxwsr.channels.rayleigh(6, solved.LINKS)
+POWER = np.random.default_rng(0).random((6, solved.LINKS))
+NETWORK = jaxwsr.Network(GAINS, 0.1, 1)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("gains.npy", GAINS)
+    np.save("mine.npy", POWER)
+
+    def run(command, code=0):
+        assert main(command.split()) == code
+        printed = capsys.readouterr()
+        return printed.err if code else printed.out
+
+    run("solve gains.npy --noise 0.1 --max-power 1 --weights 1,2,1,2 --out optima.npz")
+    return run
+
+
+def scores(printed):
+    return json.loads(printed)["scores"]
+
+
+def mean_value(power, weights=(1, 2, 1, 2)):
+    return (weights * jaxwsr.rates(NETWORK, power)).sum(-1).mean()
+
+
+def test_the_result_file_supplies_the_problem(run):
+    ratio = mean_value(POWER) / np.load("optima.npz")["value"].mean()
+    printed = run("score optima.npz mine.npy --heuristic full_power")
+    assert "mine.npy: read as powers of shape (6, 4), links last" in printed
+    assert f"ratio of means  {ratio:.3%}" in printed
+    assert f"full_power: Score of 6 instances\n  mean value      {mean_value(1):.6g}" in printed
+
+
+def test_powers_come_in_any_format_and_either_way_round(run):
+    scipy.io.savemat("mine.mat", {"p": POWER.T, "other": 1})
+    np.savetxt("mine.csv", POWER, delimiter=",", header="p1,p2,p3,p4")
+    found = scores(run("score optima.npz mine.mat:p mine.csv optima.npz:power --json"))
+    assert [s["mean_value"] for s in found[:2]] == pytest.approx([mean_value(POWER)] * 2)
+    assert found[2]["ratio_of_means"] == pytest.approx(1)
+
+
+def test_a_sweep_is_scored_for_each_snr_on_the_selected_channels(run):
+    run("solve gains.npy --snr 0,10 --select 1:4 --out sweep.npz")
+    np.save("each.npy", np.stack([3 * np.ones((3, 4)), POWER[1:4]]))
+    found = scores(run("score sweep.npz mine.npy each.npy --json"))
+    assert [(s["snr_db"], s["violations"]) for s in found] == [(0, 0), (10, 0), (0, 3), (10, 0)]
+    expected = jaxwsr.rates(NETWORK, POWER).sum(-1)[1:4].mean()
+    assert [s["mean_value"] for s in found[1::2]] == pytest.approx([expected] * 2)
+
+
+def test_channels_are_found_beside_the_result_or_by_flag(run, tmp_path, monkeypatch):
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    assert "Score of 6" in run("score ../optima.npz ../mine.npy")
+    (tmp_path / "gains.npy").rename("moved.npy")
+    assert "pass --channels FILE" in run("score ../optima.npz ../mine.npy", 2)
+    assert "Score of 6" in run("score ../optima.npz ../mine.npy --channels moved.npy")
+
+
+def test_a_solution_from_python_takes_the_problems_flags(run):
+    jaxwsr.files.save_solution("own.npz", jaxwsr.solve(NETWORK))
+    assert "does not record its channels" in run("score own.npz mine.npy", 2)
+    command = "score own.npz mine.npy --channels gains.npy --max-power 1 --json --noise "
+    assert scores(run(command + "0.1"))[0]["mean_value"] == pytest.approx(mean_value(POWER, 1))
+    assert "that were solved" in run(command + "0.2", 2)
+
+
+def test_bad_input_gets_one_line(run):
+    np.save("short.npy", POWER[:5])
+    assert "nothing to score" in run("score optima.npz", 2)
+    assert "has the shape (5, 4)" in run("score optima.npz short.npy", 2)
+    assert "not a result file" in run("score mine.npy optima.npz", 2)
+    assert "(max_power was 1.0)" in run("score optima.npz mine.npy --max-power 2", 2)
+    np.save("gains.npy", GAINS[::-1])
+    assert "another problem (other gains)" in run("score optima.npz mine.npy", 2)
