@@ -5,7 +5,7 @@ from importlib.metadata import version as _version
 from jaxwsr import channels, files, heuristics, learn, plot
 from jaxwsr._feasibility import MinPower, min_power
 from jaxwsr._network import Network, rates
-from jaxwsr._objectives import SumRate
+from jaxwsr._objectives import MinRate, ProportionalFair, SumRate
 from jaxwsr._score import Score, score
 from jaxwsr._search.driver import Resources
 from jaxwsr._solution import Solution
@@ -16,7 +16,9 @@ __version__ = _version("jaxwsr")
 
 __all__ = [
     "MinPower",
+    "MinRate",
     "Network",
+    "ProportionalFair",
     "Resources",
     "Score",
     "Solution",

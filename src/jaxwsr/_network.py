@@ -200,7 +200,11 @@ def take(network: Network, shape: tuple[int, ...], index: Numbers) -> Network:
     links = network.links
 
     def pick(array: Numbers, *core: int) -> Numbers:
-        return np.broadcast_to(np.asarray(array, np.float64), (shape or (1,)) + core)[position]
+        array = np.asarray(array, np.float64)
+        if not array.ndim:
+            return np.full((len(index), *core), array)
+        whole = (shape or (1,)) + core
+        return (array if array.shape == whole else np.broadcast_to(array, whole))[position]
 
     fields = {name: pick(getattr(network, name), links) for name in _PER_LINK}
     fields |= {"gains": pick(network.gains, links, links), "total_power": None, "budget": None}
@@ -210,6 +214,17 @@ def take(network: Network, shape: tuple[int, ...], index: Numbers) -> Network:
         shares, limits = network.budget
         fields["budget"] = pick(shares, *shares.shape[-2:]), pick(limits, shares.shape[-2])
     return Network.tree_unflatten(None, [fields[f.name] for f in dataclasses.fields(Network)])
+
+
+def take_links(network: Network, links: Numbers) -> Network:
+    """Keep ``links[instance]`` of each instance, in a flat batch as `take` returns it."""
+    rows = np.arange(len(links))[:, None]
+    fields = {name: getattr(network, name)[rows, links] for name in _PER_LINK}
+    fields["gains"] = network.gains[rows[..., None], links[..., None], links[:, None]]
+    if network.budget is not None:
+        shares, limits = network.budget
+        fields["budget"] = np.take_along_axis(shares, links[:, None], axis=2), limits
+    return Network(**vars(network) | fields)
 
 
 def _checked_gains(value: ArrayLike) -> Numbers:

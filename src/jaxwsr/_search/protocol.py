@@ -72,9 +72,11 @@ class Method(Protocol):
     """A way to bound boxes, each a flat vector of ``width`` numbers, for one problem.
 
     ``improve`` and ``examine`` are static methods, so their compiled code outlives the object.
+    Open boxes are taken best first, unless ``oldest_first`` is set.
     """
 
     width: int
+    oldest_first: bool
 
     def fits(self, dtype: np.dtype[Any]) -> Mask:
         """Mark the instances whose numbers are within this arithmetic's range."""
@@ -86,7 +88,10 @@ class Method(Protocol):
         """Return the points, ``[start, variable]``, from which to search each instance locally."""
 
     def roots(self, data: Any, x: Floats) -> tuple[Indices, Floats]:
-        """Given data and incumbents, return boxes that hold an optimum, after their instances."""
+        """Given data and incumbents, return boxes that hold an optimum, after their instances.
+
+        An instance may have about as many as it has variables.
+        """
 
     @staticmethod
     def improve(data: Any, x: Array) -> Candidate:
