@@ -2,10 +2,10 @@
 
 import argparse
 
-import common
 import numpy as np
 
 import jaxwsr
+from experiments.tables import header, row
 from jaxwsr import heuristics
 
 # Powers are in mW.
@@ -50,7 +50,7 @@ LIMITS, WEIGHTS = np.array([0.7, 0.8, 0.9, 1.0]), np.array([1, 1, 2, 2]) / 6
 
 def random_topologies(sizes: list[int], count: int, seed: int) -> None:
     print(f"Table I: {count} topologies, from half power. Ours, with the paper's in brackets.\n")
-    common.header("links", "method", "optimal, %", "mean ratio, %", "coefficient of variation, %")
+    header("links", "method", "optimal, %", "mean ratio, %", "coefficient of variation, %")
     for links in sizes:
         network = jaxwsr.Network(jaxwsr.channels.square(count, links, seed=seed), NOISE, 1.0)
         solution = jaxwsr.solve(network, atol=0, rtol=CLOSE / 10)
@@ -61,12 +61,12 @@ def random_topologies(sizes: list[int], count: int, seed: int) -> None:
             ours = score.share_optimal, mean, score.ratio.std() / mean
             pairs = zip(ours, TABLE[links][name], strict=True)
             label = name if iterations == ITERATIONS else f"{name}, {iterations} rounds"
-            common.row(links, label, *(f"{100 * our:.1f} ({their})" for our, their in pairs))
+            row(links, label, *(f"{100 * our:.1f} ({their})" for our, their in pairs))
 
 
 def random_starts(count: int, seed: int) -> None:
     print(f"\nExample 3: {count} uniformly random starts. Ours, with the paper's in brackets.\n")
-    common.header("network", "optimum, bit", *(f"{name} optimal, %" for name in METHODS))
+    header("network", "optimum, bit", *(f"{name} optimal, %" for name in METHODS))
     objective = jaxwsr.SumRate(WEIGHTS)
     starts = LIMITS * np.random.default_rng(seed).random((count, len(LIMITS)))
     for label, (gains, published) in EXAMPLES.items():
@@ -77,7 +77,7 @@ def random_starts(count: int, seed: int) -> None:
             power = method(network, WEIGHTS, start=starts, iterations=ITERATIONS)
             score = jaxwsr.score(network, power, solution, objective, atol=0, rtol=CLOSE)
             cells.append(f"{100 * score.share_optimal:.1f} ({published[name]})")
-        common.row(label, f"{solution.value:.3f}", *cells)
+        row(label, f"{solution.value:.3f}", *cells)
 
 
 def main() -> None:

@@ -3,10 +3,11 @@
 import time
 from functools import partial
 
-import common
 import numpy as np
 
 import jaxwsr
+from experiments import rayleigh
+from experiments.tables import header, row
 from jaxwsr import heuristics, learn
 
 # The policy, and whether it is trained on optima, on the sum rate alone, or not at all.
@@ -31,17 +32,17 @@ def restarted_wmmse(network: jaxwsr.Network) -> np.ndarray:
 
 
 def main() -> None:
-    parser = common.parser(__doc__)
+    parser = rayleigh.parser(__doc__)
     parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS), help="default: all")
     parser.add_argument("--seeds", type=int, nargs="+", default=[0], help="default: %(default)s")
     arguments = parser.parse_args()
-    common.header(
+    header(
         *("noise", "run", "seed", "ratio of means", "mean of ratios", "optimal", "1st percentile"),
         *("ratio of means, more links", "training, s", "µs a channel", "µs, more links"),
     )
     for noise in arguments.noise:
-        network, solution = common.solved("training", noise, arguments)
-        tests = [common.solved(name, noise, arguments) for name in ("test", "larger")]
+        network, solution = rayleigh.solved("training", noise, arguments)
+        tests = [rayleigh.solved(name, noise, arguments) for name in ("test", "larger")]
         for run in arguments.runs:
             make, teacher = RUNS[run]
             for seed in arguments.seeds:
@@ -52,11 +53,11 @@ def main() -> None:
                     policy = learn.train(network, labels, policy=policy, steps=steps, seed=seed)
                 seconds = time.perf_counter() - started
                 same, larger = (jaxwsr.score(n, policy(n), optima) for n, optima in tests)
-                common.row(
+                row(
                     *(noise, run, seed, f"{same.ratio_of_means:.3%}", f"{same.mean_of_ratios:.3%}"),
                     *(f"{same.share_optimal:.1%}", f"{same.percentile(1):.1%}"),
                     *(f"{larger.ratio_of_means:.3%}", f"{seconds:.0f}"),
-                    *(f"{common.microseconds(policy, n):.0f}" for n, _ in tests),
+                    *(f"{rayleigh.microseconds(policy, n):.0f}" for n, _ in tests),
                 )
 
 

@@ -2,21 +2,17 @@
 
 import runpy
 import sys
-from pathlib import Path
 
 import pytest
 
 from jaxwsr import heuristics
 
-EXPERIMENTS = Path(__file__).parents[2] / "experiments"
-
 
 @pytest.fixture
 def run(monkeypatch, capsys):
     def run(name, *flags):
-        monkeypatch.syspath_prepend(EXPERIMENTS)
         monkeypatch.setattr(sys, "argv", [name, "--quick", *map(str, flags)])
-        runpy.run_path(str(EXPERIMENTS / name), run_name="__main__")
+        runpy.run_module(f"experiments.{name}", run_name="__main__")
         lines = capsys.readouterr().out.splitlines()
         return [line.strip("| ").split(" | ") for line in lines if line.startswith("|")]
 
@@ -28,7 +24,7 @@ def number(cell):
 
 
 def test_mapel_comparison(run):
-    rows = run("mapel_comparison.py")
+    rows = run("mapel_comparison")
     assert rows[2][:2] == ["4", "SPC"]
     assert number(rows[2][3]) == pytest.approx(98.7, abs=1.5)
     assert rows[-2][:2] == ["G1", "4.656"]
@@ -37,7 +33,7 @@ def test_mapel_comparison(run):
 
 
 def test_compare_heuristics(run, tmp_path):
-    rows = run("compare_heuristics.py", "--noise", 0.1, "--figure", tmp_path / "cdf.png")
+    rows = run("compare_heuristics", "--noise", 0.1, "--figure", tmp_path / "cdf.png")
     ratios = {row[0].strip("`"): number(row[1]) for row in rows[2:]}
     assert list(ratios) == heuristics.__all__
     assert ratios["full_power"] < ratios["wmmse"] <= 100
@@ -46,7 +42,7 @@ def test_compare_heuristics(run, tmp_path):
 
 def test_train_policies(run, tmp_path):
     runs = "graph", "graph-untrained", "restarted-wmmse"
-    rows = run("train_policies.py", "--noise", 0.1, "--runs", *runs, "--optima", tmp_path)
+    rows = run("train_policies", "--noise", 0.1, "--runs", *runs, "--optima", tmp_path)
     trained, untrained, restarted = (number(row[3]) for row in rows[2:])
     assert untrained < 98 < min(trained, restarted)
     assert len(list(tmp_path.iterdir())) == 3

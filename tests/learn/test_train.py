@@ -40,26 +40,24 @@ def test_the_unfolding_learns_without_labels_and_seeds_repeat(capsys):
     assert not capsys.readouterr().err
 
 
+def harmful(network, power, optimum, objective):
+    return -learn.regret(network, power, optimum, objective)
+
+
+HARM = {"loss": harmful, "optimizer": optax.sgd(1.0), "steps": 20}
+
+
 def test_a_users_loss_is_used_and_the_best_policy_is_kept():
-    network, solution = solved.rayleigh(640)
     first = learn.UnfoldedWmmse(layers=1, candidates=1)
-
-    def harmful(network, power, optimum, objective):
-        return -learn.regret(network, power, optimum, objective)
-
-    options = {"policy": first, "loss": harmful, "steps": 20}
-    policy = learn.train(network, solution, optimizer=optax.sgd(1.0), **options)
+    policy = learn.train(*solved.rayleigh(640), policy=first, **HARM)
     assert policy.history["ratio"][-1] < policy.history["ratio"][0] - 0.01
     assert jax.tree.all(jax.tree.map(np.array_equal, policy, first))
 
 
 def test_divergence_is_reported():
-    network, solution = solved.rayleigh(640)
-    policy = learn.UnfoldedWmmse(layers=1, candidates=1)
-    with pytest.raises(ValueError, match="diverged by step 1"):
-        learn.train(
-            network, solution, policy=policy, loss=lambda n, p, *_: p[..., 0] * np.nan, steps=1
-        )
+    broken = jax.tree.map(lambda a: a * np.nan, learn.UnfoldedWmmse(layers=1, candidates=1))
+    with pytest.raises(ValueError, match="diverged by step 1;"):
+        learn.train(*solved.rayleigh(640), policy=broken, validation=0, **HARM)
 
 
 @pytest.mark.parametrize(

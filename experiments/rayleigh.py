@@ -1,4 +1,4 @@
-"""What the experiments share: solved Rayleigh channels, a timer, and Markdown tables."""
+"""The solved Rayleigh channels on which heuristics and policies are scored and timed."""
 
 import argparse
 import time
@@ -41,12 +41,3 @@ def microseconds(method, network: jaxwsr.Network) -> float:
     started = time.perf_counter()
     method(network)
     return 1e6 * (time.perf_counter() - started) / len(network.gains)
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*cells: str) -> None:
-    row(*cells)
-    row(*["---"] * len(cells))
