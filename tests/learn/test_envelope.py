@@ -62,11 +62,10 @@ def test_water_filling_in_watts_with_an_infeasible_instance():
 
     solution = solve(network(1.0, noise), atol=1e-8)
     assert list(solution.status) == ["optimal", "infeasible"]
-    np.testing.assert_allclose(
-        learn.optimal_value(network(1.0, noise), SumRate(), solution), solution.value, rtol=1e-6
-    )
-    slope = jax.grad(lambda n: learn.optimal_value(n, SumRate(), solution).sum())
-    found = jax.jit(slope)(network(1.0, noise))
+    value, pull = jax.vjp(lambda n: learn.optimal_value(n, SumRate(), solution), network(1, noise))
+    np.testing.assert_allclose(value, solution.value, rtol=1e-6)
+    assert (learn.optimal_value(network(1, noise), SumRate(), solution) == value).all()
+    (found,) = pull(np.ones_like(value))
     price = 2 / (1 + 1 / 4 + 1 / 2) / np.log(2)
     np.testing.assert_allclose(found.budget[1], [price, 0], rtol=1e-3)
     np.testing.assert_allclose(found.noise, -price / noise, rtol=1e-3)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxwsr import _audit, _instance
+from jaxwsr import _audit, _checks, _instance
 from jaxwsr._instance import Instance
 from jaxwsr._network import Network
 from jaxwsr._objectives import SumRate
@@ -39,19 +39,24 @@ def optimal_value(network: Network, objective: SumRate, solution: Solution) -> A
     weights = _audit.weights_of(network, objective)
     _instance.require_plain(network, "optimal_value")
     _audit.require_solved(network, weights, solution)
-    shape, found = solution.value.shape, np.isfinite(solution.value)
-    instances, unit = _instance.scale(network, weights, shape)
-    lagrangian = _lagrangian(
-        instances._replace(weight=_instance.flat(weights / math.log(2), shape, 1)),
-        _instance.flat(network.min_rate * np.full(network.links, math.log(2)), shape, 1),
-        _instance.share_of(_instance.flat(_audit.usable(solution.power), shape, 1), unit),
-    ).reshape(shape)
-    change = jnp.where(found, lagrangian - lax.stop_gradient(lagrangian), 0)
-    return jnp.asarray(solution.value) + change
+    value = jnp.asarray(solution.value)
+    if not _checks.is_traced(network, weights):
+        return value
+    lagrangian: Array = _lagrangians(network, weights, _audit.usable(solution.power))
+    return value + jnp.where(jnp.isfinite(value), lagrangian - lax.stop_gradient(lagrangian), 0)
 
 
 @jax.jit
-@jax.vmap
+def _lagrangians(network: Network, weights: Array, power: Array) -> Array:
+    shape = power.shape[:-1]
+    instances, unit = _instance.scale(network, weights, shape)
+    return jax.vmap(_lagrangian)(
+        instances._replace(weight=_instance.flat(weights / math.log(2), shape, 1)),
+        _instance.flat(network.min_rate * np.full(network.links, math.log(2)), shape, 1),
+        _instance.share_of(_instance.flat(power, shape, 1), unit),
+    ).reshape(shape)
+
+
 def _lagrangian(instance: Instance, min_rate: Array, power: Array) -> Array:
     multipliers = _multipliers(*lax.stop_gradient((instance, min_rate, power)))
     return instance.value(power) + (multipliers * _slacks(instance, min_rate, power)).sum()
