@@ -82,7 +82,9 @@ def _multipliers(instance: Instance, min_rate: Array, power: Array) -> Array:
 
     def fit(active: Array) -> tuple[Array, Array]:
         with jax.default_matmul_precision("highest"):
-            return active, active * jnp.linalg.lstsq(system * active, target)[0]
+            fitted = jnp.linalg.lstsq(system * active, target)[0]
+        # With all links off the system is zero, for which JAX 0.7 returns NaN.
+        return active, jnp.where(active & (system * active).any(), fitted, 0)
 
     def drop_most_negative(state: tuple[Array, Array]) -> tuple[Array, Array]:
         active, multipliers = state
