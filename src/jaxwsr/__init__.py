@@ -2,10 +2,11 @@
 
 from importlib.metadata import version as _version
 
-from jaxwsr import channels, files
+from jaxwsr import channels, files, heuristics, learn, plot
 from jaxwsr._feasibility import MinPower, min_power
 from jaxwsr._network import Network, rates
 from jaxwsr._objectives import MinRate, ProportionalFair, SumRate
+from jaxwsr._score import Score, score
 from jaxwsr._search.driver import Resources
 from jaxwsr._solution import Solution
 from jaxwsr._solve import solve
@@ -19,12 +20,17 @@ __all__ = [
     "Network",
     "ProportionalFair",
     "Resources",
+    "Score",
     "Solution",
     "SumRate",
     "channels",
     "files",
+    "heuristics",
+    "learn",
     "min_power",
+    "plot",
     "rates",
+    "score",
     "solve",
     "sweep",
 ]
