@@ -34,6 +34,7 @@ class Recipe:
         pose: Checks and scales them.
         prove: Given the problem, its ledger, a `Run` and the settings, fills the ledger.
         settings: The class of its settings, whose instances users may pass in place of the name.
+        adapt: Given the posed problem and the settings, returns the problem that they make of it.
     """
 
     name: str
@@ -41,3 +42,4 @@ class Recipe:
     pose: Callable[[Any, Any], Posed]
     prove: Callable[[Any, Ledger, Run, Any], None]
     settings: type = NoneType
+    adapt: Callable[[Any, Any], Posed] = lambda problem, _: problem

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxwsr._search.history import History
+
 # What each status short of a proof means, and what to do about it.
 REMEDIES = {
     "infeasible": "no power meets the minimum rates; lower them",
@@ -15,6 +17,7 @@ REMEDIES = {
     "box_limit": "raise max_boxes, or loosen atol or rtol",
     "memory_limit": "raise Resources.memory, or loosen atol or rtol",
     "precision_limit": "rounding hides the rest; use float64, or loosen atol, rtol or min_rate",
+    "relaxation_limit": "the relaxation is solved, and is not tight; solve without it",
 }
 
 
@@ -30,10 +33,11 @@ class Solution:
         value: The objective at ``x``; ``-inf`` if there is no point.
         bound: No feasible point has a larger value; ``-inf`` if there is provably none.
         status: ``"optimal"`` if ``gap <= max(atol, rtol * abs(value))``; otherwise
-            ``"infeasible"``, ``"time_limit"``, ``"box_limit"``, ``"memory_limit"`` or
-            ``"precision_limit"``.
+            ``"infeasible"``, ``"time_limit"``, ``"box_limit"``, ``"memory_limit"``,
+            ``"precision_limit"`` or ``"relaxation_limit"``.
         boxes: The number of boxes bounded.
         details: Further arrays that the model reports for ``x``, by name. Files leave them out.
+        history: The value and the bound over time, if `solve` was asked. Files leave it out.
     """
 
     x: NDArray[np.float64]
@@ -46,11 +50,15 @@ class Solution:
     boxes: NDArray[np.int64]
     if TYPE_CHECKING:
         details: Mapping[str, NDArray[Any]] = MappingProxyType({})
+        history: History | None = None
     else:
-        # Result files and sweeps keep a column for each true field, and this is no column.
+        # Result files and sweeps keep a column for each true field, and these are no columns.
         details: dataclasses.InitVar = MappingProxyType({})
+        history: dataclasses.InitVar = None
 
-        def __post_init__(self, details):
+        def __post_init__(self, details, history):
+            if history is not None:
+                vars(self)["history"] = history
             if details:
                 vars(self)["details"] = dict(details)
 

@@ -2,7 +2,7 @@
 
 import math
 import time
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from jaxwsr import _catalogue, _checks
 from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._recipe import Posed
 from jaxwsr._search.driver import Resources, choose_precisions, search
+from jaxwsr._search.history import History, Recorder
 from jaxwsr._search.ledger import Goal, Ledger
 from jaxwsr._search.protocol import Method
 from jaxwsr._solution import Solution
@@ -29,6 +30,7 @@ def solve(
     max_boxes: int | None = None,
     precision: str | None = None,
     progress: bool | None = None,
+    history: bool | Literal["stepwise"] = False,
     resources: Resources = _DEFAULT_RESOURCES,
 ) -> Solution:
     """Find the global optimum of every instance in a batch, and prove it.
@@ -38,7 +40,8 @@ def solve(
     Args:
         model: The network, or a batch of them.
         objective: What to maximise.
-        method: ``"auto"``, the fastest that applies.
+        method: ``"auto"``, the fastest that applies; a method's name; or its settings, from
+            `jaxwsr.methods`.
         atol: An instance is optimal once ``bound - value <= max(atol, rtol * abs(value))``.
         rtol: See ``atol``.
         time_limit: Seconds for the whole call, compilation included.
@@ -47,6 +50,8 @@ def solve(
             where it can prove the tolerance and float64 elsewhere.
         progress: Whether to draw a progress bar. By default, long solves draw one on a terminal
             or in a notebook.
+        history: Whether to record the value and the bound as the search goes. ``"stepwise"``
+            bounds one box of an instance at a time, as a serial search would, and records each.
         resources: Memory, tile size and devices.
 
     Example:
@@ -75,10 +80,22 @@ def solve(
     def run(method: Method, ledger: Ledger) -> None:
         search(method, ledger, precisions, resources, progress)
 
-    problem = recipe.pose(model, objective)
-    ledger = Ledger(problem, goal)
+    recorder = _recorder(history, started)
+    problem = recipe.adapt(recipe.pose(model, objective), settings)
+    ledger = Ledger(problem, goal, recorder)
+    everything = np.arange(len(ledger.value))
+    ledger.record(everything)
     recipe.prove(problem, ledger, run, settings)
+    ledger.record(everything)
     return _assemble(problem, ledger)
+
+
+def _recorder(history: object, started: float) -> Recorder | None:
+    if isinstance(history, bool | np.bool_):
+        return Recorder(started, stepwise=False) if history else None
+    if isinstance(history, str) and history == "stepwise":
+        return Recorder(started, stepwise=True)
+    raise ValueError(f"history is {history!r:.60}; use True, False or 'stepwise'")
 
 
 def _assemble(problem: Posed, ledger: Ledger) -> Solution:
@@ -96,6 +113,7 @@ def _assemble(problem: Posed, ledger: Ledger) -> Solution:
         status=shaped(ledger.status()),
         boxes=shaped(ledger.boxes),
         details=details,
+        history=ledger.recorder and History._make(map(shaped, ledger.recorder.history())),
     )
 
 

@@ -2,15 +2,17 @@
 
 import dataclasses
 import time
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxwsr._search.history import Recorder
 from jaxwsr._search.protocol import Floats, Indices, Mask, Problem
 
 # Why an instance may end unproven. Where several causes meet, the last is reported.
-CAUSES = ("precision_limit", "memory_limit", "box_limit", "time_limit")
-PRECISION, MEMORY, BOXES, TIME = range(len(CAUSES))
+CAUSES = ("precision_limit", "memory_limit", "box_limit", "time_limit", "relaxation_limit")
+PRECISION, MEMORY, BOXES, TIME, RELAXATION = range(len(CAUSES))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,8 +38,8 @@ class Goal:
 class Ledger:
     """A row for each instance, in the user's units. Its bounds are true at every moment."""
 
-    def __init__(self, problem: Problem, goal: Goal) -> None:
-        self.problem, self.goal = problem, goal
+    def __init__(self, problem: Problem, goal: Goal, recorder: Recorder | None = None) -> None:
+        self.problem, self.goal, self.recorder = problem, goal, recorder
         self.x, self.value, self.bound = problem.outset()
         self.boxes = np.zeros(len(self.value), np.int64)
         self.cause = np.full(len(self.value), PRECISION, np.int8)
@@ -63,6 +65,17 @@ class Ledger:
         gained: Indices = index[better]
         self.x[gained], self.value[gained] = x[better], value[better]
         return gained
+
+    def record(self, index: Indices, bound: Floats | float = np.inf, pending: Any = 0) -> None:
+        """Enter proven bounds, and add a step to the history if one is kept.
+
+        Of each instance's boxes, ``pending`` have been counted but are not yet bounded.
+        """
+        self.bound[index] = np.minimum(self.bound[index], bound)
+        if self.recorder is not None:
+            value = self.value[index]
+            bound = np.maximum(self.bound[index], value)
+            self.recorder.add(index, self.boxes[index] - pending, value, bound)
 
     def scaled_x(self, index: Indices) -> Floats:
         """Return the incumbents in the device's units, with zeros where there is none."""

@@ -1,0 +1,64 @@
+"""Each instance's value and bound over the course of a search."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxwsr._search.protocol import Floats, Indices
+
+# A history is padded to its longest instance, so one hard instance could make a batch's enormous.
+_MOST_ENTRIES = 2**22
+
+
+class History(NamedTuple):
+    """How a solve got to its result. Each field is ``[..., step]``, with the batch in front.
+
+    The first step is the state before any search, and the last is the solution. An instance that
+    took fewer steps than others repeats its last.
+
+    Attributes:
+        seconds: The time since the call began.
+        boxes: The number of boxes bounded by then.
+        value: The best value found by then.
+        bound: The least bound proven by then.
+    """
+
+    seconds: NDArray[np.float64]
+    boxes: NDArray[np.int64]
+    value: NDArray[np.float64]
+    bound: NDArray[np.float64]
+
+
+class Recorder:
+    """Collects the steps of a history.
+
+    Attributes:
+        stepwise: Whether the search must bound only one box of an instance between two steps.
+    """
+
+    def __init__(self, started: float, stepwise: bool) -> None:
+        self.stepwise = stepwise
+        self._started = started
+        self._entries: list[tuple[Indices, Floats, NDArray[np.int64], Floats, Floats]] = []
+
+    def add(self, index: Indices, boxes: NDArray[np.int64], value: Floats, bound: Floats) -> None:
+        """Note a step of these instances."""
+        seconds = np.full(len(index), time.monotonic() - self._started)
+        self._entries.append((index, seconds, boxes, value, bound))
+
+    def history(self) -> History:
+        """Return a row for each instance, thinned evenly if the whole would be too large."""
+        index, *columns = map(np.concatenate, zip(*self._entries, strict=True))
+        order = np.argsort(index, kind="stable")
+        index, columns = index[order], [column[order] for column in columns]
+        # A step at which nothing but the clock moved is no step.
+        news = np.ones(len(index), bool)
+        news[1:] = np.any([column[1:] != column[:-1] for column in (index, *columns[1:])], axis=0)
+        counts = np.bincount(index[news])[:, None]
+        steps = min(counts.max(initial=1), max(2, _MOST_ENTRIES // max(1, len(counts))))
+        stride = np.maximum(1, (counts - 1) / max(1, steps - 1))
+        step = np.minimum(np.rint(np.arange(steps) * stride).astype(np.intp), counts - 1)
+        rows = np.flatnonzero(news)[counts.cumsum(0) - counts + step]
+        return History._make(column[rows] for column in columns)
