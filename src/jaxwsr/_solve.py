@@ -51,7 +51,7 @@ def solve(
         progress: Whether to draw a progress bar. By default, long solves draw one on a terminal
             or in a notebook.
         history: Whether to record the value and the bound as the search goes. ``"stepwise"``
-            bounds one box of an instance at a time, as a serial search would, and records each.
+            splits one box of an instance at a time, as a serial search would, and records each.
         resources: Memory, tile size and devices.
 
     Example:
@@ -66,6 +66,8 @@ def solve(
     recipe, settings = _catalogue.choose(model, objective, method)
     if precision not in (None, "float32", "float64"):
         raise ValueError(f"precision is {precision!r}; use 'float32', 'float64' or None")
+    if not isinstance(history, bool | np.bool_ | str) or history not in (False, True, "stepwise"):
+        raise ValueError(f"history is {history!r:.60}; use True, False or 'stepwise'")
     goal = Goal(
         atol=_checks.option("atol", atol),
         rtol=_checks.option("rtol", rtol),
@@ -80,22 +82,14 @@ def solve(
     def run(method: Method, ledger: Ledger) -> None:
         search(method, ledger, precisions, resources, progress)
 
-    recorder = _recorder(history, started)
     problem = recipe.adapt(recipe.pose(model, objective), settings)
+    everything = np.arange(math.prod(problem.shape))
+    recorder = Recorder(len(everything), started, history == "stepwise") if history else None
     ledger = Ledger(problem, goal, recorder)
-    everything = np.arange(len(ledger.value))
     ledger.record(everything)
     recipe.prove(problem, ledger, run, settings)
     ledger.record(everything)
     return _assemble(problem, ledger)
-
-
-def _recorder(history: object, started: float) -> Recorder | None:
-    if isinstance(history, bool | np.bool_):
-        return Recorder(started, stepwise=False) if history else None
-    if isinstance(history, str) and history == "stepwise":
-        return Recorder(started, stepwise=True)
-    raise ValueError(f"history is {history!r:.60}; use True, False or 'stepwise'")
 
 
 def _assemble(problem: Posed, ledger: Ledger) -> Solution:

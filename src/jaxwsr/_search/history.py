@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxwsr._search.protocol import Floats, Indices
+from jaxwsr._search.protocol import Floats, Indices, Mask
 
 # A history is padded to its longest instance, so one hard instance could make a batch's enormous.
 _MOST_ENTRIES = 2**22
+# A step takes a pass over the open boxes, so the next waits until the boxes grow by this share.
+_SPACING = 1 / 32
 
 
 class History(NamedTuple):
@@ -35,18 +37,25 @@ class Recorder:
     """Collects the steps of a history.
 
     Attributes:
-        stepwise: Whether the search must bound only one box of an instance between two steps.
+        stepwise: Whether the search splits only one box of an instance between two steps.
     """
 
-    def __init__(self, started: float, stepwise: bool) -> None:
+    def __init__(self, instances: int, started: float, stepwise: bool) -> None:
         self.stepwise = stepwise
         self._started = started
+        self._boxes = np.zeros(instances, np.int64)
         self._entries: list[tuple[Indices, Floats, NDArray[np.int64], Floats, Floats]] = []
+
+    def is_due(self, index: Indices, boxes: NDArray[np.int64]) -> Mask:
+        """Mark the instances that have bounded enough boxes since their last step."""
+        return boxes > self._boxes[index] * (1 if self.stepwise else 1 + _SPACING)
 
     def add(self, index: Indices, boxes: NDArray[np.int64], value: Floats, bound: Floats) -> None:
         """Note a step of these instances."""
-        seconds = np.full(len(index), time.monotonic() - self._started)
-        self._entries.append((index, seconds, boxes, value, bound))
+        if len(index) or not self._entries:
+            seconds = np.full(len(index), time.monotonic() - self._started)
+            self._entries.append((index, seconds, boxes, value, bound))
+            self._boxes[index] = boxes
 
     def history(self) -> History:
         """Return a row for each instance, thinned evenly if the whole would be too large."""

@@ -9,9 +9,11 @@ import numpy as np
 
 from jaxwsr._search.device import Table, Workers
 from jaxwsr._search.frontier import WHOLE, Boxes, Entries, Frontier
+from jaxwsr._search.history import Recorder
 from jaxwsr._search.ledger import BOXES, MEMORY, PRECISION, TIME, Ledger
 from jaxwsr._search.local import search_locally
 from jaxwsr._search.protocol import Floats, Indices, Mask, Method, Verdict
+from jaxwsr._search.stepwise import StepwiseFrontier
 
 # A box is given up once its bound exceeds the best value by no more than this many allowances
 # for rounding: splitting it could go on for ever.
@@ -43,7 +45,10 @@ class Search:
         report: Callable[[int], None],
     ) -> None:
         self._method, self._ledger, self._workers, self._report = method, ledger, workers, report
-        self._frontier = Frontier(method.width, workers.dtype, memory, method.oldest_first)
+        stepwise = ledger.recorder is not None and ledger.recorder.stepwise
+        kind = StepwiseFrontier if stepwise else Frontier
+        self._frontier = kind(method.width, workers.dtype, memory, method.oldest_first)
+        self._most_flying = 1 if stepwise else workers.count + 1
         self._flying: deque[tuple[Boxes, futures.Future[Verdict]]] = deque()
         self._finished = 0
         self._gained = np.zeros(len(ledger.value), bool)
@@ -66,11 +71,14 @@ class Search:
             self._table = Table.filled(method.load(instances[:1], workers.dtype), len(self._open))
             self._compile_ahead()
             search_locally(method, ledger, workers, self._wait, instances, method.starts())
+            ledger.record(instances)
             while len(self._queue) or len(self._frontier) or self._flying:
                 self._launch()
                 if self._flying:
                     self._land()
                 self._retire((self._instance >= 0) & (self._open == 0))
+                if ledger.recorder is not None:
+                    self._record(ledger.recorder)
                 self._check_time()
             search_locally(method, ledger, workers, self._wait, np.flatnonzero(self._gained), None)
         except _OutOfTime:
@@ -109,7 +117,7 @@ class Search:
     def _launch(self) -> None:
         """Keep one tile more in flight than there are workers, if there are boxes enough."""
         workers = self._workers
-        while len(self._flying) <= workers.count:
+        while len(self._flying) < self._most_flying:
             if len(self._frontier) < self._tile:
                 self._admit()
             idle = workers.count - len(self._flying)
@@ -206,10 +214,25 @@ class Search:
     def _retire(self, slots: Mask) -> None:
         """Enter the bounds of instances with no open box in the ledger, and free their slots."""
         index = self._instance[slots]
-        bound = np.maximum(self._threshold[slots], self._given_up[slots])
-        self._ledger.bound[index] = np.minimum(self._ledger.bound[index], bound)
+        self._ledger.record(index, np.maximum(self._threshold[slots], self._given_up[slots]))
         self._instance[slots] = -1
         self._finished += len(index)
+
+    def _record(self, recorder: Recorder) -> None:
+        """Enter the present bounds of the instances that are due for a step in their history."""
+        ledger = self._ledger
+        pending = np.zeros_like(self._open)
+        for boxes, _ in self._flying:
+            np.add.at(pending, boxes.slot, 1)
+        slots = np.flatnonzero(self._instance >= 0)
+        index = self._instance[slots]
+        slots = slots[recorder.is_due(index, ledger.boxes[index] - pending[slots])]
+        if len(slots):
+            bound = np.maximum(self._threshold, self._given_up)
+            np.maximum.at(bound, *self._frontier.bounds())
+            for boxes, _ in self._flying:
+                np.maximum.at(bound, boxes.slot, boxes.bound)
+            ledger.record(self._instance[slots], bound[slots], pending[slots])
 
 
 def _rounded_down(values: Floats, dtype: np.dtype[Any]) -> Floats:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr._search.frontier import Boxes
+from jaxwsr._search.frontier import WHOLE, Boxes, Entries
 from jaxwsr._search.protocol import Floats, Indices
 
-# Python's objects for one box, besides its row.
-_BOOKKEEPING_BYTES = 300
+# Python's objects for one entry, besides its row.
+_BOOKKEEPING_BYTES = 400
 
 
 class StepwiseFrontier:
-    """Stands in for a `Frontier`, and hands out only the best box of each instance at a time.
+    """Stands in for a `Frontier`, and hands out only the best entry of each instance at a time.
 
     It has a heap for each slot, and takes microseconds for a box. That is little beside the
     round trip to the device that each step costs.
@@ -25,7 +25,7 @@ class StepwiseFrontier:
     ) -> None:
         self.capacity = max(1, memory // (width * dtype.itemsize + _BOOKKEEPING_BYTES))
         self._dtype, self._width, self._oldest_first = dtype, width, oldest_first
-        self._heaps: dict[int, list[tuple[float, int, float, bytes]]] = {}
+        self._heaps: dict[int, list[tuple[float, int, float, bytes, int, int, float]]] = {}
         self._ages = itertools.count()
         self._size = 0
 
@@ -36,30 +36,32 @@ class StepwiseFrontier:
     def room(self) -> int:
         return self.capacity - len(self)
 
-    def push(self, boxes: Boxes) -> None:
-        """Store boxes, which must fit the room."""
-        rows = boxes.rows.astype(self._dtype, copy=False)
-        for row, slot, bound in zip(rows, boxes.slot.tolist(), boxes.bound.tolist(), strict=True):
+    def push(self, entries: Entries) -> None:
+        """Store entries, which must fit the room."""
+        rows = entries.rows.astype(self._dtype, copy=False)
+        columns = (column.tolist() for column in entries[1:])
+        for row, slot, bound, *split in zip(rows, *columns, strict=True):
             entry = 0 if self._oldest_first else -bound, next(self._ages), bound, row.tobytes()
-            heapq.heappush(self._heaps.setdefault(slot, []), entry)
+            heapq.heappush(self._heaps.setdefault(slot, []), (*entry, *split))
         self._size += len(rows)
 
     def pop(self, count: int, threshold: Floats) -> Boxes:
-        """Remove one box above its threshold from up to ``count`` slots, and all ahead of it."""
+        """For up to ``count`` slots, remove and split entries until one beats the threshold."""
         taken = []
-        for slot in list(itertools.islice(self._heaps, count)):
-            heap = self._heaps[slot]
+        for slot, heap in list(itertools.islice(self._heaps.items(), count)):
             while heap:
-                *_, bound, row = heapq.heappop(heap)
-                taken.append((row, slot, bound))
+                _, _, bound, row, lower, upper, point = heapq.heappop(heap)
+                self._size -= 1
+                for column in [WHOLE] if lower == WHOLE else [lower, upper]:
+                    half = np.frombuffer(row, self._dtype).copy()
+                    if column != WHOLE:
+                        half[column] = point
+                    taken.append((half, slot, bound))
                 if bound > threshold[slot]:
                     break
             if not heap:
                 del self._heaps[slot]
-        self._size -= len(taken)
-        rows, slots, bounds = zip(*taken, strict=True)
-        stacked = np.frombuffer(b"".join(rows), self._dtype).reshape(-1, self._width)
-        return Boxes(stacked, np.array(slots, np.intp), np.array(bounds))
+        return Boxes._make(map(np.array, zip(*taken, strict=True)))
 
     def bounds(self) -> tuple[Indices, Floats]:
         """Return the slots that have open boxes, and the largest bound in each."""
