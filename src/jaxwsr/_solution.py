@@ -49,8 +49,8 @@ class Solution:
     status: NDArray[np.str_]
     boxes: NDArray[np.int64]
     if TYPE_CHECKING:
-        details: Mapping[str, NDArray[Any]] = MappingProxyType({})
-        history: History | None = None
+        details: Mapping[str, NDArray[Any]] = dataclasses.field(init=False)
+        history: History | None = dataclasses.field(init=False)
     else:
         # Result files and sweeps keep a column for each true field, and these are no columns.
         details: dataclasses.InitVar = MappingProxyType({})

@@ -97,6 +97,9 @@ def _assemble(problem: Posed, ledger: Ledger) -> Solution:
         return column.reshape(problem.shape + column.shape[1:])
 
     details = {name: shaped(column) for name, column in problem.describe(ledger.x).items()}
+    extras: dict[str, Any] = {"details": details}
+    if ledger.recorder is not None:
+        extras["history"] = History._make(map(shaped, ledger.recorder.history()))
     return Solution(
         x=shaped(ledger.x),
         power=details.pop("power", None),
@@ -106,8 +109,7 @@ def _assemble(problem: Posed, ledger: Ledger) -> Solution:
         bound=shaped(np.maximum(ledger.bound, ledger.value)),
         status=shaped(ledger.status()),
         boxes=shaped(ledger.boxes),
-        details=details,
-        history=ledger.recorder and History._make(map(shaped, ledger.recorder.history())),
+        **extras,
     )
 
 

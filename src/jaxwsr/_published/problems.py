@@ -85,7 +85,7 @@ class RateProblem(SinrProblem):
 
     def __init__(self, network: Network, objective: SumRate, rate: Rate) -> None:
         wanted = np.asarray(network.min_rate)
-        shannon = np.log1p(highest_short_of(rate, wanted)) / math.log(2) * (1 - 4 * EPS)
+        shannon: Any = np.log1p(highest_short_of(rate, wanted)) / math.log(2) * (1 - 4 * EPS)
         super().__init__(Network(**vars(network) | {"min_rate": shannon}), objective)
         self._rate = rate
         self._min_rate = np.broadcast_to(wanted, (*self.shape, self.links)).reshape(-1, self.links)

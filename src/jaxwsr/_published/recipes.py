@@ -1,6 +1,7 @@
 """How the published methods are offered to `solve`."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from jaxwsr._published.sinr import SinrMethod
 from jaxwsr._published.spectral import SpectralMethod
 from jaxwsr._recipe import Recipe, Run
 from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.protocol import Method
 
 
 def _applies_to(kind: type[Objective]) -> Callable[[object, object], bool]:
@@ -30,6 +32,11 @@ def _with_rate(problem: SinrProblem, settings: Sinr) -> SinrProblem:
     if settings.rate is None:
         return problem
     return RateProblem(problem.network, problem.objective, settings.rate)
+
+
+def _prove_sinr(problem: SinrProblem, ledger: Ledger, run: Run, settings: Sinr) -> None:
+    # Its kernel is an object that holds the settings, where the protocol names a static method.
+    run(cast(Method, SinrMethod(problem, settings)), ledger)
 
 
 def _prove_spectral(problem: SinrProblem, ledger: Ledger, run: Run, settings: Spectral) -> None:
@@ -52,7 +59,7 @@ RECIPES = (
         applies=_applies_to(SumRate),
         pose=SinrProblem,
         adapt=_with_rate,
-        prove=lambda problem, ledger, run, settings: run(SinrMethod(problem, settings), ledger),
+        prove=_prove_sinr,
         settings=Sinr,
     ),
     Recipe(

@@ -5,6 +5,7 @@ receiver that hears ``ℓ @ p`` in place of its noise therefore loses no SINR. W
 constraint ``ρ(diag(sinr) F̃) <= 1`` of the paper's Lemma 4.2, beside a cap on each SINR.
 """
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ _NOISE_KEPT = 2.0**-30
 
 
 def bound_by_relaxation(problem: SinrProblem, ledger: Ledger, run: Run, kind: Relaxation) -> None:
-    """Solve a relaxation to the tolerance, and enter its bound and what its points are worth."""
+    """Solve a relaxation to half the tolerance, and enter its bound and its points."""
     relaxed = _Relaxed(problem, kind)
     found = _RelaxedLedger(relaxed, ledger)
     run(SpectralMethod(relaxed), found)
@@ -82,7 +83,10 @@ class _RelaxedLedger(Ledger):
     """Passes points, bounds and the count of boxes on to the original problem's ledger."""
 
     def __init__(self, relaxed: _Relaxed, original: Ledger) -> None:
-        super().__init__(relaxed, original.goal, original.recorder)
+        # Where the relaxation is tight, the other half covers what its points lose in truth.
+        goal = original.goal
+        goal = dataclasses.replace(goal, atol=goal.atol / 2, rtol=goal.rtol / 2)
+        super().__init__(relaxed, goal, original.recorder)
         self._original, self.boxes = original, original.boxes
         settled = ~original.unproven()
         self.bound[settled] = self.value[settled] = original.bound[settled]
@@ -92,4 +96,5 @@ class _RelaxedLedger(Ledger):
         return super().accept(index, x)
 
     def record(self, index: Indices, bound: Floats | float = np.inf, pending: Any = 0) -> None:
+        self.bound[index] = np.minimum(self.bound[index], bound)
         self._original.record(index, bound, pending)

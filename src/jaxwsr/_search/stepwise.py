@@ -25,7 +25,7 @@ class StepwiseFrontier:
     ) -> None:
         self.capacity = max(1, memory // (width * dtype.itemsize + _BOOKKEEPING_BYTES))
         self._dtype, self._width, self._oldest_first = dtype, width, oldest_first
-        self._heaps: dict[int, list[tuple[float, int, float, bytes, int, int, float]]] = {}
+        self._heaps: dict[int, list[tuple[Any, ...]]] = {}
         self._ages = itertools.count()
         self._size = 0
 

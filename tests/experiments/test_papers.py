@@ -1,0 +1,22 @@
+from experiments import mapel
+from experiments.weeraddana import bounds
+
+
+def quick(module, folder, capsys):
+    """Return the figures that a quick run draws, and its tables' cells."""
+    module.main(["--quick", "--out", str(folder)])
+    lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")]
+    return {path.stem for path in folder.glob("*.png")}, [x[2:-2].split(" | ") for x in lines]
+
+
+def test_weeraddanas_improved_bound_takes_fewer_iterations(tmp_path, capsys):
+    figures, rows = quick(bounds, tmp_path, capsys)
+    assert figures == {"weeraddana_6", "weeraddana_7"}
+    basic, improved = (int(row[2].replace(",", "")) for row in rows[-2:])
+    assert improved < basic
+
+
+def test_mapel_matches_the_papers_value(tmp_path, capsys):
+    figures, rows = quick(mapel, tmp_path, capsys)
+    assert figures == {"mapel_3", "mapel_5"}
+    assert [4.655 <= float(row[2]) <= 4.657 for row in rows if row[0] == "0.1"] == [True]
