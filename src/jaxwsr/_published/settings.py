@@ -26,7 +26,7 @@ class Sinr:
         incumbent: ``"basic"`` takes the lower corner. ``"improved"`` raises the best single link
             from there, and ``"cgp"`` goes on by complementary geometric programming.
         branching: ``"longest"`` halves the longest edge, as the paper does. ``"rate"`` shrinks the
-            box to its bound's corner and halves the widest weighted rate, which tends to save boxes.
+            box to its bound's corner and halves the widest weighted rate, often saving boxes.
         rate: Replaces ``log2(1 + sinr)`` in the objective, the minimum rates and the solution. It
             maps an array of SINRs, after the SINR gap, to rates in bit, entry by entry and in
             ``jax.numpy``. It must be 0 at 0 and never fall. It is evaluated in float64 only.
