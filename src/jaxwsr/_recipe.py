@@ -18,7 +18,10 @@ class Posed(Problem, Protocol):
     shape: tuple[int, ...]
 
     def describe(self, x: Floats) -> dict[str, Any]:
-        """Return the solution's fields that follow from each instance's point, such as rates."""
+        """Return what follows from each instance's point, with the instance axis first.
+
+        ``power``, ``rates`` and ``sinr`` become the solution's fields, and the rest its details.
+        """
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,7 @@ class Recipe:
         pose: Checks and scales them.
         prove: Given the problem, its ledger, a `Run` and the settings, fills the ledger.
         settings: The class of its settings, whose instances users may pass in place of the name.
+        adapt: Given the posed problem and the settings, returns the problem that they make of it.
     """
 
     name: str
@@ -38,3 +42,4 @@ class Recipe:
     pose: Callable[[Any, Any], Posed]
     prove: Callable[[Any, Ledger, Run, Any], None]
     settings: type = NoneType
+    adapt: Callable[[Any, Any], Posed] = lambda problem, _: problem

@@ -1,9 +1,14 @@
 """The result of a solve."""
 
 import dataclasses
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from jaxwsr._search.history import History
 
 # What each status short of a proof means, and what to do about it.
 REMEDIES = {
@@ -12,6 +17,7 @@ REMEDIES = {
     "box_limit": "raise max_boxes, or loosen atol or rtol",
     "memory_limit": "raise Resources.memory, or loosen atol or rtol",
     "precision_limit": "rounding hides the rest; use float64, or loosen atol, rtol or min_rate",
+    "relaxation_limit": "the relaxation is solved, and is not tight; solve without it",
 }
 
 
@@ -21,25 +27,40 @@ class Solution:
 
     Attributes:
         x: The best point found. It meets every constraint in float64; NaN if there is none.
-        power: The transmit powers at ``x``.
+        power: The transmit powers at ``x``. Like the next two, None if the model has none.
         rates: Each link's rate at ``x``, in bit.
         sinr: Each link's SINR at ``x``, before the SINR gap.
         value: The objective at ``x``; ``-inf`` if there is no point.
         bound: No feasible point has a larger value; ``-inf`` if there is provably none.
         status: ``"optimal"`` if ``gap <= max(atol, rtol * abs(value))``; otherwise
-            ``"infeasible"``, ``"time_limit"``, ``"box_limit"``, ``"memory_limit"`` or
-            ``"precision_limit"``.
+            ``"infeasible"``, ``"time_limit"``, ``"box_limit"``, ``"memory_limit"``,
+            ``"precision_limit"`` or ``"relaxation_limit"``.
         boxes: The number of boxes bounded.
+        details: Further arrays that the model reports for ``x``, by name. Files leave them out.
+        history: The value and the bound over time, if `solve` was asked. Files leave it out.
     """
 
     x: NDArray[np.float64]
-    power: NDArray[np.float64]
-    rates: NDArray[np.float64]
-    sinr: NDArray[np.float64]
+    power: NDArray[np.float64] | None = None
+    rates: NDArray[np.float64] | None = None
+    sinr: NDArray[np.float64] | None = None
     value: NDArray[np.float64]
     bound: NDArray[np.float64]
     status: NDArray[np.str_]
     boxes: NDArray[np.int64]
+    if TYPE_CHECKING:
+        details: Mapping[str, NDArray[Any]] = dataclasses.field(init=False)
+        history: History | None = dataclasses.field(init=False)
+    else:
+        # Result files and sweeps keep a column for each true field, and these are no columns.
+        details: dataclasses.InitVar = MappingProxyType({})
+        history: dataclasses.InitVar = None
+
+        def __post_init__(self, details, history):
+            if history is not None:
+                vars(self)["history"] = history
+            if details:
+                vars(self)["details"] = dict(details)
 
     @property
     def gap(self) -> NDArray[np.float64]:
@@ -61,10 +82,10 @@ class Solution:
         else:
             lines = [f"Solution: {self.status}"]
             if found:
-                power = np.array2string(self.power, precision=4, threshold=12)
+                name, point = ("x", self.x) if self.power is None else ("power", self.power)
                 lines.append(
                     f"  value {self.value:.6g}, bound {self.bound:.6g}, {self.boxes:,} boxes"
                 )
-                lines.append(f"  power {power}")
+                lines.append(f"  {name} {np.array2string(point, precision=4, threshold=12)}")
         lines += [f"  {name}: {REMEDIES[name]}" for name in names if name in REMEDIES]
         return "\n".join(lines)
