@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as _version
 
-from jaxwsr import channels, files, heuristics, learn, plot
+from jaxwsr import channels, files, heuristics, learn, methods, plot
 from jaxwsr._feasibility import MinPower, min_power
 from jaxwsr._network import Network, rates
 from jaxwsr._objectives import MinRate, ProportionalFair, SumRate
@@ -27,6 +27,7 @@ __all__ = [
     "files",
     "heuristics",
     "learn",
+    "methods",
     "min_power",
     "plot",
     "rates",

@@ -3,12 +3,13 @@
 from typing import Any
 
 from jaxwsr._network import Network
+from jaxwsr._published import recipes as published
 from jaxwsr._recipe import Recipe
 from jaxwsr._sum_rate import recipe as sum_rate
 
 MODELS: tuple[type, ...] = (Network,)
 # ``method="auto"`` takes the first that applies, so the fastest come first.
-RECIPES = (sum_rate.RECIPE,)
+RECIPES = (sum_rate.RECIPE, *published.RECIPES)
 
 
 def choose(model: object, objective: object, method: object) -> tuple[Recipe, Any]:

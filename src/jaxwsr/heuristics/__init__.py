@@ -18,6 +18,7 @@ from jaxwsr._allocate import allocate
 from jaxwsr._checks import Numbers
 from jaxwsr._network import Network
 from jaxwsr.heuristics import _direct, _geometric, _pricing, _wmmse
+from jaxwsr.heuristics._reweighting import reweighted, reweighted_relaxation
 
 __all__ = [
     "best_link",
@@ -27,6 +28,8 @@ __all__ = [
     "high_sinr",
     "max_min_sinr",
     "pricing",
+    "reweighted",
+    "reweighted_relaxation",
     "wmmse",
 ]
 
