@@ -18,7 +18,10 @@ class Posed(Problem, Protocol):
     shape: tuple[int, ...]
 
     def describe(self, x: Floats) -> dict[str, Any]:
-        """Return the solution's fields that follow from each instance's point, such as rates."""
+        """Return what follows from each instance's point, with the instance axis first.
+
+        ``power``, ``rates`` and ``sinr`` become the solution's fields, and the rest its details.
+        """
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,9 @@
 """The result of a solve."""
 
 import dataclasses
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +24,7 @@ class Solution:
 
     Attributes:
         x: The best point found. It meets every constraint in float64; NaN if there is none.
-        power: The transmit powers at ``x``.
+        power: The transmit powers at ``x``. Like the next two, None if the model has none.
         rates: Each link's rate at ``x``, in bit.
         sinr: Each link's SINR at ``x``, before the SINR gap.
         value: The objective at ``x``; ``-inf`` if there is no point.
@@ -30,16 +33,26 @@ class Solution:
             ``"infeasible"``, ``"time_limit"``, ``"box_limit"``, ``"memory_limit"`` or
             ``"precision_limit"``.
         boxes: The number of boxes bounded.
+        details: Further arrays that the model reports for ``x``, by name. Files leave them out.
     """
 
     x: NDArray[np.float64]
-    power: NDArray[np.float64]
-    rates: NDArray[np.float64]
-    sinr: NDArray[np.float64]
+    power: NDArray[np.float64] | None = None
+    rates: NDArray[np.float64] | None = None
+    sinr: NDArray[np.float64] | None = None
     value: NDArray[np.float64]
     bound: NDArray[np.float64]
     status: NDArray[np.str_]
     boxes: NDArray[np.int64]
+    if TYPE_CHECKING:
+        details: Mapping[str, NDArray[Any]] = MappingProxyType({})
+    else:
+        # Result files and sweeps keep a column for each true field, and this is no column.
+        details: dataclasses.InitVar = MappingProxyType({})
+
+        def __post_init__(self, details):
+            if details:
+                vars(self)["details"] = dict(details)
 
     @property
     def gap(self) -> NDArray[np.float64]:
@@ -61,10 +74,10 @@ class Solution:
         else:
             lines = [f"Solution: {self.status}"]
             if found:
-                power = np.array2string(self.power, precision=4, threshold=12)
+                name, point = ("x", self.x) if self.power is None else ("power", self.power)
                 lines.append(
                     f"  value {self.value:.6g}, bound {self.bound:.6g}, {self.boxes:,} boxes"
                 )
-                lines.append(f"  power {power}")
+                lines.append(f"  {name} {np.array2string(point, precision=4, threshold=12)}")
         lines += [f"  {name}: {REMEDIES[name]}" for name in names if name in REMEDIES]
         return "\n".join(lines)

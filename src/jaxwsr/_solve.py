@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxwsr import _catalogue, _checks
 from jaxwsr._objectives import Objective, SumRate
+from jaxwsr._recipe import Posed
 from jaxwsr._search.driver import Resources, choose_precisions, search
 from jaxwsr._search.ledger import Goal, Ledger
 from jaxwsr._search.protocol import Method
@@ -77,14 +78,25 @@ def solve(
     problem = recipe.pose(model, objective)
     ledger = Ledger(problem, goal)
     recipe.prove(problem, ledger, run, settings)
-    fields = problem.describe(ledger.x) | {
-        "x": ledger.x,
-        "value": ledger.value,
-        "bound": np.maximum(ledger.bound, ledger.value),
-        "status": ledger.status(),
-        "boxes": ledger.boxes,
-    }
-    return Solution(**{name: x.reshape(problem.shape + x.shape[1:]) for name, x in fields.items()})
+    return _assemble(problem, ledger)
+
+
+def _assemble(problem: Posed, ledger: Ledger) -> Solution:
+    def shaped(column: Any) -> Any:
+        return column.reshape(problem.shape + column.shape[1:])
+
+    details = {name: shaped(column) for name, column in problem.describe(ledger.x).items()}
+    return Solution(
+        x=shaped(ledger.x),
+        power=details.pop("power", None),
+        rates=details.pop("rates", None),
+        sinr=details.pop("sinr", None),
+        value=shaped(ledger.value),
+        bound=shaped(np.maximum(ledger.bound, ledger.value)),
+        status=shaped(ledger.status()),
+        boxes=shaped(ledger.boxes),
+        details=details,
+    )
 
 
 def _limit(name: str, value: float | None, *, whole: bool = False) -> float:
