@@ -1,0 +1,79 @@
+"""Dinkelbach's method for global efficiency, with a true bound at every round.
+
+Let λ be an efficiency that some point attains, or 0, and let P be the static power. Wherever the
+efficiency is at least λ, it is at most ``(Σ rate - λ inefficiency @ power) / P``. So a bound on
+that priced sum rate, however loose, bounds the efficiency too. Its best point gives the next λ.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from jaxwsr._efficiency.method import TariffMethod
+from jaxwsr._mixed.settings import Bisection, Mmp, Monotonic
+from jaxwsr._models.network import NetworkSystem
+from jaxwsr._models.powered import MARGIN
+from jaxwsr._objectives import PricedRate
+from jaxwsr._recipe import Run
+from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.protocol import Indices
+from jaxwsr._utility.problem import Utility
+from jaxwsr._utility.recipes import mixed_method
+from jaxwsr._utility.rounds import may_go_on
+
+_INNER = {"auto": None, "mmp": Mmp(), "monotonic": Monotonic()}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Dinkelbach:
+    """Method ``"dinkelbach"``: global efficiency as a sequence of sum rates with a price on power.
+
+    Attributes:
+        inner: The method for those: ``"auto"``, ``"mmp"``, ``"monotonic"``, or the settings of one.
+    """
+
+    inner: str | Mmp | Monotonic = "auto"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.inner, Bisection) and self.inner not in tuple(_INNER):
+            raise ValueError(f"inner is {self.inner!r:.60}; use one of {list(_INNER)}")
+
+
+def prove(problem: Utility, ledger: Ledger, run: Run, settings: Dinkelbach) -> None:
+    inner = _INNER[settings.inner] if isinstance(settings.inner, str) else settings.inner
+    if isinstance(inner, Monotonic) and not isinstance(problem.system, NetworkSystem):
+        raise ValueError("inner='monotonic' applies only to a Network; use 'auto' or 'mmp'")
+    index = np.arange(len(ledger.value))
+    while len(index := index[may_go_on(ledger, index)]):
+        before = ledger.value[index]
+        _round(problem, ledger, run, inner, index)
+        index = index[ledger.value[index] > before]
+
+
+def _round(
+    problem: Utility, ledger: Ledger, run: Run, inner: Bisection | None, index: Indices
+) -> None:
+    """Solve the priced problems to half the tolerance, which ends the search if they gain no more."""
+    objective, efficiency = problem.take(index), np.maximum(ledger.value[index], 0)
+    static = objective.static_power[:, None]
+    # Rounding in these coefficients must not lower the priced problem's optimum.
+    price = efficiency[:, None] * objective.inefficiency / static * (1 - MARGIN / 256)
+    priced = Utility(problem.system.take(index), PricedRate((1 + MARGIN / 256) / static, price))
+    goal = ledger.goal
+    goal = dataclasses.replace(
+        goal,
+        atol=goal.atol / 2,
+        rtol=goal.rtol / 2,
+        max_boxes=goal.max_boxes - ledger.boxes[index].max(),
+    )
+    found = Ledger(priced, goal)
+    known = np.flatnonzero(ledger.value[index] > -np.inf)
+    found.accept(known, ledger.x[index[known]])
+    strong = inner is None and isinstance(priced.system, NetworkSystem)
+    run(TariffMethod(priced) if strong else mixed_method(priced, inner), found)
+
+    ledger.boxes[index] += found.boxes
+    ledger.cause[index] = found.cause
+    ledger.bound[index] = np.minimum(ledger.bound[index], np.maximum(found.bound, ledger.value[index]))
+    feasible = found.value > -np.inf
+    ledger.accept(index[feasible], found.x[feasible])

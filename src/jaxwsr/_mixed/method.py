@@ -1,0 +1,35 @@
+"""A mixed monotonic program, as the search sees it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxwsr._mixed.kernel import Examine
+from jaxwsr._mixed.local import Improve
+from jaxwsr._mixed.program import Program, Source
+from jaxwsr._mixed.settings import Bisection
+from jaxwsr._search.protocol import Floats, Indices, Verdict
+
+
+class MixedMethod:
+    """Branch on the variables, and bound at the corners. Without settings, it looks ahead."""
+
+    def __init__(self, source: Source, program: Program, settings: Bisection | None) -> None:
+        self._variables = source.variables
+        self.width = 2 * source.variables
+        self.fits, self.load = source.fits, source.load
+        self.oldest_first = settings is not None and settings.oldest_first
+        self.improve = Improve(program)
+        self.examine: Callable[..., Verdict] = (
+            Examine(program, look_ahead=True)
+            if settings is None
+            else Examine(program, reduce=settings.reduce)
+        )
+
+    def starts(self) -> Floats:
+        """Start from the first box's lowest corner, its centre and its highest corner."""
+        return np.outer([0, 0.5, 1], np.ones(self._variables))
+
+    def roots(self, data: Any, x: Floats) -> tuple[Indices, Floats]:
+        return np.arange(len(x)), np.hstack([np.zeros_like(data.top), data.top])

@@ -1,0 +1,1 @@
+"""Models: what rates a choice gives, on the host and on the device."""

@@ -1,0 +1,1 @@
+"""Any objective on any model."""

@@ -1,0 +1,53 @@
+"""The methods for any objective on any model, as `solve` is offered them."""
+
+from typing import Any
+
+from jaxwsr._mixed.method import MixedMethod
+from jaxwsr._mixed.settings import Bisection, Mmp, Monotonic
+from jaxwsr._models.aloha import Aloha
+from jaxwsr._models.base import Model
+from jaxwsr._models.network import difference_rates, is_ordinary
+from jaxwsr._network import Network
+from jaxwsr._objectives import MinEfficiency, MinRate, ProportionalFair, SumRate
+from jaxwsr._recipe import Recipe, Run
+from jaxwsr._search.ledger import Ledger
+from jaxwsr._utility.fair import prove_fair
+from jaxwsr._utility.max_min import prove_max_min
+from jaxwsr._utility.problem import Utility
+from jaxwsr._utility.program import FORMULAS, RateProgram
+
+
+def applies(model: Any, objective: Any) -> bool:
+    """Tell whether the objective means something on this model."""
+    if type(objective) not in FORMULAS:
+        return False
+    if isinstance(model, Network):
+        # Other objectives have no method for such networks, and posing them says so.
+        return not isinstance(objective, SumRate) or is_ordinary(model)
+    return isinstance(model, Model) and (model._has_power or not hasattr(objective, "inefficiency"))
+
+
+def mixed_method(problem: Utility, settings: Bisection | None) -> MixedMethod:
+    rates = difference_rates if isinstance(settings, Monotonic) else problem.system.kernel
+    return MixedMethod(problem, RateProgram(rates, FORMULAS[type(problem.objective)]), settings)
+
+
+def _prove(problem: Utility, ledger: Ledger, run: Run, settings: Bisection | None) -> None:
+    run(mixed_method(problem, settings), ledger)
+
+
+def recipe(name: str, models: Any, objectives: Any, prove: Any, **more: type) -> Recipe:
+    """Offer a way to fill the ledger of a `Utility`, for these classes."""
+
+    def fits(model: Any, objective: Any) -> bool:
+        kinds = isinstance(model, models) and isinstance(objective, objectives)
+        return kinds and applies(model, objective)
+
+    return Recipe(name=name, applies=fits, pose=Utility, prove=prove, **more)
+
+
+MAX_MIN = recipe("auto", Network | Aloha, MinRate | MinEfficiency, prove_max_min)
+FAIR = recipe("auto", Network | Aloha, ProportionalFair, prove_fair)
+LOOK_AHEAD = recipe("auto", object, object, _prove)
+MMP = recipe("mmp", object, object, _prove, settings=Mmp)
+MONOTONIC = recipe("monotonic", Network, object, _prove, settings=Monotonic)

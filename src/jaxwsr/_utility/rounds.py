@@ -1,0 +1,20 @@
+"""The limits of a solve, for methods that work in rounds on the host."""
+
+import numpy as np
+
+from jaxwsr._search.ledger import BOXES, TIME, Ledger
+from jaxwsr._search.protocol import Indices, Mask
+
+
+def may_go_on(ledger: Ledger, index: Indices) -> Mask:
+    """Mark the instances that need another round and may have it, and note what stops others."""
+    value, goal = ledger.value[index], ledger.goal
+    with np.errstate(invalid="ignore"):
+        unproven = ledger.bound[index] - value > goal.tolerance(value)
+    if not goal.seconds_left():
+        ledger.cause[index[unproven]] = TIME
+        return np.zeros(len(index), bool)
+    spent = ledger.boxes[index] >= goal.max_boxes
+    ledger.cause[index[unproven & spent]] = BOXES
+    going: Mask = unproven & ~spent
+    return going
