@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxwsr._arithmetic import down, log1p, stored, total, up
 from jaxwsr._efficiency import search
+from jaxwsr._efficiency.split import choose_split
 from jaxwsr._efficiency.tariff import Tariffed, stationary, surplus_bound
 from jaxwsr._models.network import NetworkSystem
 from jaxwsr._objectives import GlobalEfficiency
@@ -18,7 +19,6 @@ from jaxwsr._sum_rate.bound import shape_of
 from jaxwsr._sum_rate.box import Box
 from jaxwsr._sum_rate.contract import agree, keep_budgets, sinr_range
 from jaxwsr._sum_rate.method import PriceMethod
-from jaxwsr._sum_rate.split import choose_split
 from jaxwsr._utility.problem import Utility
 
 _CONTRACTIONS = 3
@@ -52,6 +52,7 @@ class Examine:
         prices = search.find_prices(data, narrow, shape, price)
         level = price if self.ratio else threshold
         bound, rounding, cut = surplus_bound(data, narrow, shape, prices, price, level)
+        split, splittable = choose_split(network, cut, shape, bound - level)
         if self.ratio:
             least = drawn(narrow)
             bound = jnp.where(bound <= price, price, up(price + (bound - price) / least))
@@ -60,7 +61,6 @@ class Examine:
         cut = cut._replace(
             point=prices.point, surcharge=prices.receiver - shape.slope, budget_price=prices.budget
         )
-        split, splittable = choose_split(network, cut, shape)
         return Verdict(
             stored(cut).pack(),
             jnp.where(cut.is_empty(), -jnp.inf, bound),

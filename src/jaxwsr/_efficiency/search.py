@@ -10,7 +10,7 @@ from jaxwsr._sum_rate import prices as sum_rate
 from jaxwsr._sum_rate.bound import Prices, Shape, best_response, levy
 from jaxwsr._sum_rate.box import Box
 
-_PRICE_STEPS, _CLIMB_STEPS, _REPAIR_STEPS = 5, 24, 3
+_PRICE_STEPS, _CLIMB_STEPS, _REPAIR_STEPS = 5, 48, 3
 
 
 def find_prices(data: Tariffed, box: Box, shape: Shape, price: Array) -> Prices:
@@ -63,7 +63,8 @@ def candidate(data: Tariffed, power: Array, ratio: bool) -> Candidate:
         return least
 
     def raise_short(_: Array, power: Array) -> Array:
-        return within_limits(jnp.maximum(power, up(needed(power), len(power))))
+        raised = jnp.maximum(power, up(needed(power), len(power)))
+        return within_limits(jnp.where(network.target > 0, raised, power))
 
     power = within_limits(power)
     if network.target is not None:
@@ -94,7 +95,7 @@ def improve(data: Tariffed, start: Array, ratio: bool) -> Candidate:
         pays += data.cost * (best.value if ratio else 1)
         filled = jnp.clip(network.weight / pays - heard / network.direct, 0, network.limit)
         # The first steps keep silent links silent, and cross many orders of magnitude.
-        return jnp.where(count < _CLIMB_STEPS // 3, share / pays, (found.x + filled) / 2), best
+        return jnp.where(count < _CLIMB_STEPS // 4, share / pays, (found.x + filled) / 2), best
 
     nothing = Candidate(start, jnp.full_like(start[0], -jnp.inf))
     best: Candidate = lax.fori_loop(0, _CLIMB_STEPS, step, (start, nothing))[1]
