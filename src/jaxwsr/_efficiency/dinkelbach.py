@@ -53,7 +53,7 @@ def prove(problem: Utility, ledger: Ledger, run: Run, settings: Dinkelbach) -> N
 def _round(
     problem: Utility, ledger: Ledger, run: Run, inner: Bisection | None, index: Indices
 ) -> None:
-    """Solve the priced problems to half the tolerance, which ends the search if they gain no more."""
+    """Solve the priced problems to half the tolerance, so that a small gain is a proof."""
     objective, efficiency = problem.take(index), np.maximum(ledger.value[index], 0)
     static = objective.static_power[:, None]
     # Rounding in these coefficients must not lower the priced problem's optimum.
@@ -74,6 +74,8 @@ def _round(
 
     ledger.boxes[index] += found.boxes
     ledger.cause[index] = found.cause
-    ledger.bound[index] = np.minimum(ledger.bound[index], np.maximum(found.bound, ledger.value[index]))
+    ledger.bound[index] = np.minimum(
+        ledger.bound[index], np.maximum(found.bound, ledger.value[index])
+    )
     feasible = found.value > -np.inf
     ledger.accept(index[feasible], found.x[feasible])

@@ -79,7 +79,11 @@ class TariffMethod:
         ratio = isinstance(problem.objective, GlobalEfficiency)
         self._problem = problem
         self._sum_rate = PriceMethod(cast(NetworkSystem, problem.system).control)
-        self.width, self.starts, self.fits = self._sum_rate.width, self._sum_rate.starts, problem.fits
+        self.width, self.starts, self.fits = (
+            self._sum_rate.width,
+            self._sum_rate.starts,
+            problem.fits,
+        )
         self.improve, self.examine = _IMPROVE[ratio], Examine(ratio)
 
     def load(self, index: Indices, dtype: np.dtype[Any]) -> Tariffed:
@@ -89,7 +93,7 @@ class TariffMethod:
         return Tariffed(network._replace(weight=weight.astype(dtype)), cost.astype(dtype))
 
     def roots(self, data: Tariffed, x: Floats) -> tuple[Indices, Floats]:
-        """Open one box. The sum-rate method does that for silent incumbents, and assumes nothing."""
+        """Open one box of all powers, as the sum-rate method does for silent incumbents."""
         owner, rows = self._sum_rate.roots(data.network, np.zeros_like(x))
         box: Any = Box.unpack(rows.T, x.shape[1])
         box.point[:] = x[owner].T

@@ -26,7 +26,9 @@ def find_prices(data: Tariffed, box: Box, shape: Shape, price: Array) -> Prices:
         damage = transposed_times(network.cross, multiplier / heard) + tariff
         tax = levy(network, budget_price)
         charge = transposed_times(network.cross, multiplier * shape.harm) + tariff + tax
-        (quiet, response), (noisy, _) = (best_response(network, box, i, charge) for i in (least, most))
+        (quiet, response), (noisy, _) = (
+            best_response(network, box, i, charge) for i in (least, most)
+        )
         if_on = sum_rate._within_sinr_range(
             box, shape, multiplier, damage + tax, heard / network.direct
         )

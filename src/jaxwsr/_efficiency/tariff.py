@@ -74,7 +74,9 @@ def surplus_bound(
     by_prices, by_corner = -_sum_below(price, -priced.value), -_sum_below(expense, -corner.value)
     tighter = by_prices < by_corner
     value = jnp.where(tighter, by_prices, by_corner)
-    rounding = jnp.where(tighter, priced.rounding, corner.rounding + relative_error(value) * expense)
+    rounding = jnp.where(
+        tighter, priced.rounding, corner.rounding + relative_error(value) * expense
+    )
     return Bound(value, rounding, priced.box.narrowed(sinr_low=corner.box.sinr_low))
 
 

@@ -53,7 +53,9 @@ class Examine:
         return bisected(low, high, score, bound, rounding, candidate)
 
 
-def appraise(program: Program, data: Any, low: Array, high: Array) -> tuple[Array, Array, Candidate]:
+def appraise(
+    program: Program, data: Any, low: Array, high: Array
+) -> tuple[Array, Array, Candidate]:
     """Return a box's bound, the allowance for rounding in it, and a point to try.
 
     The point is the centre, except that it lies on any one face that the box shares with the first

@@ -159,7 +159,8 @@ class AlohaSystem:
         return {"rates": _rates(self.take(index), x)}
 
     def safe(self, index: Indices) -> Floats:
-        return self._safe[index]
+        safe: Floats = self._safe[index]
+        return safe
 
     def needs(
         self, data: Collisions, x: Floats, rate: Floats, slope: Floats
@@ -188,7 +189,7 @@ class AlohaSystem:
         return steepness
 
     def _find_safe(self, index: Indices) -> None:
-        """Prove the minimum rates infeasible, or find a point that meets them with some to spare."""
+        """Refute the minimum rates, or find a point that meets them with some to spare."""
 
         def least(index: Indices, factor: float) -> tuple[Floats, Mask]:
             floor = self.limits(index).min_rate * factor

@@ -110,7 +110,7 @@ class AntennaSystem(Powered):
             "power": x[:, : self.links],
             "sinr": sinr,
             "rates": _network.rate_of(self.network(index), sinr),
-            "beamformers": np.where(missing[..., None], np.nan, beamformers),
+            "beamformers": np.where(np.expand_dims(missing, -1), np.nan, beamformers),
         }
 
 

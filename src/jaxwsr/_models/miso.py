@@ -67,10 +67,12 @@ def miso_rates(data: Geometry, low: Array, high: Array) -> Rates:
         gain = (mix + (1 - mix) * data.free + doubt) ** 2 / _norm(data, mix)
         leak = (other * jnp.maximum(data.shared - doubt, 0)) ** 2 / _norm(data, other)
         unwanted = 1 + (data.cross * low[:2] * leak)[::-1]
-        return data.direct * high[:2] * gain / unwanted * (1 + 16 * doubt)
+        ratio: Array = data.direct * high[:2] * gain / unwanted
+        return ratio * (1 + 16 * doubt)
 
     # The host found the two shares to within an absolute margin.
-    return Rates(up(log1p(up(sinr(MARGIN), 64))), log1p(sinr(0)))
+    above = up(sinr(MARGIN), 64)
+    return Rates(up(log1p(above)), log1p(sinr(0)), above)
 
 
 def _norm(data: Geometry, mix: Array) -> Array:

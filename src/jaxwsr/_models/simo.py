@@ -58,9 +58,9 @@ def simo_rates(data: Channels, low: Array, high: Array) -> Rates:
     error = 2 * relative_error(low, links) * total(_size(amount) * _size(channels))
     penalty = total(power * _square(coefficient))
     loose = (jnp.abs(residual.real) + error) ** 2 + (jnp.abs(residual.imag) + error) ** 2
-    above = up(total(loose) + penalty, links + antennas) * high * data.per_gap
+    above = up(up(total(loose) + penalty, links + antennas) * high * data.per_gap)
     estimate = (total(_square(residual)) + penalty) * high * data.per_gap
-    return Rates(up(log1p(up(above))), log1p(estimate))
+    return Rates(up(log1p(above)), log1p(estimate), above)
 
 
 def _coefficients(channels: Array, own: Array, power: Array) -> Array:

@@ -12,10 +12,14 @@ from jaxwsr._search.protocol import Floats, Indices, Mask
 
 
 class Rates(NamedTuple):
-    """The most that each link's rate can be over a box, in nat: for certain, and as computed."""
+    """The most that each link's rate can be over a box, in nat: for certain, and as computed.
+
+    If the SINRs are proportional to the links' own powers, ``sinr`` is the most that they can be.
+    """
 
     above: Array
     estimate: Array
+    sinr: Any = None
 
 
 # Takes the model's data, and a box's lower and upper corner.

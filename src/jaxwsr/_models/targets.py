@@ -77,4 +77,5 @@ def _newton_step(coupling: Floats, shortfall: Floats) -> Floats:
     step = system[..., -1]
     ray = np.maximum(-step, 0)
     length = ray.max(1, keepdims=True)
-    return np.where(length > 0, 2 * ray / length, step)
+    taken: Floats = np.where(length > 0, 2 * ray / length, step)
+    return taken

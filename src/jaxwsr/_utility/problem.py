@@ -70,7 +70,9 @@ class Utility:
                 )
             self.value_unit[index] = np.ldexp(1.0, np.frexp(weight.max(1))[1])
             if cost is not None:
-                self._largest[index] = np.maximum(self._largest[index], self.terms(index).cost.max(1))
+                self._largest[index] = np.maximum(
+                    self._largest[index], self.terms(index).cost.max(1)
+                )
 
     def take(self, index: Indices) -> Any:
         """Return the objective of these instances."""
@@ -95,7 +97,9 @@ class Utility:
 
     def load(self, index: Indices, dtype: np.dtype[Any]) -> Data:
         system = self.system
-        data = Data(self.x_unit[index] > 0, system.data(index), self.terms(index), system.limits(index))
+        data = Data(
+            self.x_unit[index] > 0, system.data(index), self.terms(index), system.limits(index)
+        )
         with np.errstate(over="ignore"):  # A minimum rate may be out of all range.
             loaded: Data = jax.tree.map(lambda x: x.astype(dtype), data)
         return loaded

@@ -25,7 +25,7 @@ from jaxwsr._arithmetic import (
     up,
 )
 from jaxwsr._mixed.program import Reach
-from jaxwsr._models.system import RateKernel
+from jaxwsr._models.system import RateKernel, Rates
 from jaxwsr._utility.problem import Data, Terms
 
 # Takes the terms, the rates and the powers. Returns the value, and the size of its parts.
@@ -75,17 +75,17 @@ FORMULAS: dict[type, Formula] = {
 
 @dataclasses.dataclass(frozen=True)
 class RateProgram:
-    """Maximise a formula of a model's rates, under budgets and minimum rates."""
+    """Maximise an objective of the class ``kind``, under budgets and minimum rates."""
 
     rates: RateKernel
-    formula: Formula
+    kind: type
     suspect = False
 
     def reach(self, data: Data, low: Array, high: Array) -> Reach:
         links = len(data.terms.weight)
-        above, estimate = self.rates(data.model, low, high)
-        bound, size = self.formula(data.terms, above, low[:links])
-        bound += up(relative_error(bound, links + 8) * size)
+        rates = self.rates(data.model, low, high)
+        above, estimate, _ = rates
+        bound, value = self.objective(data.terms, rates, low[:links], high[:links])
 
         excluded, met = jnp.zeros(bound.shape, bool), jnp.ones(bound.shape, bool)
         min_rate, budget = data.limits
@@ -95,8 +95,14 @@ class RateProgram:
             met = ~largest((min_rate > 0) & (2 * estimate - above < min_rate))
         if budget is not None:
             excluded |= largest(down(times(budget, low[:links]), links) > 1)
-        value, _ = self.formula(data.terms, estimate, low[:links])
         return Reach(bound, value, excluded, met & ~excluded)
+
+    def objective(self, terms: Terms, rates: Rates, low: Array, high: Array) -> tuple[Array, Array]:
+        """Return the bound and its estimate, given the limits of the powers."""
+        formula = FORMULAS[self.kind]
+        bound, size = formula(terms, rates.above, low)
+        estimate, _ = formula(terms, rates.estimate, low)
+        return bound + up(relative_error(bound, len(low) + 8) * size), estimate
 
     def propose(self, data: Data, x: Array) -> Array:
         """Scale the powers down until they keep the budgets."""

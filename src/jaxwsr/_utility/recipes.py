@@ -29,7 +29,7 @@ def applies(model: Any, objective: Any) -> bool:
 
 def mixed_method(problem: Utility, settings: Bisection | None) -> MixedMethod:
     rates = difference_rates if isinstance(settings, Monotonic) else problem.system.kernel
-    return MixedMethod(problem, RateProgram(rates, FORMULAS[type(problem.objective)]), settings)
+    return MixedMethod(problem, RateProgram(rates, type(problem.objective)), settings)
 
 
 def _prove(problem: Utility, ledger: Ledger, run: Run, settings: Bisection | None) -> None:

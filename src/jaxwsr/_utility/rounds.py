@@ -8,6 +8,7 @@ from jaxwsr._search.protocol import Indices, Mask
 
 def may_go_on(ledger: Ledger, index: Indices) -> Mask:
     """Mark the instances that need another round and may have it, and note what stops others."""
+    ledger.record(index)
     value, goal = ledger.value[index], ledger.goal
     with np.errstate(invalid="ignore"):
         unproven = ledger.bound[index] - value > goal.tolerance(value)

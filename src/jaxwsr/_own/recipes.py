@@ -1,0 +1,41 @@
+"""The methods for a user's program, as `solve` is offered them."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxwsr._mixed.method import MixedMethod
+from jaxwsr._mixed.settings import Mmp
+from jaxwsr._own import polyblock
+from jaxwsr._own.probe import probe
+from jaxwsr._own.problem import OwnProblem, Program
+from jaxwsr._recipe import Recipe, Run
+from jaxwsr._search.ledger import Ledger
+
+
+def _applies(model: Any, objective: Any) -> bool:
+    return isinstance(model, Program)
+
+
+def _by_bisection(problem: OwnProblem, ledger: Ledger, run: Run, settings: Mmp | None) -> None:
+    probe(problem)
+    run(MixedMethod(problem, problem.program, settings), ledger)
+
+
+def _by_polyblock(problem: OwnProblem, ledger: Ledger, run: Run, _: None) -> None:
+    x, y = probe(problem).T
+    for output in np.flatnonzero(y & (x | (np.arange(len(x)) == 0)))[:1]:
+        raise ValueError(
+            f"{''.join(problem.names[output])} depends on {'both x and y' if output else 'y'}, "
+            "so method 'polyblock' does not apply; use one of ['auto', 'mmp']"
+        )
+    method = MixedMethod(problem, problem.program, None)
+    method.examine = polyblock.Examine(problem.program)
+    run(method, ledger)
+
+
+RECIPES = (
+    Recipe(name="auto", applies=_applies, pose=OwnProblem, prove=_by_bisection),
+    Recipe(name="mmp", applies=_applies, pose=OwnProblem, prove=_by_bisection, settings=Mmp),
+    Recipe(name="polyblock", applies=_applies, pose=OwnProblem, prove=_by_polyblock),
+)

@@ -1,0 +1,187 @@
+"""Each bound alone, in both precisions, against points inside its box."""
+
+import dataclasses
+import re
+from functools import cache
+
+import jax
+import numpy as np
+import pytest
+
+import jaxwsr
+from jaxwsr._arithmetic import enable_float64
+from jaxwsr._efficiency import search, tariff
+from jaxwsr._efficiency.filling import FilledProgram
+from jaxwsr._efficiency.method import TariffMethod
+from jaxwsr._efficiency.sums import SlopedProgram
+from jaxwsr._mixed.method import MixedMethod
+from jaxwsr._mixed.settings import Mmp
+from jaxwsr._models.network import difference_rates
+from jaxwsr._own import polyblock
+from jaxwsr._own.problem import OwnProblem, Program
+from jaxwsr._search.device import Table, Tiling, compiler_options, tile_runner
+from jaxwsr._sum_rate.bound import shape_of
+from jaxwsr._sum_rate.contract import sinr_range
+from jaxwsr._utility.problem import Utility
+from jaxwsr._utility.program import RateProgram
+from tests import oracle
+from tests.programs import cases
+from tests.sum_rate.boxes import COUNT, Scene, scattered
+
+PRECISIONS = ("float32", "float64")
+# Model, objective and program. Together they use every rate kernel and every formula.
+PROGRAMS = [
+    ("network", "SumEfficiency", SlopedProgram),
+    ("network", "GlobalEfficiency", "difference"),
+    ("aloha", "ProportionalFair", RateProgram),
+    ("simo", "GlobalEfficiency", FilledProgram),
+    ("miso", "MinEfficiency", FilledProgram),
+    ("miso", "SumEfficiency", FilledProgram),
+]
+WIDE = {"network": {"decades": (-4, 9)}, "miso": {"decades": (-4, 9)}, "aloha": {}}
+WIDE["simo"] = {"decades": (-4, 9), "links": 3}
+
+
+def pose(rng, model, name, kind):
+    case = cases.MODELS[model](rng, **WIDE[model]).with_min_rates(rng, 1)
+    case.arguments["min_rate"] += 1e-9
+    given = cases.draw_objective(rng, name, len(case.arguments["min_rate"]))
+    problem = Utility(case.kind(**case.arguments), getattr(jaxwsr, name)(**given))
+    if kind == "difference":
+        return case, given, problem, RateProgram(difference_rates, type(problem.objective))
+    return case, given, problem, kind(problem.system.kernel, type(problem.objective))
+
+
+@cache
+def compiled(function):
+    return jax.jit(function, compiler_options=compiler_options("cpu"))
+
+
+@cache
+def compiled_reach(program):
+    return compiled(program.reach)
+
+
+@pytest.mark.parametrize("dtype", PRECISIONS)
+@pytest.mark.parametrize(("model", "name", "kind"), PROGRAMS)
+def test_no_point_beats_its_box(model, name, kind, dtype):
+    rng, index = np.random.default_rng(0), np.zeros(COUNT, int)
+    for _ in range(25):
+        case, given, problem, program = pose(rng, model, name, kind)
+        shape = COUNT, problem.variables
+        x = np.where(rng.random(shape) < 0.6, rng.random(shape), 10 ** rng.uniform(-8, 0, shape))
+        x = np.where(rng.random(shape) < 0.1, rng.integers(0, 2, shape), x).astype(dtype)
+        size = 10 ** rng.uniform(-8, 0.5, (COUNT, 1)) * (rng.random((COUNT, 1)) < 0.8)
+        below, above = size * rng.random((2, *shape)) * (rng.random((2, *shape)) < 0.7)
+        low, high = (np.clip(x * f, 0, 1).astype(dtype) for f in (1 - below, 1 + above))
+        data = jax.tree.map(lambda a: np.moveaxis(a, 0, -1), problem.load(index, np.dtype(dtype)))
+        with enable_float64(dtype == "float64"):
+            reach = jax.tree.map(np.asarray, compiled_reach(program)(data, low.T, high.T))
+
+        point = x * problem.x_unit
+        power, rates = point[:, : problem.links], problem.system.describe(index, point)["rates"]
+        if model == "simo":
+            rates = cases.simo_rates(case.arguments, power)
+        value = cases.value(name, given, rates, power) / problem.value_unit
+        assert (reach.bound >= value).all()
+        assert not (reach.excluded & case.feasible(rates, power)).any()
+        exact = (size[:, 0] == 0) & (value > -30)
+        assert np.median(np.abs(reach.estimate - value)[exact] / (1 + np.abs(value[exact]))) < 1e-4
+
+
+@dataclasses.dataclass
+class Efficient(oracle.Instance):
+    """An instance whose value is an efficiency."""
+
+    cost: np.ndarray
+
+    def value(self, power):
+        return super().value(power) / (1 + power @ self.cost)
+
+
+def efficient_scene(rng, dtype, optimum):
+    drawn = oracle.draw(rng, "both", decades=(-1, 2) if optimum else (-3, 7))
+    drawn.limits *= rng.choice([1, 100])
+    drawn.min_rate *= rng.choice([1e-3, 1])
+    instance = Efficient(**vars(drawn), cost=10 ** rng.uniform(-1.5, 1, 3))
+    power = instance.best_power() if optimum else scattered(rng, instance)
+    scene = Scene(rng, instance, power, dtype, blur=2e-3 if optimum else 0.0)
+    unit = Utility(*instance.problem()).x_unit[0]
+    cost = np.repeat((instance.cost * unit)[:, None], COUNT, 1).astype(dtype)
+    return scene, cost
+
+
+def surplus(network, box, cost, price):
+    data = tariff.Tariffed(network, cost)
+    box, interference = sinr_range(network, box)
+    shape = shape_of(network, box, interference)
+    return tariff.surplus_bound(
+        data, box, shape, search.find_prices(data, box, shape, price), price, price
+    )
+
+
+def stationary(network, box, cost, least, most):
+    return tariff.stationary(tariff.Tariffed(network, cost), *sinr_range(network, box), least, most)
+
+
+@pytest.mark.parametrize("dtype", PRECISIONS)
+def test_the_surplus_bound_keeps_every_point_that_beats_the_price(dtype):
+    rng, shrunk = np.random.default_rng(0), []
+    for _ in range(25):
+        scene, cost = efficient_scene(rng, dtype, optimum=False)
+        price = np.maximum(scene.threshold(rng), 0)
+        bound = scene.run(surplus, cost, price)
+        drawn = (cost * scene.power).sum(0)
+        assert not (bound.value < scene.value * (1 + drawn) - price * drawn).any()
+        assert scene.keeps(bound.box).all()
+        shrunk.append(scene.shrunk(bound.box))
+    assert np.mean(shrunk) > 0.5
+
+
+@pytest.mark.parametrize("dtype", PRECISIONS)
+def test_stationarity_under_a_price_keeps_the_optimum(dtype):
+    rng = np.random.default_rng(0)
+    for _ in range(15):
+        scene, cost = efficient_scene(rng, dtype, optimum=True)
+        least, most = (scene.value * (1 + s * rng.random(COUNT) ** 4) for s in (-1, 1))
+        assert scene.keeps(
+            scene.run(stationary, cost, least.astype(dtype), most.astype(dtype))
+        ).all()
+
+
+def method_for(name):
+    if name in ("own", "polyblock"):
+        program = Program(
+            lambda x, y: jax.numpy.log1p(x).sum(), lambda x, y: x @ x - 1, 0, [1, 1], None
+        )
+        problem = OwnProblem(program)
+        method = MixedMethod(problem, problem.program, Mmp(reduce=True))
+        if name == "polyblock":
+            method.examine = polyblock.Examine(problem.program)
+        return method, 2
+    rng = np.random.default_rng(0)
+    if name == "tariff":
+        return TariffMethod(pose(rng, "network", "GlobalEfficiency", RateProgram)[2]), 3
+    _, _, problem, program = pose(rng, *name)
+    return MixedMethod(problem, program, None), problem.variables
+
+
+@pytest.mark.parametrize("name", [*PROGRAMS[:5], "tariff", "own", "polyblock"], ids=str)
+def test_kernels_lower_for_accelerators(name):
+    method, variables = method_for(name)
+    tiling = Tiling.choose("tpu", variables, None)
+    with enable_float64(False):
+        table = Table.filled(method.load(np.arange(1), np.dtype("float32")), tiling.window).rows
+        for kernel, shapes in (
+            (method.examine, [(method.width,), ()]),
+            (method.improve, [(variables,)]),
+        ):
+            rows = [np.zeros((tiling.size, *shape), "float32") for shape in shapes]
+            slots = np.zeros(tiling.size, np.int32)
+            traced = tile_runner("tpu").trace(kernel, tiling, table, np.int32(1), slots, *rows)
+            module = traced.lower(lowering_platforms=("cuda", "tpu")).as_text()
+            assert not re.search("f64|custom_call", module)
+            if name in ("own", "polyblock"):
+                assert all("HIGHEST" in line for line in re.findall(".*dot_general.*", module))
+            else:
+                assert not re.search(r"dot_general|stablehlo\.log\b|log_plus_one", module)
