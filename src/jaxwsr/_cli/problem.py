@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxwsr import _objectives
 from jaxwsr._cli import quantities, values
+from jaxwsr._cli.model_file import MODELS, ModelFile
 from jaxwsr._cli.quantities import PLAIN, POWER, RATIO, Units
 from jaxwsr._files.channel_file import CHOICES, ChannelFile, Reading
 from jaxwsr._files.variable import Array
 from jaxwsr._network import Network
-from jaxwsr._objectives import SumRate
 from jaxwsr._sweep.batch import Batch
 
 
@@ -31,7 +32,14 @@ class _Value(NamedTuple):
     per_link: bool = True
 
 
-_OBJECTIVES = {"sum-rate": SumRate}
+_OBJECTIVES: dict[str, type[_objectives.Objective]] = {
+    "sum-rate": _objectives.SumRate,
+    "min-rate": _objectives.MinRate,
+    "proportional-fair": _objectives.ProportionalFair,
+    "global-efficiency": _objectives.GlobalEfficiency,
+    "sum-efficiency": _objectives.SumEfficiency,
+    "min-efficiency": _objectives.MinEfficiency,
+}
 _VALUES = {
     "noise": _Value("noise power, such as 5e-12 or -104dBm", POWER),
     "max_power": _Value("limit on each link's power, such as 1 or 200mW", POWER),
@@ -40,9 +48,11 @@ _VALUES = {
     "self_interference": _Value("gain with which a link disturbs its own receiver", RATIO),
     "sinr_gap": _Value("factor by which the coding falls short of capacity, such as 6dB", RATIO),
     "weights": _Value("weight of each link", PLAIN),
+    "inefficiency": _Value("power drawn for each unit of power sent", RATIO),
+    "static_power": _Value("what a silent link draws; for global-efficiency, all of them", POWER),
 }
 _READING = tuple(field.name for field in dataclasses.fields(Reading))
-_FLAGS = ("file", *_READING, "objective", *_VALUES, "budget", "snr")
+_FLAGS = ("file", *_READING, "objective", *_VALUES, "budget", "snr", "model", "collides")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -84,9 +94,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def configure_models(parser: argparse.ArgumentParser) -> None:
+    """Add the flags for models other than networks."""
+    add = parser.add_argument_group("other models").add_argument
+    add(
+        "--model",
+        choices=("network", *MODELS),
+        help="FILE holds [..., rx, tx, antenna] amplitudes for simo and miso, and [..., user] "
+        "link rates for aloha; default: network",
+    )
+    add("--collides", metavar="FILE", help="for aloha, [..., victim, sender]; default: all pairs")
+
+
 def given(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the file's name and the flags that were given."""
-    flags = {name: getattr(arguments, name) for name in _FLAGS}
+    flags = {name: getattr(arguments, name, None) for name in _FLAGS}
     return {name: v for name, v in flags.items() if v is not None and v is not False}
 
 
@@ -95,14 +117,23 @@ def build(flags: Mapping[str, Any]) -> Batch:
     reading = {name: flags[name] for name in _READING if name in flags}
     if "select" in reading:
         reading["select"] = _slice(reading["select"])
-    channels = ChannelFile(Path(flags["file"]), Reading(**reading))
+    path, model_name = Path(flags["file"]), flags.get("model", "network")
+    is_network, objective_name = model_name == "network", flags.get("objective", "sum-rate")
+    channels: Any = (
+        ChannelFile(path, Reading(**reading))
+        if is_network
+        else ModelFile(path, model_name, reading)
+    )
+    kinds = Network if is_network else MODELS[model_name], _OBJECTIVES[objective_name]
 
     links = channels.links
-    arguments: dict[str, Any] = {
-        name: values.fitted(flag(name), flags[name], units, channels, links if per_link else None)
-        for name, (_, units, per_link) in _VALUES.items()
-        if name in flags
-    }
+    arguments: dict[str, Any] = {}
+    for name, (_, units, per_link) in _VALUES.items():
+        width = links if per_link and name not in kinds[1]._per_instance else None
+        if name in flags:
+            arguments[name] = values.fitted(flag(name), flags[name], units, channels, width)
+    if "collides" in flags:
+        arguments["collides"] = _matrices("--collides", flags["collides"], channels)
     if "budget" in flags:
         arguments["budget"] = _budget(flags["budget"], channels)
     if "snr" in flags:
@@ -110,12 +141,16 @@ def build(flags: Mapping[str, Any]) -> Batch:
     if "total_power" in arguments or "budget" in arguments:
         arguments.setdefault("max_power", np.inf)
 
-    arguments["gains"] = np.eye(links)
-    name = flags.get("objective", "sum-rate")
-    network, objective = _call(Network, arguments), _call(_OBJECTIVES[name], arguments)
-    for unused in arguments.keys() - vars(network).keys() - vars(objective).keys():
-        raise ValueError(f"{flag(unused)} does not apply to --objective {name}")
-    return Batch(network, objective, channels)
+    known = [name for kind in kinds for name in inspect.signature(kind).parameters]
+    for unused in (name for name in flags if name in arguments and name not in known):
+        of_model = unused not in ("weights", "inefficiency", "static_power")
+        choice = f"--model {model_name}" if of_model else f"--objective {objective_name}"
+        raise ValueError(f"{flag(unused)} does not apply to {choice}")
+    if "snr" in flags and "noise" not in known:
+        raise ValueError(f"--snr does not apply to --model {model_name}")
+    arguments = ({"gains": np.eye(links)} if is_network else channels.arguments) | arguments
+    model, objective = (_call(kind, arguments) for kind in kinds)
+    return Batch(model, objective, channels if is_network else None)
 
 
 def snr_levels(flags: Mapping[str, Any]) -> list[float]:
@@ -126,7 +161,7 @@ def snr_levels(flags: Mapping[str, Any]) -> list[float]:
 def input_files(flags: Mapping[str, Any]) -> list[Path]:
     """Return the files that the problem is read from."""
     path = Path(flags["file"])
-    texts = [flags[name] for name in _VALUES if name in flags]
+    texts = [flags[name] for name in (*_VALUES, "collides") if name in flags]
     texts += [text for pair in flags.get("budget", ()) for text in pair]
     return [path] + [values.locate(t, path)[0] for t in texts if not quantities.is_typed(t)]
 
@@ -167,6 +202,21 @@ def _at_snr(levels: list[float], arguments: Mapping[str, Any], batch_axes: int) 
     if limit is not None:
         raise ValueError("--snr is the power limit over the noise, so leave out one of those two")
     return {"max_power": arguments["noise"] * snr}
+
+
+def _matrices(name: str, text: str, channels: ChannelFile) -> Array:
+    """Read a square matrix for all instances, or one for each."""
+    array, square = values.read(name, text, PLAIN, channels), (channels.links,) * 2
+    if array.ndim > 2 and channels.layout.batch_axis == "last":
+        array = np.moveaxis(array, -1, 0)
+    if array.size == 1 or array.shape == square:
+        return array.reshape(()) if array.size == 1 else array
+    if array.shape != channels.layout.batch + square:
+        raise ValueError(
+            f"{name} {text} has the shape {array.shape}; give one {square} matrix, or one for "
+            f"each of the {channels.layout}"
+        )
+    return values.selected(array, channels)
 
 
 def _budget(pairs: list[list[str]], channels: ChannelFile) -> tuple[Array, Array]:

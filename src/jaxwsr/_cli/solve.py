@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="replace an OUT from other data or settings")
     add("--quiet", action="store_true", help="show no progress")
     problem.configure(parser)
+    problem.configure_models(parser)
 
     add = parser.add_argument_group("the proof and its limits").add_argument
     add("--method", help="default: %(default)s")
@@ -56,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     if levels := problem.snr_levels(flags):
         notes["snr_db"] = levels
 
-    print(batch.file, flush=True)
+    print(batch.file or f"{flags['file']}: read as {batch.network}", flush=True)
     solution = sweep.run(batch, out, options, arguments.overwrite, client, notes)
     print(*_summary(solution, levels), f"Saved in {out}", sep="\n")
     return int(not np.isin(solution.status, _PROVEN).all())

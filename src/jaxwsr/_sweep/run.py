@@ -14,8 +14,9 @@ import numpy as np
 from jaxwsr import _checks
 from jaxwsr._files import results
 from jaxwsr._files.variable import Array
+from jaxwsr._models.base import Model
 from jaxwsr._network import Network
-from jaxwsr._objectives import SumRate
+from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._solution import Solution
 from jaxwsr._solve import solve
 from jaxwsr._sweep import settings
@@ -27,6 +28,7 @@ from jaxwsr._sweep.schedule import Schedule, largest_chunk
 from jaxwsr._sweep.store import Store
 from jaxwsr._sweep.tally import Tally, as_chunk
 from jaxwsr._sweep.task import Task
+from jaxwsr._utility.problem import Utility
 
 # A million channels of 20 links at 25 SNRs stay below it. Results take about 32 bytes for each.
 MOST_POWERS = 2**29
@@ -36,8 +38,8 @@ _UNWEIGHTED = SumRate()
 
 
 def sweep(
-    model: Network,
-    objective: SumRate = _UNWEIGHTED,
+    model: Network | Model,
+    objective: Objective = _UNWEIGHTED,
     *,
     out: str | os.PathLike[str],
     overwrite: bool = False,
@@ -51,7 +53,7 @@ def sweep(
     result. With a larger limit, it tries again only the instances which that limit stopped.
 
     Args:
-        model: The network, or a batch of them.
+        model: The network or one of `jaxwsr.models`, or a batch of them.
         objective: What to maximise.
         out: The result file: ``.npz``, ``.mat``, ``.h5`` or ``.csv``.
         overwrite: Whether to replace an unrelated file, or work on other data or settings. Work
@@ -59,7 +61,7 @@ def sweep(
         client: A ``distributed.Client`` whose workers do the solving. By default, this process.
         **options: Those of `solve`. ``time_limit`` is for this call.
     """
-    if not isinstance(model, Network):
+    if not isinstance(model, Network | Model):
         raise TypeError(
             f"model is of type {type(model).__name__}; pass jaxwsr.Network(gains, noise, max_power)"
         )
@@ -67,7 +69,8 @@ def sweep(
         raise TypeError(f"client is {client!r:.60}; pass distributed.Client(cluster_or_address)")
     if client is not None and getattr(options.get("resources"), "devices", None):
         raise ValueError("each worker uses its own devices; leave them out of resources")
-    return run(Batch(model, objective), Path(out), options, overwrite, nullcontext(client), {})
+    solution = run(Batch(model, objective), Path(out), options, overwrite, nullcontext(client), {})
+    return _described(model, objective, solution) if isinstance(model, Model) else solution
 
 
 def run(
@@ -112,9 +115,17 @@ def run(
     return solution
 
 
+def _described(model: Model, objective: Objective, solution: Solution) -> Solution:
+    """Restore what a result file cannot hold: the details, and that a field is absent."""
+    found = Utility(model, objective).describe(solution.x.reshape(-1, solution.x.shape[-1]))
+    details = {name: a.reshape(solution.value.shape + a.shape[1:]) for name, a in found.items()}
+    fields = {name: details.pop(name, None) for name in ("power", "rates", "sinr")}
+    return dataclasses.replace(solution, **fields, details=details)
+
+
 def _check_request(batch: Batch, out: Path, options: dict[str, Any]) -> Solution:
     """Refuse now what would fail later, and return a solution that shows the fields' shapes."""
-    if not dataclasses.is_dataclass(batch.objective):
+    if not isinstance(batch.objective, Objective):
         raise TypeError(
             f"objective is of type {type(batch.objective).__name__}; pass jaxwsr.SumRate(weights)"
         )

@@ -1,5 +1,6 @@
 """The record of what a sweep solved, which decides whether saved work belongs to it."""
 
+import dataclasses
 import inspect
 import json
 from collections.abc import Mapping
@@ -23,12 +24,16 @@ def solve_options(given: Mapping[str, Any]) -> dict[str, Any]:
     defaults = {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY}
     for name in given.keys() - defaults.keys():
         raise TypeError(f"there is no option {name!r}; solve takes {', '.join(defaults)}")
+    if given.get("history"):
+        raise ValueError("a sweep keeps no history; use solve for that")
     return defaults | dict(given)
 
 
 def record(batch: Batch, options: Mapping[str, Any], notes: Mapping[str, Any]) -> Settings:
     """Return the settings just as they will come back from a file."""
     settings = {name: options[name] for name in (*_BINDING, "time_limit", "max_boxes")}
+    if dataclasses.is_dataclass(settings["method"]):
+        settings["method"] = repr(settings["method"])
     settings |= {"memory": options["resources"].memory, "problem": batch.fingerprint(), **notes}
     return dict(json.loads(as_json(settings)))
 

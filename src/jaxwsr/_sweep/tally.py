@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +19,16 @@ _STATUS = np.dtype("S24")
 def as_chunk(index: Array, solution: Solution) -> dict[str, Array]:
     """Return a solution's fields with one batch axis, and the instances that they belong to."""
     axes = solution.value.ndim
-    fields = {name: getattr(solution, name) for name in FIELDS}
-    chunk = {name: a.reshape(len(index), *a.shape[axes:]) for name, a in fields.items()}
+    chunk = {name: a.reshape(len(index), *a.shape[axes:]) for name, a in _columns(solution).items()}
     return chunk | {"status": chunk["status"].astype(_STATUS), "index": index}
+
+
+def _columns(solution: Solution) -> dict[str, Array]:
+    """A result file has every field, so those that the model lacks are NaN."""
+    fields = {name: getattr(solution, name) for name in FIELDS}
+    return {
+        name: np.full_like(solution.x, np.nan) if a is None else a for name, a in fields.items()
+    }
 
 
 class Tally:
@@ -30,7 +38,7 @@ class Tally:
         self._goal = Goal(float(atol), float(rtol), deadline=math.inf, max_boxes=math.inf)
         self._columns = {
             name: np.zeros((size, *array.shape[1:]), _STATUS if name == "status" else array.dtype)
-            for name, array in vars(example).items()
+            for name, array in _columns(example).items()
         }
         self._columns["value"][:], self._columns["bound"][:] = -np.inf, np.inf
 
@@ -67,6 +75,8 @@ class Tally:
         return index[np.argsort(boxes[index] > 0, kind="stable")]
 
     def solution(self, shape: tuple[int, ...]) -> Solution:
-        fields = {name: a.reshape(shape + a.shape[1:]) for name, a in self._columns.items()}
+        fields: dict[str, Any] = {
+            name: a.reshape(shape + a.shape[1:]) for name, a in self._columns.items()
+        }
         width = np.strings.str_len(fields["status"]).max(initial=1)
         return Solution(**fields | {"status": fields["status"].astype(f"U{width}")})
