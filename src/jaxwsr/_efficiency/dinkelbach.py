@@ -6,6 +6,7 @@ that priced sum rate, however loose, bounds the efficiency too. Its best point g
 """
 
 import dataclasses
+from typing import cast
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from jaxwsr._models.powered import MARGIN
 from jaxwsr._objectives import PricedRate
 from jaxwsr._recipe import Run
 from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Indices
+from jaxwsr._search.protocol import Indices, Method
 from jaxwsr._utility.problem import Utility
 from jaxwsr._utility.recipes import mixed_method
 from jaxwsr._utility.rounds import may_go_on
@@ -70,7 +71,7 @@ def _round(
     known = np.flatnonzero(ledger.value[index] > -np.inf)
     found.accept(known, ledger.x[index[known]])
     strong = inner is None and isinstance(priced.system, NetworkSystem)
-    run(TariffMethod(priced) if strong else mixed_method(priced, inner), found)
+    run(cast(Method, TariffMethod(priced) if strong else mixed_method(priced, inner)), found)
 
     ledger.boxes[index] += found.boxes
     ledger.cause[index] = found.cause

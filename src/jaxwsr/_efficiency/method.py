@@ -84,7 +84,8 @@ class TariffMethod:
             self._sum_rate.starts,
             problem.fits,
         )
-        self.improve, self.examine = _IMPROVE[ratio], Examine(ratio)
+        self.improve: Any = _IMPROVE[ratio]
+        self.examine: Any = Examine(ratio)
 
     def load(self, index: Indices, dtype: np.dtype[Any]) -> Tariffed:
         network, (weight, cost) = self._sum_rate.load(index, dtype), self._problem.terms(index)

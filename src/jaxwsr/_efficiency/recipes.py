@@ -1,5 +1,7 @@
 """The methods for energy efficiency, as `solve` is offered them."""
 
+from typing import cast
+
 from jaxwsr._efficiency import dinkelbach
 from jaxwsr._efficiency.filling import FilledProgram
 from jaxwsr._efficiency.method import TariffMethod
@@ -11,21 +13,22 @@ from jaxwsr._network import Network
 from jaxwsr._objectives import GlobalEfficiency, MinEfficiency, PricedRate, SumEfficiency
 from jaxwsr._recipe import Run
 from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.protocol import Method
 from jaxwsr._utility.problem import Utility
 from jaxwsr._utility.recipes import recipe
 
 
 def _by_tariff(problem: Utility, ledger: Ledger, run: Run, _: None) -> None:
-    run(TariffMethod(problem), ledger)
+    run(cast(Method, TariffMethod(problem)), ledger)
 
 
 def _by_slopes(problem: Utility, ledger: Ledger, run: Run, _: None) -> None:
-    run(MixedMethod(problem, SlopedProgram(mixed_rates, SumEfficiency), None), ledger)
+    run(cast(Method, MixedMethod(problem, SlopedProgram(mixed_rates, SumEfficiency), None)), ledger)
 
 
 def _by_filling(problem: Utility, ledger: Ledger, run: Run, _: None) -> None:
     program = FilledProgram(problem.system.kernel, type(problem.objective))
-    run(MixedMethod(problem, program, None), ledger)
+    run(cast(Method, MixedMethod(problem, program, None)), ledger)
 
 
 GLOBAL = recipe("auto", Network, GlobalEfficiency | PricedRate, _by_tariff)

@@ -1,6 +1,5 @@
 """A mixed monotonic program, as the search sees it."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from jaxwsr._mixed.kernel import Examine
 from jaxwsr._mixed.local import Improve
 from jaxwsr._mixed.program import Program, Source
 from jaxwsr._mixed.settings import Bisection
-from jaxwsr._search.protocol import Floats, Indices, Verdict
+from jaxwsr._search.protocol import Floats, Indices
 
 
 class MixedMethod:
@@ -20,8 +19,8 @@ class MixedMethod:
         self.width = 2 * source.variables
         self.fits, self.load = source.fits, source.load
         self.oldest_first = settings is not None and settings.oldest_first
-        self.improve = Improve(program)
-        self.examine: Callable[..., Verdict] = (
+        self.improve: Any = Improve(program)
+        self.examine: Any = (
             Examine(program, look_ahead=True)
             if settings is None
             else Examine(program, reduce=settings.reduce)

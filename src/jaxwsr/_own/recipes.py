@@ -1,6 +1,6 @@
 """The methods for a user's program, as `solve` is offered them."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from jaxwsr._own.probe import probe
 from jaxwsr._own.problem import OwnProblem, Program
 from jaxwsr._recipe import Recipe, Run
 from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.protocol import Method
 
 
 def _applies(model: Any, objective: Any) -> bool:
@@ -19,7 +20,7 @@ def _applies(model: Any, objective: Any) -> bool:
 
 def _by_bisection(problem: OwnProblem, ledger: Ledger, run: Run, settings: Mmp | None) -> None:
     probe(problem)
-    run(MixedMethod(problem, problem.program, settings), ledger)
+    run(cast(Method, MixedMethod(problem, problem.program, settings)), ledger)
 
 
 def _by_polyblock(problem: OwnProblem, ledger: Ledger, run: Run, _: None) -> None:
@@ -31,7 +32,7 @@ def _by_polyblock(problem: OwnProblem, ledger: Ledger, run: Run, _: None) -> Non
         )
     method = MixedMethod(problem, problem.program, None)
     method.examine = polyblock.Examine(problem.program)
-    run(method, ledger)
+    run(cast(Method, method), ledger)
 
 
 RECIPES = (

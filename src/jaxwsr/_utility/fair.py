@@ -18,7 +18,7 @@ from jaxwsr._repair import EPS
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.protocol import Floats, Indices, Mask
 from jaxwsr._utility.problem import Data, Utility
-from jaxwsr._utility.rounds import may_go_on
+from jaxwsr._utility.rounds import may_go_on, open_pages
 
 _MOST_STEPS, _MOST_HALVINGS = 300, 50
 # No variable changes by more than this many nat in one step.
@@ -52,10 +52,8 @@ class _Point(NamedTuple):
 @np.errstate(all="ignore")
 def prove_fair(problem: Utility, ledger: Ledger, run: Run, _: None) -> None:
     """Fill the ledger on the host. Each Newton step counts as a box."""
-    for page in problem.pages():
-        index = page[may_go_on(ledger, page)]
-        if len(index):
-            _ascend(problem, ledger, index)
+    for index in open_pages(problem, ledger):
+        _ascend(problem, ledger, index)
 
 
 def _ascend(problem: Utility, ledger: Ledger, index: Indices) -> None:

@@ -13,15 +13,13 @@ from jaxwsr._recipe import Run
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.protocol import Indices
 from jaxwsr._utility.problem import Utility
-from jaxwsr._utility.rounds import may_go_on
+from jaxwsr._utility.rounds import may_go_on, open_pages
 
 
 def prove_max_min(problem: Utility, ledger: Ledger, run: Run, _: None) -> None:
     """Fill the ledger on the host. Each feasibility check counts as a box."""
-    for page in problem.pages():
-        index = page[may_go_on(ledger, page)]
-        if len(index):
-            _bisect(problem, ledger, index)
+    for index in open_pages(problem, ledger):
+        _bisect(problem, ledger, index)
 
 
 def _bisect(problem: Utility, ledger: Ledger, index: Indices) -> None:

@@ -131,9 +131,9 @@ class Utility:
         parts = [self.system.describe(index, x[index]) for index in pages]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def pages(self, index: Indices | None = None) -> Iterator[Indices]:
-        """Run through instances, by default all, in pieces whose matrices take little memory."""
-        index = np.arange(len(self.x_unit)) if index is None else index
+    def pages(self) -> Iterator[Indices]:
+        """Run through the batch in pieces whose matrices take little memory."""
+        index = np.arange(len(self.x_unit))
         size = max(1, 2**16 // self.links**2)
         return (index[first : first + size] for first in range(0, len(index), size))
 

@@ -1,6 +1,6 @@
 """The methods for any objective on any model, as `solve` is offered them."""
 
-from typing import Any
+from typing import Any, cast
 
 from jaxwsr._mixed.method import MixedMethod
 from jaxwsr._mixed.settings import Bisection, Mmp, Monotonic
@@ -11,6 +11,7 @@ from jaxwsr._network import Network
 from jaxwsr._objectives import MinEfficiency, MinRate, ProportionalFair, SumRate
 from jaxwsr._recipe import Recipe, Run
 from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.protocol import Method
 from jaxwsr._utility.fair import prove_fair
 from jaxwsr._utility.max_min import prove_max_min
 from jaxwsr._utility.problem import Utility
@@ -33,7 +34,7 @@ def mixed_method(problem: Utility, settings: Bisection | None) -> MixedMethod:
 
 
 def _prove(problem: Utility, ledger: Ledger, run: Run, settings: Bisection | None) -> None:
-    run(mixed_method(problem, settings), ledger)
+    run(cast(Method, mixed_method(problem, settings)), ledger)
 
 
 def recipe(name: str, models: Any, objectives: Any, prove: Any, **more: type) -> Recipe:

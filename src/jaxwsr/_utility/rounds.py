@@ -1,9 +1,17 @@
 """The limits of a solve, for methods that work in rounds on the host."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from jaxwsr._search.ledger import BOXES, TIME, Ledger
 from jaxwsr._search.protocol import Indices, Mask
+from jaxwsr._utility.problem import Utility
+
+
+def open_pages(problem: Utility, ledger: Ledger) -> Iterator[Indices]:
+    """Run through the instances that may have a first round, a page at a time."""
+    return filter(len, (page[may_go_on(ledger, page)] for page in problem.pages()))
 
 
 def may_go_on(ledger: Ledger, index: Indices) -> Mask:
