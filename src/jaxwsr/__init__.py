@@ -2,10 +2,19 @@
 
 from importlib.metadata import version as _version
 
-from jaxwsr import channels, files, heuristics, learn, methods, plot
+from jaxwsr import channels, files, heuristics, learn, methods, models, plot
+from jaxwsr._efficiency.region import efficiency_region
 from jaxwsr._feasibility import MinPower, min_power
 from jaxwsr._network import Network, rates
-from jaxwsr._objectives import MinRate, ProportionalFair, SumRate
+from jaxwsr._objectives import (
+    GlobalEfficiency,
+    MinEfficiency,
+    MinRate,
+    ProportionalFair,
+    SumEfficiency,
+    SumRate,
+)
+from jaxwsr._own.maximize import maximize
 from jaxwsr._score import Score, score
 from jaxwsr._search.driver import Resources
 from jaxwsr._solution import Solution
@@ -15,6 +24,8 @@ from jaxwsr._sweep.run import sweep
 __version__ = _version("jaxwsr")
 
 __all__ = [
+    "GlobalEfficiency",
+    "MinEfficiency",
     "MinPower",
     "MinRate",
     "Network",
@@ -22,13 +33,17 @@ __all__ = [
     "Resources",
     "Score",
     "Solution",
+    "SumEfficiency",
     "SumRate",
     "channels",
+    "efficiency_region",
     "files",
     "heuristics",
     "learn",
+    "maximize",
     "methods",
     "min_power",
+    "models",
     "plot",
     "rates",
     "score",

@@ -2,14 +2,32 @@
 
 from typing import Any
 
+from jaxwsr._efficiency import recipes as efficiency
+from jaxwsr._models.base import Model
 from jaxwsr._network import Network
+from jaxwsr._own import recipes as own
+from jaxwsr._own.problem import Program
 from jaxwsr._published import recipes as published
 from jaxwsr._recipe import Recipe
 from jaxwsr._sum_rate import recipe as sum_rate
+from jaxwsr._utility import recipes as utility
 
-MODELS: tuple[type, ...] = (Network,)
+MODELS: tuple[type, ...] = (Network, Model, Program)
 # ``method="auto"`` takes the first that applies, so the fastest come first.
-RECIPES = (sum_rate.RECIPE, *published.RECIPES)
+RECIPES = (
+    sum_rate.RECIPE,
+    utility.MAX_MIN,
+    utility.FAIR,
+    efficiency.GLOBAL,
+    efficiency.SUM,
+    efficiency.ANTENNAS,
+    utility.LOOK_AHEAD,
+    utility.MMP,
+    utility.MONOTONIC,
+    efficiency.DINKELBACH,
+    *published.RECIPES,
+    *own.RECIPES,
+)
 
 
 def choose(model: object, objective: object, method: object) -> tuple[Recipe, Any]:

@@ -2,8 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,19 +47,8 @@ class Solution:
     bound: NDArray[np.float64]
     status: NDArray[np.str_]
     boxes: NDArray[np.int64]
-    if TYPE_CHECKING:
-        details: Mapping[str, NDArray[Any]] = dataclasses.field(init=False)
-        history: History | None = dataclasses.field(init=False)
-    else:
-        # Result files and sweeps keep a column for each true field, and these are no columns.
-        details: dataclasses.InitVar = MappingProxyType({})
-        history: dataclasses.InitVar = None
-
-        def __post_init__(self, details, history):
-            if history is not None:
-                vars(self)["history"] = history
-            if details:
-                vars(self)["details"] = dict(details)
+    details: Mapping[str, NDArray[Any]] = dataclasses.field(default_factory=dict)
+    history: History | None = None
 
     @property
     def gap(self) -> NDArray[np.float64]:

@@ -97,9 +97,7 @@ def _assemble(problem: Posed, ledger: Ledger) -> Solution:
         return column.reshape(problem.shape + column.shape[1:])
 
     details = {name: shaped(column) for name, column in problem.describe(ledger.x).items()}
-    extras: dict[str, Any] = {"details": details}
-    if ledger.recorder is not None:
-        extras["history"] = History._make(map(shaped, ledger.recorder.history()))
+    recorder = ledger.recorder
     return Solution(
         x=shaped(ledger.x),
         power=details.pop("power", None),
@@ -109,7 +107,8 @@ def _assemble(problem: Posed, ledger: Ledger) -> Solution:
         bound=shaped(np.maximum(ledger.bound, ledger.value)),
         status=shaped(ledger.status()),
         boxes=shaped(ledger.boxes),
-        **extras,
+        details=details,
+        history=History._make(map(shaped, recorder.history())) if recorder else None,
     )
 
 

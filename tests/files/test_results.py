@@ -119,3 +119,13 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
         save_solution(path, example((3,)), overwrite=True)
     assert_same(load_solution(path), example((2,)))
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".h5", ".csv"])
+def test_a_solution_without_powers_loads_again(suffix, tmp_path):
+    x, value, status = np.array([[0.25, 0.5]]), np.ones(1), np.array(["optimal"])
+    solution = jaxwsr.Solution(x=x, value=value, bound=value, status=status, boxes=np.ones(1, int))
+    jaxwsr.files.save_solution(tmp_path / f"optima{suffix}", solution)
+    loaded = jaxwsr.files.load_solution(tmp_path / f"optima{suffix}")
+    assert loaded.x.tolist() == x.tolist()
+    assert np.isnan(loaded.power).all()

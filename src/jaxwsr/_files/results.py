@@ -1,6 +1,5 @@
 """Result files: a solution's fields under their names, beside the settings and two versions."""
 
-import dataclasses
 import json
 import math
 from importlib.metadata import version
@@ -15,16 +14,25 @@ from jaxwsr._files.variable import Array, FileError, parsing
 from jaxwsr._solution import Solution
 
 FORMAT_VERSION = 1
-FIELDS = tuple(field.name for field in dataclasses.fields(Solution))
+FIELDS = ("x", "power", "rates", "sinr", "value", "bound", "status", "boxes")
 # The fields with one entry for each instance, and its type. The others have a row of floats.
 _SCALARS = {"value": np.float64, "bound": np.float64, "status": np.str_, "boxes": np.int64}
 _LARGEST_MAT_VARIABLE = 2**31
 
 
+def columns(solution: Solution) -> dict[str, Array]:
+    """A result file has every field, so those that the model lacks are NaN."""
+    fields = {name: getattr(solution, name) for name in FIELDS}
+    return {
+        name: np.full_like(solution.x, np.nan) if array is None else np.asarray(array)
+        for name, array in fields.items()
+    }
+
+
 def save(path: Path, solution: Solution, settings: dict[str, Any]) -> None:
     """Write the file all at once, in the format that its name asks for."""
     check_target(path, solution.value.size, solution.x.shape[-1])
-    arrays = {name: np.asarray(getattr(solution, name)) for name in (*FIELDS, "gap")}
+    arrays = columns(solution) | {"gap": solution.gap}
     levels = np.ravel(settings.get("snr_db", ()))
     if levels.dtype.kind in "fi" and levels.size in (1, *solution.value.shape[:1]):
         arrays["snr_db"] = levels.astype(np.float64)

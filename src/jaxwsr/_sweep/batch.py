@@ -8,14 +8,14 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-import jax
 import numpy as np
 
-from jaxwsr import _checks, _network
+from jaxwsr import _checks, _network, _objectives
 from jaxwsr._files.channel_file import ChannelFile
 from jaxwsr._files.variable import Array
+from jaxwsr._models.base import Model
 from jaxwsr._network import Network
-from jaxwsr._objectives import SumRate
+from jaxwsr._objectives import Objective
 
 # An argument with more numbers than this is recorded by its hash.
 _MOST_SPELLED_OUT = 256
@@ -23,14 +23,14 @@ _MOST_SPELLED_OUT = 256
 
 @dataclasses.dataclass(frozen=True)
 class Batch:
-    """A network and an objective, whose instances are numbered in row order.
+    """A network or another model and an objective, whose instances are numbered in row order.
 
     With a ``file``, the gains stay there until they are needed, and those of ``network`` are only
-    a stand-in. Every argument of the objective is ``[..., link]``.
+    a stand-in.
     """
 
-    network: Network
-    objective: SumRate
+    network: Any
+    objective: Objective
     file: ChannelFile | None = None
 
     @functools.cached_property
@@ -38,29 +38,27 @@ class Batch:
         shapes = {"network": self.network.batch_shape}
         if self.file:
             shapes["gains"] = self.file.batch_shape
-        for name, value in vars(self.objective).items():
-            shapes[name] = _checks.per_link(name, np.asarray(value), self.network.links)
+        shapes |= _objectives.batch_shapes(self.objective, self.network.links)
         return _checks.common_batch(shapes)
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def whole(self) -> tuple[Network, SumRate]:
+    def whole(self) -> tuple[Any, Objective]:
         """Return all instances, in the batch's shape."""
         network = _with_gains(self.network, self.file.read()) if self.file else self.network
         return network, self.objective
 
-    def take(self, index: Array) -> tuple[Network, SumRate]:
+    def take(self, index: Array) -> tuple[Any, Objective]:
         """Return these instances as a flat batch."""
+        objective = _objectives.take(self.objective, self.shape, self.network.links, index)
+        if isinstance(self.network, Model):
+            return self.network._take(self.shape, index), objective
         network = _network.take(self.network, self.shape, index)
         if self.file:  # Its axes are the last ones of the batch.
             network = _with_gains(network, self.file.take(index % math.prod(self.file.batch_shape)))
-        shape = self.shape or (1,)
-        position = np.unravel_index(index, shape)
-        return network, jax.tree.map(
-            lambda value: np.broadcast_to(value, (*shape, network.links))[position], self.objective
-        )
+        return network, objective
 
     def fingerprint(self) -> dict[str, Any]:
         """Return the objective's name and every argument, as JSON values.
@@ -68,6 +66,8 @@ class Batch:
         Arguments at their defaults are left out, so a new one does not disown older results.
         """
         record: dict[str, Any] = {"objective": type(self.objective).__name__}
+        if isinstance(self.network, Model):
+            record["model"] = type(self.network).__name__
         for part in self.network, self.objective:
             for name, parameter in inspect.signature(type(part)).parameters.items():
                 value = getattr(part, name)
@@ -89,6 +89,8 @@ def _recorded(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_recorded(part) for part in value]
     array = np.asarray(value)
+    if np.iscomplexobj(array):
+        array = np.stack([array.real, array.imag], axis=-1)
     return array.tolist() if array.size <= _MOST_SPELLED_OUT else _hashed(array.shape, [array])
 
 

@@ -32,10 +32,20 @@ def solve_options(given: Mapping[str, Any]) -> dict[str, Any]:
 def record(batch: Batch, options: Mapping[str, Any], notes: Mapping[str, Any]) -> Settings:
     """Return the settings just as they will come back from a file."""
     settings = {name: options[name] for name in (*_BINDING, "time_limit", "max_boxes")}
-    if dataclasses.is_dataclass(settings["method"]):
-        settings["method"] = repr(settings["method"])
+    settings["method"] = _recorded(settings["method"])
     settings |= {"memory": options["resources"].memory, "problem": batch.fingerprint(), **notes}
     return dict(json.loads(as_json(settings)))
+
+
+def _recorded(method: Any) -> Any:
+    """Leave out settings at their defaults, so that a new one does not disown older results."""
+    if not dataclasses.is_dataclass(method):
+        return method
+    fields = {field: getattr(method, field.name) for field in dataclasses.fields(method)}
+    if any(map(callable, fields.values())):
+        raise ValueError("a sweep cannot record a function among a method's settings; use solve")
+    changed = {f.name: _recorded(value) for f, value in fields.items() if value != f.default}
+    return {"name": type(method).__name__} | changed
 
 
 def differences(saved: Settings, settings: Settings) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr._files.results import FIELDS
+from jaxwsr._files.results import columns
 from jaxwsr._files.variable import Array
 from jaxwsr._search.ledger import Goal
 from jaxwsr._solution import Solution
@@ -19,16 +19,8 @@ _STATUS = np.dtype("S24")
 def as_chunk(index: Array, solution: Solution) -> dict[str, Array]:
     """Return a solution's fields with one batch axis, and the instances that they belong to."""
     axes = solution.value.ndim
-    chunk = {name: a.reshape(len(index), *a.shape[axes:]) for name, a in _columns(solution).items()}
+    chunk = {name: a.reshape(len(index), *a.shape[axes:]) for name, a in columns(solution).items()}
     return chunk | {"status": chunk["status"].astype(_STATUS), "index": index}
-
-
-def _columns(solution: Solution) -> dict[str, Array]:
-    """A result file has every field, so those that the model lacks are NaN."""
-    fields = {name: getattr(solution, name) for name in FIELDS}
-    return {
-        name: np.full_like(solution.x, np.nan) if a is None else a for name, a in fields.items()
-    }
 
 
 class Tally:
@@ -38,7 +30,7 @@ class Tally:
         self._goal = Goal(float(atol), float(rtol), deadline=math.inf, max_boxes=math.inf)
         self._columns = {
             name: np.zeros((size, *array.shape[1:]), _STATUS if name == "status" else array.dtype)
-            for name, array in _columns(example).items()
+            for name, array in columns(example).items()
         }
         self._columns["value"][:], self._columns["bound"][:] = -np.inf, np.inf
 
