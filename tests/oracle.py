@@ -8,8 +8,12 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import jaxwsr
+from jaxwsr._priced_rate import PricedRate
 
 KINDS = ("plain", "budgets", "min_rates", "both")
+# "all" has infinite gains, multicast, budgets and minimum rates. "priced" has a cost on power, and
+# "all_priced" has that in place of the minimum rates.
+SPECIAL_KINDS = ("rivals", "multicast", "all", "priced", "all_priced")
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -26,6 +30,22 @@ class Instance:
     min_rate: np.ndarray
     shares: np.ndarray
     limits: np.ndarray
+    listens_to: tuple | None = None
+    cost: np.ndarray | None = None
+
+    @property
+    def links(self):
+        return len(self.max_power)
+
+    @property
+    def wanted(self):
+        """``[receiver, link]``: True where the receiver wants the link."""
+        return np.eye(self.links, dtype=bool)[list(self.listens_to or range(self.links))]
+
+    @property
+    def rivals(self):
+        blocks = self.wanted.T @ np.isinf(self.gains)
+        return blocks | blocks.T
 
     def problem(self):
         network = jaxwsr.Network(
@@ -36,20 +56,33 @@ class Instance:
             min_rate=self.min_rate,
             self_interference=self.self_interference,
             sinr_gap=self.sinr_gap,
+            listens_to=self.listens_to,
         )
+        if self.cost is not None:
+            return network, PricedRate(self.weights, self.cost)
         return network, jaxwsr.SumRate(self.weights)
 
     def sinr(self, power):
         """The SINR after the gap."""
-        heard = power @ (self.gains * (1 - np.eye(len(self.noise)))).T
-        disturbance = self.noise + self.self_interference * power + heard
-        return np.diag(self.gains) * power / disturbance / self.sinr_gap
+        each = self.received(power)
+        return np.stack([each[..., group].min(-1) for group in self.wanted.T], -1) / self.sinr_gap
+
+    def received(self, power):
+        """Each receiver's SINR, before the gap."""
+        infinite, own = np.isinf(self.gains), power @ self.wanted.T
+        heard = power @ np.where(self.wanted | infinite, 0, self.gains).T
+        disturbance = self.noise + self.self_interference * own + heard
+        return self.gains[self.wanted] * own / disturbance * ~((power > 0) @ infinite.T)
 
     def rates(self, power):
         return np.log1p(self.sinr(power)) / np.log(np.asarray(2, power.dtype))
 
     def value(self, power):
-        return self.rates(power) @ self.weights
+        return self.rates(power) @ self.weights - (0 if self.cost is None else power @ self.cost)
+
+    def clashes(self, power):
+        """Whether two links transmit of which one blocks the other."""
+        return ((power > 0) & ((power > 0) @ self.rivals)).any(-1)
 
     def feasible(self, power, rate_slack=0.0):
         return (
@@ -65,7 +98,7 @@ class Instance:
     def grid(self):
         """Feasible powers, from a grid that is both linear and logarithmic."""
         levels = np.concatenate([np.linspace(0, 1, 11), np.geomspace(1e-7, 0.07, 12)])
-        points = np.array(list(itertools.product(levels, repeat=len(self.noise))))
+        points = np.array(list(itertools.product(levels, repeat=self.links)))
         points = self.onto_budgets(points * self.max_power)
         return points[self.feasible(points)]
 
@@ -74,12 +107,15 @@ class Instance:
         points = self.grid()
         if not len(points):
             return None
-        starts = points[np.argsort(-self.value(points))[:4]]
+        # Among equals, prefer points at which no blocked link transmits.
+        starts = points[np.lexsort([self.clashes(points), -self.value(points)])[:4]]
         found = np.array([*starts, *map(self.polish, starts)])
         found = found[self.feasible(found)]
         return found[np.argmax(self.value(found))]
 
     def polish(self, start):
+        if self.listens_to or self.rivals.any():
+            return self.polish_lifted(start)
         unit = self.max_power
         constraints = [
             lambda x: (self.rates(x * unit) - self.min_rate * (1 + 1e-9))[self.min_rate > 0],
@@ -94,6 +130,29 @@ class Instance:
             options={"ftol": 1e-15, "maxiter": 300},
         )
         return self.tidy(self.onto_budgets(np.clip(result.x, 0, 1) * unit), start)
+
+    def polish_lifted(self, start):
+        """Make the rates variables too, so that a kink between two receivers is no obstacle."""
+        start = start * (self.rates(start) > 0)
+        free = (start > 0) | ~self.rivals.any(1)
+        unit, links = self.max_power * free, self.links
+        cost = np.zeros(links) if self.cost is None else self.cost
+        gap = self.wanted @ self.sinr_gap
+
+        def slack(z):
+            power, rates = z[:links] * unit, z[links:]
+            spare = np.log2(1 + self.received(power) / gap) - self.wanted @ rates
+            return np.r_[spare, 1 - self.shares @ power / self.limits]
+
+        result = minimize(
+            lambda z: cost @ (z[:links] * unit) - self.weights @ z[links:],
+            np.r_[start / self.max_power, self.rates(start)],
+            method="SLSQP",
+            bounds=[(0, 1)] * links + [(least * (1 + 1e-9), None) for least in self.min_rate],
+            constraints={"type": "ineq", "fun": slack},
+            options={"ftol": 1e-15, "maxiter": 300},
+        )
+        return self.tidy(self.onto_budgets(np.clip(result.x[:links], 0, 1) * unit), start)
 
     def tidy(self, power, start):
         """SLSQP may end just short of a minimum rate, or leave a trace of power on an idle link."""
@@ -112,7 +171,7 @@ def draw(rng, kind, *, links=3, decades=(-1, 3), spread=1.0):
         return 10 ** rng.uniform(-spread, spread, shape)
 
     coupling = np.where(np.eye(links), 1, 10 ** rng.uniform(-2.5, 0.3))
-    rows = 2 if kind in ("budgets", "both") else 0
+    rows = 2 if kind in ("budgets", "both", "all", "all_priced") else 0
     max_power = 10 ** rng.uniform(-0.5, 0.5, links)
     shares = rng.uniform(0.3, 1, (rows, links)) * (rng.random((rows, links)) < 0.8)
     instance = Instance(
@@ -126,14 +185,33 @@ def draw(rng, kind, *, links=3, decades=(-1, 3), spread=1.0):
         shares=shares,
         limits=max_power.sum() * rng.uniform(0.05, 0.6, rows),
     )
-    if kind in ("min_rates", "both"):
-        attained = instance.rates(instance.onto_budgets(max_power * rng.uniform(0.1, 1, links)))
+    if kind in ("multicast", "all", "all_priced"):
+        # Links get a second receiver, but for the last. Some are near twins, which makes kinks.
+        twin = around_one(links - 1, links) ** rng.choice([0.3, 1])
+        instance.gains = np.vstack([instance.gains, instance.gains[:-1] * twin])
+        instance.noise = np.r_[instance.noise, instance.noise[:-1] * around_one(links - 1) ** 0.3]
+        instance.self_interference = np.r_[instance.self_interference, np.zeros(links - 1)]
+        instance.listens_to = (*range(links), *range(links - 1))
+    if kind in ("rivals", "all", "all_priced"):
+        places = np.flatnonzero(~instance.wanted)
+        instance.gains.flat[rng.choice(places, rng.integers(1, links + 1))] = np.inf
+    if kind in ("priced", "all_priced"):
+        instance.cost = around_one(links) / max_power * (rng.random(links) < 0.8)
+    if kind in ("min_rates", "both", "all"):
+        power = instance.onto_budgets(max_power * rng.uniform(0.1, 1, links))
         wanted = (rng.random(links) < 0.5) | (np.arange(links) == rng.integers(links))
+        for link in np.argsort(~wanted):
+            power[instance.rivals[link] & (power[link] > 0)] = 0
+        attained = instance.rates(power)
         instance.min_rate = attained * rng.uniform(0.1, 0.9, links) * wanted
     return instance
 
 
 def stack(instances):
     """Return the network and the objective of a batch."""
-    fields = zip(*map(dataclasses.astuple, instances), strict=True)
-    return Instance(*map(np.array, fields)).problem()
+    fields = {
+        name: np.array([getattr(each, name) for each in instances])
+        for name, value in vars(instances[0]).items()
+        if name != "listens_to" and value is not None
+    }
+    return Instance(**fields, listens_to=instances[0].listens_to).problem()

@@ -3,6 +3,9 @@
 Targets ``t`` ask for ``p >= B p + v``, with ``B = t cross / direct`` and ``v = t / direct``. Some
 power meets them just when the spectral radius of B is below 1, and then ``(I - B)⁻¹ v`` is the
 least such power in every link (Weeraddana et al. 2011, Section IV-A).
+
+With multicast, each choice of one receiver for each link gives such a system. The least power and
+the spectral radius are the largest over all choices.
 """
 
 from contextlib import nullcontext
@@ -56,13 +59,17 @@ def min_power(network: Network, sinr: ArrayLike) -> MinPower:
 
 @jax.jit
 def _min_power(network: Network, targets: Array) -> MinPower:
+    network, blocks = _network.split_infinite(network)
     direct, cross = _network.split_gains(network)
     batch = np.broadcast_shapes(network.batch_shape, targets.shape[:-1])
-    alone = jnp.broadcast_to(targets / jnp.where(direct > 0, direct, 1), (*batch, network.links))
-    coupling = alone[..., None] * cross
-    deaf = ((targets > 0) & (direct == 0)).any(-1)
-    power, exists = jnp.vectorize(_solve, signature="(k,k),(k)->(k),()")(coupling, alone)
-    radius = jnp.vectorize(_spectral_radius, signature="(k,k)->()")(lax.stop_gradient(coupling))
+    alone = _network.at_receivers(network, targets) / jnp.where(direct > 0, direct, 1)
+    members = _network.members(network)
+    alone = jnp.broadcast_to(alone[..., members], batch + members.shape)
+    coupling = alone[..., None] * cross[..., members, :]
+    blocked = (blocks & (targets[..., None, :] > 0)).any(-1)
+    deaf = ((targets > 0) & ((_network.worst(network, direct) == 0) | blocked)).any(-1)
+    power, exists = jnp.vectorize(_solve_all, signature="(m,k,k),(m,k)->(k),()")(coupling, alone)
+    radius = jnp.vectorize(_spectral_radius, signature="(m,k,k)->()")(lax.stop_gradient(coupling))
     exists &= ~deaf
     shares, limits = _network.budget_rows(network)
     rounding = 1 + 64 * network.links * np.finfo(power.dtype).eps
@@ -101,6 +108,31 @@ def _solve(coupling: Array, alone: Array, diagonal: Array | int = 1) -> tuple[Ar
     return system[:, -1], (pivots > 0).all()
 
 
+def most_switches(members: int, links: int) -> int:
+    """Limit the rounds of choosing receivers. A few are usual; rounding could make them cycle."""
+    return 16 + members * links
+
+
+def _solve_all(coupling: Array, alone: Array, diagonal: Array | int = 1) -> tuple[Array, Array]:
+    """Like `_solve`, for all receivers ``[member, link]``: switch to the neediest until none fail."""
+    members, links = alone.shape
+    if members == 1:
+        return _solve(coupling[0], alone[0], diagonal)
+    link = jnp.arange(links)
+
+    def switch(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        chosen, rounds, _ = state
+        power, exists = _solve(coupling[chosen, link], alone[chosen, link], diagonal)
+        needed = alone + (coupling * power).sum(-1)
+        short = needed.max(0) > needed[chosen, link] * (1 + links * np.finfo(power.dtype).eps)
+        short &= exists & (rounds < most_switches(members, links))
+        return jnp.where(short, needed.argmax(0), chosen), rounds + 1, short.any()
+
+    start = alone.argmax(0), jnp.array(0), jnp.array(True)
+    chosen, _, _ = lax.while_loop(lambda state: state[2], switch, start)
+    return _solve(coupling[chosen, link], alone[chosen, link], diagonal)
+
+
 def _spectral_radius(coupling: Array) -> Array:
     """Bisect on the pivots' signs, since a TPU has no eigenvalue routine.
 
@@ -112,7 +144,7 @@ def _spectral_radius(coupling: Array) -> Array:
     def settle(step: Array, bits: Array) -> Array:
         trial = bits | one << (width - 2 - step).astype(one.dtype)
         radius = lax.bitcast_convert_type(trial, coupling.dtype)
-        _, above = _solve(coupling, jnp.zeros_like(coupling[0]), radius)
+        _, above = _solve_all(coupling, jnp.full_like(coupling[..., 0], radius), radius)
         return jnp.where(above | ~jnp.isfinite(radius), bits, trial)
 
     bits = lax.fori_loop(0, width - 1, settle, 0 * one)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxwsr import _feasibility
 from jaxwsr._repair import EPS
-from jaxwsr._scaled import Scaled
+from jaxwsr._scaled import Receivers, Scaled
 from jaxwsr._search.protocol import Floats, Mask
 
 
@@ -20,13 +20,37 @@ def safest_power(data: Scaled) -> tuple[Floats, Mask]:
     alone = np.where(data.target > 0, data.target / data.direct, 0)
     hopeless: Mask = np.max(alone, axis=1) > 2
     alone[hopeless] = 0
-    coupling = alone[..., None] * data.cross
+    if data.receivers is None:
+        coupling = alone[..., None] * data.cross
+    else:
+        coupling, alone = _neediest(alone, data.receivers)
     for ease in (1e-12, 1e-9, 1e-6):
         witness = _least_power(coupling * (1 - ease), alone * (1 - ease))
         hopeless |= _refutes(data, coupling, alone, witness)
     least = np.nan_to_num(np.maximum(_least_power(coupling, alone), 0), posinf=0)
     safe = np.nan_to_num(least / _load(data, least)[:, None], posinf=0)
     return np.minimum(safe, 1), hopeless
+
+
+def _neediest(alone: Floats, receivers: Receivers) -> tuple[Floats, Floats]:
+    """Return B and v for the receiver of each multicast link that needs the most power.
+
+    Solve for one choice of receivers, switch to those that the solution fails, and repeat. The
+    powers only rise, so no choice comes twice. Every choice is a relaxation, so a proof of
+    infeasibility for it holds for all receivers.
+    """
+    couplings, floors = alone[:, None, :, None] * receivers.cross, alone[:, None] * receivers.noise
+    count, members, links = floors.shape
+    chosen = receivers.noise.argmax(1)
+    for _ in range(_feasibility.most_switches(members, links)):
+        at = np.arange(count)[:, None], chosen, np.arange(links)
+        power = _least_power(couplings[at], floors[at])
+        needed = floors + np.einsum("nmij,nj->nmi", couplings, power)
+        switch = (needed.max(1) > needed[at] * (1 + links * EPS)) & (power >= 0).all(1)[:, None]
+        if not switch.any():
+            break
+        chosen = np.where(switch, needed.argmax(1), chosen)
+    return couplings[at], floors[at]
 
 
 def _refutes(data: Scaled, coupling: Floats, alone: Floats, witness: Floats) -> Mask:

@@ -1,15 +1,17 @@
 """The host's view of a power control problem: scaling, and feasibility in float64."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from jaxwsr import _checks, _network, _repair
+from jaxwsr import _checks, _exclusion, _network, _repair
 from jaxwsr._min_rates import safest_power
 from jaxwsr._network import Network
 from jaxwsr._objectives import SumRate
-from jaxwsr._scaled import Scaled
+from jaxwsr._priced_rate import PricedRate
+from jaxwsr._scaled import Receivers, Scaled
 from jaxwsr._search.protocol import Floats, Indices, Mask
 
 # Far above real use, and low enough that the kernels compile and products stay within float64.
@@ -21,23 +23,37 @@ class PowerControl:
     """A flat batch of weighted sum-rate problems.
 
     Matrices are built for a few instances at a time, so a broadcast batch is never spelled out.
+
+    Attributes:
+        members: The most receivers that a link has.
+        has_rivals: Whether some gain is infinite. No point that leaves here has two links on of
+            which one blocks the other, so everything else can count those gains as 0.
     """
 
-    def __init__(self, network: Network, objective: SumRate) -> None:
+    def __init__(self, network: Network, objective: SumRate | PricedRate) -> None:
         # A pytree that was rebuilt from new leaves has not been checked.
-        network, objective = Network(**vars(network)), SumRate(objective.weights)
+        network, objective = Network(**vars(network)), dataclasses.replace(objective)
         self.links = links = network.links
         if links > MOST_LINKS:
             raise ValueError(
                 f"gains has {links} links, and solve takes at most {MOST_LINKS}; "
                 "check that its last two axes are [rx, tx]"
             )
-        weights_shape = _checks.per_link("weights", objective.weights, links)
-        self.shape = _checks.common_batch(
-            {"network": network.batch_shape, "weights": weights_shape}
-        )
-        self._network = network
-        self._weights = np.broadcast_to(objective.weights, (*self.shape, links)).reshape(-1, links)
+        shapes = {name: _checks.per_link(name, x, links) for name, x in vars(objective).items()}
+        self.shape = _checks.common_batch({"network": network.batch_shape} | shapes)
+        flat = {
+            name: np.broadcast_to(x, (*self.shape, links)).reshape(-1, links)
+            for name, x in vars(objective).items()
+        }
+        self._weights, self._cost = flat["weights"], flat.get("cost")
+        self._network = self._given = network
+        self.members = 1 if network.listens_to is None else len(_network.members(network))
+        self.has_rivals = _network.has_infinite_gains(network)
+        if self.has_rivals:
+            self._network, blocks = _network.split_infinite(network)
+            self._rivals = np.broadcast_to(
+                blocks | blocks.mT, (*(self.shape or (1,)), links, links)
+            )
         self._has_targets = bool(network.min_rate.any())
         self.budget_rows = int(_network.budget_rows(self._take(np.arange(0)))[1].shape[1])
 
@@ -67,16 +83,27 @@ class PowerControl:
         if self._has_targets:
             target = _repair.sinr_targets(network)
             safe = self._safe[index] / np.where(unit > 0, unit, 1)
-        return Scaled(
+        cross, receivers = cross * unit[:, None], None
+        if network.listens_to is not None:
+            direct, cross, receivers = _by_link(direct, cross, _network.members(network))
+        data = Scaled(
             direct=direct * unit / network.sinr_gap,
-            cross=cross * unit[:, None],
+            cross=cross,
             weight=self._weights[index] * limit / self.value_unit[index, None] / math.log(2),
             limit=limit,
             budget=budget,
             capped=capped,
             target=target,
             safe=safe,
+            receivers=receivers,
         )
+        if self._cost is not None:
+            data = data._replace(cost=self._cost[index] * unit / self.value_unit[index, None])
+        if self.has_rivals:
+            rivals = self._rivals_of(index) & (unit[:, None] > 0) & (unit[..., None] > 0)
+            cliques = _exclusion.cliques(rivals, data.weight * np.log1p(data.direct))
+            data = data._replace(rivals=1.0 * rivals, cliques=1.0 * cliques)
+        return data
 
     def outset(self) -> tuple[Floats, Floats, Floats]:
         """Return the best single link, made feasible, and the bound that ignores interference."""
@@ -84,8 +111,9 @@ class PowerControl:
         value, bound = np.empty((2, len(x)))
         for index in self.pages():
             network, unit = self._take(index), self.x_unit[index]
-            own = np.diagonal(network.gains, axis1=1, axis2=2) * unit
-            sinr = own / (network.noise + network.self_interference * unit)
+            sent = _network.at_receivers(network, unit)
+            own = _network.own_gains(network) * sent
+            sinr = _network.worst(network, own / (network.noise + network.self_interference * sent))
             alone = self._weights[index] * _network.rate_of(network, sinr)
             bound[index] = alone.sum(1) * (1 + (self.links + 16) * _repair.EPS)
             best = np.arange(self.links) == alone.argmax(1)[:, None]
@@ -98,12 +126,17 @@ class PowerControl:
         """Make powers feasible, and return them with their values, or ``-inf`` if that failed."""
         network = self._take(index)
         power = np.clip(np.nan_to_num(x), 0, self.x_unit[index])
+        if self.has_rivals:
+            merit = self._weights[index] * np.log1p(_network.sinr_of(network, power))
+            power = _exclusion.without_losers(self._rivals_of(index), power, merit)
         power = _repair.within_budgets(network, power)
         if self._has_targets:
             power = _repair.towards(network, power, self._safe[index])
             power = _repair.within_budgets(network, power)
         rates = _network.rate_of(network, _network.sinr_of(network, power))
         value = (self._weights[index] * rates).sum(1)
+        if self._cost is not None:
+            value -= (self._cost[index] * power).sum(1)
         return power, np.where((rates >= network.min_rate).all(1), value, -np.inf)
 
     def describe(self, power: Floats) -> dict[str, Floats]:
@@ -117,29 +150,44 @@ class PowerControl:
 
     def restricted(self, index: Indices, links: Indices, used: Mask) -> "PowerControl":
         """Return these instances with only ``links[instance]``. Those not ``used`` stay off."""
-        network = _network.take_links(self._take(index), links)
+        network = _network.take_links(_network.take(self._given, self.shape, index), links)
         network = Network(**vars(network) | {"min_rate": network.min_rate * used})
-        return PowerControl(network, SumRate(self._weights[index[:, None], links] * used))
+        weights = self._weights[index[:, None], links] * used
+        if self._cost is None:
+            return PowerControl(network, SumRate(weights))
+        return PowerControl(network, PricedRate(weights, self._cost[index[:, None], links]))
 
     def pages(self) -> Iterator[Indices]:
         """Run through the batch in pieces whose matrices take little memory."""
-        count, size = len(self._weights), max(1, 2**17 // self.links**2)
+        count, size = len(self._weights), max(1, 2**17 // (self.members * self.links**2))
         return (np.arange(first, min(first + size, count)) for first in range(0, count, size))
 
     def _take(self, index: Indices) -> Network:
         return _network.take(self._network, self.shape, index)
 
+    def _rivals_of(self, index: Indices) -> Mask:
+        rivals: Mask = self._rivals[np.unravel_index(index, self.shape or (1,))]
+        return rivals
+
     def _choose_units(self, index: Indices) -> None:
         network, weights = self._take(index), self._weights[index]
-        heard = np.diagonal(network.gains, axis1=1, axis2=2) > 0
+        heard = _network.worst(network, _network.own_gains(network)) > 0
         useful = heard & ((weights > 0) | (network.min_rate > 0))
+        if self.has_rivals and self._has_targets:
+            # The rival of a link that must transmit stays off, or the minimum rates are infeasible.
+            useful &= ~(self._rivals_of(index) & (network.min_rate > 0)[:, None]).any(2)
         limit = np.minimum(network.max_power, _network.budget_limit(network))
+        if self._cost is not None:
+            # A rate's slope is below 1 / (p ln 2), so more power than this cannot pay.
+            cost = self._cost[index]
+            np.divide(1.5 * weights, cost, out=limit, where=cost * limit > 1.5 * weights)
         self.x_unit[index] = unit = np.where(useful, limit, 0)
         _, exponent = np.frexp((weights * (unit > 0)).max(1))
         self.value_unit[index] = np.ldexp(2.0, exponent)
         with np.errstate(over="ignore", invalid="ignore"):
             direct, cross = _network.split_gains(network)
-            largest = (np.maximum(direct / network.sinr_gap, cross.max(1)) * unit).max(1)
+            best = direct if network.listens_to is None else -_network.worst(network, -direct)
+            largest = (np.maximum(best / network.sinr_gap, cross.max(1)) * unit).max(1)
         self.largest_gain[index] = largest
         if not (largest <= _LARGEST_SNR).all():
             where = np.unravel_index(index[np.argmin(largest <= _LARGEST_SNR)], self.shape)
@@ -147,3 +195,15 @@ class PowerControl:
                 f"gains{list(map(int, where)) or ''} times max_power is over {_LARGEST_SNR:g} "
                 "times the noise; check the units of all three"
             )
+
+
+def _by_link(
+    direct: Floats, cross: Floats, members: Indices
+) -> tuple[Floats, Floats, Receivers | None]:
+    """Return the gains of each link's weakest receiver, and all receivers if a link has several."""
+    direct, cross = direct[:, members], cross[:, members]
+    weakest = direct.min(1, keepdims=True)
+    noise = np.divide(weakest, direct, out=np.ones_like(direct), where=direct > weakest)
+    heard = np.take_along_axis(cross, direct.argmin(1)[:, None, :, None], axis=1)
+    receivers = Receivers(noise, noise[..., None] * cross) if len(members) > 1 else None
+    return weakest[:, 0], heard[:, 0], receivers

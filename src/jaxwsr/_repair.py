@@ -33,15 +33,17 @@ def within_budgets(network: Network, power: Floats) -> Floats:
 def towards(network: Network, power: Floats, safe: Floats) -> Floats:
     """Move in a line towards safe powers until the minimum rates hold with a little to spare.
 
-    Each minimum rate is a linear constraint on the powers, so the step has a closed form.
+    Each minimum rate is a linear constraint for each receiver, so the step has a closed form.
     """
     direct, cross = _network.split_gains(network)
-    target = sinr_targets(network)
+    target = _network.at_receivers(network, sinr_targets(network))
+    gap = _network.at_receivers(network, network.sinr_gap)
     spare = 1 + 8 * (network.links + 16) * EPS * (1 + np.log1p(target))
 
     def surplus(p: Floats) -> Floats:
         interference = 1 + np.einsum("nij,nj->ni", cross, p)
-        result: Floats = direct * p / network.sinr_gap - target * spare * interference
+        signal = direct * _network.at_receivers(network, p)
+        result: Floats = signal / gap - target * spare * interference
         return result
 
     here, there = surplus(power), surplus(safe)

@@ -3,6 +3,21 @@
 from typing import Any, NamedTuple
 
 
+class Receivers(NamedTuple):
+    """The receivers of multicast links, each scaled to have the direct gain of its link's weakest.
+
+    A link's interference is the largest ``noise + cross @ p`` among its members. A link with fewer
+    receivers than another repeats some.
+
+    Attributes:
+        noise: ``[member, link]``, 1 for the weakest and less for the others.
+        cross: ``[member, link, tx]``.
+    """
+
+    noise: Any
+    cross: Any
+
+
 class Scaled(NamedTuple):
     """An instance in units where noise and power limits are 1, and rates are in nat.
 
@@ -19,6 +34,12 @@ class Scaled(NamedTuple):
         capped: ``[link]``, 1 where no budget implies the link's own limit, and 0 elsewhere.
         target: ``[link]``, the least SINR.
         safe: ``[link]``, powers that meet the targets with as much to spare as the limits allow.
+        cost: ``[link]``, what a unit of power takes from the objective.
+        rivals: ``[link, link]``, symmetric, 1 where either link blocks the other. ``cross`` is 0
+            where the gain is infinite.
+        cliques: ``[link, clique]``, a 1 for each link, in groups whose links are all rivals.
+        receivers: For multicast. ``direct`` and ``cross`` are then those of each weakest receiver.
+        noise: ``[link]``, in place of 1, where a kernel has made one receiver out of several.
     """
 
     direct: Any
@@ -29,3 +50,8 @@ class Scaled(NamedTuple):
     capped: Any
     target: Any
     safe: Any
+    cost: Any = None
+    rivals: Any = None
+    cliques: Any = None
+    receivers: Any = None
+    noise: Any = None

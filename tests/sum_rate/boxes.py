@@ -23,8 +23,8 @@ class Scene:
         problem = PowerControl(*instance.problem())
         data = PriceMethod(problem).load(np.zeros(COUNT, int), self.dtype)
         self.data = jax.tree.map(lambda x: np.moveaxis(x, 0, -1), data)
-        power = np.broadcast_to(power, (COUNT, len(instance.noise))).astype(np.longdouble)
-        self.power = np.minimum(power / problem.x_unit, 1).T
+        power = np.broadcast_to(power, (COUNT, instance.links)).astype(np.longdouble)
+        self.power = np.minimum(power / np.where(problem.x_unit > 0, problem.x_unit, 1), 1).T
         self.sinr = instance.sinr(power).T
         self.value = instance.value(power) / problem.value_unit
 
@@ -33,7 +33,7 @@ class Scene:
             sinr_low = np.maximum(sinr_low, self.data.target * (1 - 4 * np.finfo(dtype).eps))
         loudest = (self.power == self.power.max(0)) & (rng.random(COUNT) < 0.5)
         self.box = Box(
-            *self._around(rng, self.power, np.ones_like(self.data.direct)),
+            *self._around(rng, self.power, self.data.limit),
             sinr_low,
             sinr_high,
             loudest=loudest.astype(dtype),
@@ -49,7 +49,7 @@ class Scene:
     def threshold(self, rng):
         """Return thresholds that each point beats, often by next to nothing."""
         share = 10 ** rng.uniform(-16, 0, COUNT) + self._blur
-        return np.nextafter((self.value * (1 - share)).astype(self.dtype), -np.inf)
+        return np.nextafter((self.value - np.abs(self.value) * share).astype(self.dtype), -np.inf)
 
     def keeps(self, box):
         """Mark the boxes that still hold their point."""
@@ -78,11 +78,17 @@ class Scene:
 
 def scattered(rng, instance):
     """Return `COUNT` feasible powers, many of them with links off or at their limits."""
-    shape = (16 * COUNT, len(instance.noise))
+    shape = (16 * COUNT, instance.links)
     level = np.where(rng.random(shape) < 0.6, rng.random(shape), 10 ** rng.uniform(-8, 0, shape))
     level = np.where(rng.random(shape) < 0.3, rng.integers(0, 2, shape), level)
-    power = instance.onto_budgets(level * instance.max_power)
-    return rng.choice(power[instance.feasible(power, -1e-12)], COUNT)
+    # Where power has a cost or a rival must transmit, the search covers less than the limits.
+    power = instance.onto_budgets(np.minimum(level * instance.max_power, _reach(instance)))
+    return rng.choice(power[instance.feasible(power, -1e-12) & ~instance.clashes(power)], COUNT)
+
+
+def _reach(instance):
+    plain = instance.cost is None and not instance.rivals.any()
+    return np.inf if plain else PowerControl(*instance.problem()).x_unit
 
 
 @cache

@@ -165,7 +165,10 @@ class ChannelFile:
             else:
                 gains = 10 ** (raw.real / 10) if self._values == "db" else raw.real
         refuse(gains < 0, "no power gain is negative: pass `values='db'` or `values='amplitude'`")
-        refuse(gains == np.inf, "a gain must be finite")
+        # Infinite gains mark links that block others, but an overflow must not pass for one.
+        infinite = gains == np.inf
+        refuse(infinite & np.isfinite(raw), "its power gain overflows: check `values`")
+        refuse(infinite & np.eye(self.links, dtype=bool), "a link's own gain must be finite")
         return gains
 
     def _check_unchanged(self) -> None:

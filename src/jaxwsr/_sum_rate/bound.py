@@ -10,6 +10,9 @@ The first sum is a tangent, since ``log I`` is convex in ``log p``. The second i
 is concave in p. Adding m times the difference of the two sides to the sum rate leaves a sum of
 terms that each concern one link's p and I alone, and each has a closed-form maximum. That holds
 for any multipliers and any q, so the search for good ones needs no care about rounding.
+
+For multicast, I is the worst receiver's interference. The right side is then formed for a blend of
+the link's receivers, which hears no more: `shape_of` and `price_bound` take such a network.
 """
 
 from collections.abc import Callable
@@ -34,6 +37,8 @@ from jaxwsr._arithmetic import (
 )
 from jaxwsr._scaled import Scaled
 from jaxwsr._sum_rate.box import Box, Interference
+from jaxwsr._sum_rate.exclusion import one_of_each_clique
+from jaxwsr._sum_rate.receivers import interference_at
 
 # A link is on if its lowest SINR is this share of its highest, or of 1.
 _ON = 1e-4
@@ -91,7 +96,7 @@ def shape_of(data: Scaled, box: Box, interference: Interference) -> Shape:
     slope = jnp.where(short, data.weight * middle / (1 + middle), (rate_high - rate_low) / span)
 
     # The logarithm's chord is flattest where the links that are on are loudest.
-    loudest = up(1 + times(data.cross, jnp.where(on, box.power_high, box.power_low)), links)
+    loudest = up(interference_at(data, jnp.where(on, box.power_high, box.power_low)), links)
     base = jnp.minimum(loudest, interference.high)
     added = jnp.maximum(interference.high - base, relative_error(base) * base)
     harm = down(down(log1p(added / base)) / added)
@@ -105,12 +110,15 @@ def corner_bound(data: Scaled, box: Box, shape: Shape, threshold: Array) -> Boun
     value = up(up(plain), len(data.direct))
     floor = _sinr_after_loss(data, box, jnp.maximum(value - threshold, 0))
     # The highest SINRs carry rounding of their own.
-    return Bound(value, 2 * (value - plain), box.narrowed(sinr_low=floor))
+    rounding, box = 2 * (value - plain), box.narrowed(sinr_low=floor)
+    if data.rivals is not None:
+        value, box = one_of_each_clique(data, box, value, shape.rate_high, threshold)
+    return Bound(value, rounding, box)
 
 
 def price_bound(data: Scaled, box: Box, shape: Shape, prices: Prices, threshold: Array) -> Bound:
     """Maximise each link's term, and cut off what would cost a link more than the slack."""
-    reference = 1 + times(data.cross, prices.point)
+    reference = interference_at(data, prices.point)
     lit = _term_if_on(data, box, shape, prices, reference)
     dim = _term_if_undecided(data, box, shape, prices, reference)
     term = jax.tree.map(partial(jnp.where, shape.on), lit.summand, dim.summand)
@@ -121,18 +129,27 @@ def price_bound(data: Scaled, box: Box, shape: Shape, prices: Prices, threshold:
         load = times(data.budget, prices.point)
         value += total(prices.budget * (1 - load))
         size += total(prices.budget * (1 + load))
+    if data.cost is not None:
+        paid = total(data.cost * prices.point)
+        value, size = value - paid, size + paid
     error = 2 * relative_error(value, len(data.direct))
     rounding = up(error * (size + total(term.size)))
     value += rounding
 
     slack = up(jnp.maximum(value - threshold, 0))
     cuts = jax.tree.map(partial(jnp.where, shape.on), lit.cuts(slack), dim.cuts(slack + rounding))
-    return Bound(value, error * size, box.narrowed(*cuts))
+    lasting, box = error * size, box.narrowed(*cuts)
+    if data.rivals is not None:
+        bonus = jnp.where(shape.on, lit.bonus(), dim.bonus())
+        lower, box = one_of_each_clique(data, box, value + rounding, bonus, threshold)
+        value = jnp.minimum(value, lower)
+    return Bound(value, lasting, box)
 
 
 def levy(data: Scaled, budget_price: Array) -> Array | int:
-    """Return what the budgets charge for a unit of each link's power."""
-    return 0 if data.budget is None else transposed_times(data.budget, budget_price)
+    """Return what the budgets and the objective charge for a unit of each link's power."""
+    charge = 0 if data.budget is None else transposed_times(data.budget, budget_price)
+    return charge if data.cost is None else charge + data.cost
 
 
 def best_response(
@@ -154,10 +171,15 @@ class _Summand(NamedTuple):
 
 
 class _Term(NamedTuple):
-    """A link's part of the bound. Given a slack, ``cuts`` returns arguments for `Box.narrowed`."""
+    """A link's part of the bound.
+
+    Given a slack, ``cuts`` returns arguments for `Box.narrowed`. ``bonus`` returns a part of the
+    term that the link cannot have while it is silent.
+    """
 
     summand: _Summand
     cuts: Callable[[Array], tuple[Array, ...]]
+    bonus: Callable[[], Array]
 
 
 def _term_if_on(data: Scaled, box: Box, shape: Shape, prices: Prices, reference: Array) -> _Term:
@@ -186,7 +208,7 @@ def _term_if_on(data: Scaled, box: Box, shape: Shape, prices: Prices, reference:
             jnp.where(tilt < 0, up(box.sinr_low * sinr_ratio), jnp.inf),
         )
 
-    return _Term(_Summand(value, size), cuts)
+    return _Term(_Summand(value, size), cuts, lambda: jnp.zeros_like(value))
 
 
 def _term_if_undecided(
@@ -216,7 +238,10 @@ def _term_if_undecided(
         power_high = up(box.power_low + loss / charge)
         return box.power_low, power_high, _sinr_after_loss(data, box, loss), box.sinr_high
 
-    return _Term(_Summand(best + multiplier * offset, size), cuts)
+    def bonus() -> Array:
+        return jnp.maximum(best - multiplier * shape.swing, 0)
+
+    return _Term(_Summand(best + multiplier * offset, size), cuts, bonus)
 
 
 def _above_lowest(box: Box, power: Array) -> Array:

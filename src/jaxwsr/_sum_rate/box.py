@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._arithmetic import down, largest, times, up
+from jaxwsr._arithmetic import down, largest, up
 from jaxwsr._scaled import Scaled
+from jaxwsr._sum_rate.receivers import interference_at, terms
 
 
 class Box(NamedTuple):
@@ -68,6 +69,38 @@ class Box(NamedTuple):
 PER_LINK = len(Box._fields) - 1
 
 
+class Notes(NamedTuple):
+    """What some networks keep after the box in its vector. Others have None.
+
+    Attributes:
+        may_rest: ``[link]``, with rivals; 0 for a link that was chosen to transmit, and else 1.
+        mix: ``[member, link]``, for multicast; the receivers' weights, where the parent's search
+            for multipliers ended.
+    """
+
+    may_rest: Any
+    mix: Any
+
+    @staticmethod
+    def width(links: int, members: int, exclusive: bool) -> int:
+        return links * (exclusive + (members if members > 1 else 0))
+
+    @classmethod
+    def detach(cls, data: Scaled, vector: Array) -> tuple[Array, "Notes"]:
+        """Return the box's part of a vector, and the notes."""
+        links, may_rest, mix = len(data.direct), None, None
+        if data.receivers is not None:
+            vector, flat = jnp.split(vector, [len(vector) - links * len(data.receivers.noise)])
+            mix = flat.reshape(data.receivers.noise.shape)
+        if data.rivals is not None:
+            vector, may_rest = jnp.split(vector, [len(vector) - links])
+        return vector, cls(may_rest, mix)
+
+    def attach(self, vector: Array) -> Array:
+        parts = [x.reshape(-1, *vector.shape[1:]) for x in self if x is not None]
+        return jnp.concatenate([vector, *parts]) if parts else vector
+
+
 class Interference(NamedTuple):
     """Limits on each receiver's noise plus interference, over a box."""
 
@@ -77,8 +110,7 @@ class Interference(NamedTuple):
     @classmethod
     def over(cls, data: Scaled, box: Box) -> "Interference":
         """Return the interference at the lowest and at the highest powers."""
-        links = len(data.direct)
         return cls(
-            down(1 + times(data.cross, box.power_low), links),
-            up(1 + times(data.cross, box.power_high), links),
+            down(interference_at(data, box.power_low), terms(data)),
+            up(interference_at(data, box.power_high), terms(data)),
         )

@@ -19,15 +19,20 @@ from jaxwsr._arithmetic import (
     up,
 )
 from jaxwsr._scaled import Scaled
+from jaxwsr._sum_rate import receivers
 from jaxwsr._sum_rate.box import Box, Interference
+from jaxwsr._sum_rate.exclusion import has_rival, silence_rivals
 
 
 def contract(data: Scaled, box: Box) -> Box:
     """Apply each rule once."""
     if data.budget is not None:
-        box = spend_budgets(data, keep_budgets(data, box))
+        box = keep_budgets(data, box)
+        if data.cost is None:
+            box = spend_budgets(data, box)
     box, interference = agree(data, box)
-    return stationary(data, box, interference)
+    box = stationary(data, box, interference)
+    return box if data.rivals is None else silence_rivals(data, box)
 
 
 def sinr_range(data: Scaled, box: Box) -> tuple[Box, Interference]:
@@ -47,7 +52,12 @@ def agree(data: Scaled, box: Box) -> tuple[Box, Interference]:
     box = _sinr_from_power(data, box, linear)
     interference = _interference_from_sinr(data, box, linear)
     bearable = _bearable(data, box)
-    box = box.narrowed(power_high=_cap(box, data.cross, bearable - linear.low))
+    if data.receivers is None:
+        cross, room = data.cross, bearable - linear.low
+    else:
+        least = down(receivers.levels(data.receivers, box.power_low), receivers.terms(data))
+        cross, room = map(receivers.in_a_row, (down(data.receivers.cross), bearable - least))
+    box = box.narrowed(power_high=_cap(box, cross, room))
     return box.narrowed(
         power_low=down(box.sinr_low * interference.low / data.direct),
         power_high=up(box.sinr_high * interference.high / data.direct),
@@ -62,17 +72,25 @@ def stationary(data: Scaled, box: Box, interference: Interference) -> Box:
     power has ``p <= w / c - I / g`` and ``p <= w σ / c``. One that could raise it has the reverse.
 
     A link at its minimum rate cannot lower its power, and may keep the others from raising theirs.
+    A link cannot raise its power while a rival transmits. A multicast link's price is charged
+    through some mean of its worst receivers.
     """
     links = len(data.direct)
     share_low = down(data.weight * (box.sinr_low / (1 + box.sinr_low)))
     share_high = up(data.weight * (box.sinr_high / (1 + box.sinr_high)))
     price_low, price_high = down(share_low / interference.high), up(share_high / interference.low)
-    cost_low = transposed_times(data.cross, price_low)
-    cost_high = transposed_times(data.cross, price_high)
+    quiet = loud = data
+    if data.receivers is not None:
+        worst = receivers.may_be_worst(data, box.power_high, interference.low)
+        quiet, loud = receivers.extremes(data, worst)
+    cost_low = transposed_times(quiet.cross, price_low)
+    cost_high = transposed_times(loud.cross, price_high)
     if data.budget is not None:
         least, most = _budget_shares(data, box)
-        cost_low += total(price_low) * least
-        cost_high += total(price_high) * most
+        cost_low += total(price_low if quiet.noise is None else price_low * quiet.noise) * least
+        cost_high += total(price_high if loud.noise is None else price_high * loud.noise) * most
+    if data.cost is not None:
+        cost_low, cost_high = cost_low + data.cost, cost_high + data.cost
     per_cost_high, per_cost_low = down(1 / up(cost_high, links)), up(1 / down(cost_low, links))
 
     floor = jnp.maximum(
@@ -83,7 +101,12 @@ def stationary(data: Scaled, box: Box, interference: Interference) -> Box:
         up(data.weight * per_cost_low) - down(interference.low / data.direct),
         share_high * per_cost_low,
     )
+    unrounded = ceiling
     floor, ceiling = jnp.minimum(down(floor), data.limit), up(jnp.maximum(ceiling, 0))
+    if data.rivals is not None:
+        floor = jnp.where(has_rival(data, box.power_high > 0), 0, floor)
+        # Only a link that is exactly off frees its rivals.
+        ceiling = jnp.where(unrounded < 0, 0, ceiling)
     if data.target is not None:
         binding = (data.target > 0) & (box.sinr_low <= up(data.target))
         floor = jnp.where(largest(binding), 0, floor)
@@ -127,11 +150,13 @@ def _budget_shares(data: Scaled, box: Box) -> tuple[Array, Array]:
     """Return limits on what budgets add to each link's cost, as a multiple of ``Σ π``.
 
     Scaling all powers gains ``Σ π`` at the margin, so the multipliers of the spent budgets and of
-    the links' own limits add up to just that.
+    the links' own limits add up to just that, or to less if power has a cost.
     """
     spendable = up(times(data.budget, box.power_high), len(data.direct))[:, None] >= 1
     least = smallest(jnp.where(spendable, data.budget, 1))
     most = largest(jnp.where(spendable, up(data.budget), 0))
+    if data.cost is not None:
+        return jnp.zeros_like(least), most
     return jnp.where(_can_reach_limit(data, box), 0, least), most
 
 

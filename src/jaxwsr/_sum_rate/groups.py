@@ -14,7 +14,7 @@ from jaxwsr._recipe import Run
 from jaxwsr._repair import EPS
 from jaxwsr._scaled import Scaled
 from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Indices, Mask
+from jaxwsr._search.protocol import Floats, Indices, Mask
 from jaxwsr._sum_rate.method import PriceMethod
 from jaxwsr._sum_rate.partition import partition
 
@@ -41,7 +41,8 @@ def bound_by_groups(problem: PowerControl, ledger: Ledger, run: Run) -> None:
                 return
             index = page[ledger.unproven()[page]]
             data = problem.scaled(index)
-            found = [partition(*gains, size) for gains in zip(data.direct, data.cross, strict=True)]
+            pairs = zip(data.direct, _coupling(data), strict=True)
+            found = [partition(*gains, size) for gains in pairs]
             fewer = {i: each for i, each in zip(index, found, strict=True) if len(each) < fewest[i]}
             if fewer:
                 _solve_groups(problem, ledger, run, fewer, size)
@@ -49,8 +50,14 @@ def bound_by_groups(problem: PowerControl, ledger: Ledger, run: Run) -> None:
                 fewest[index] = np.minimum(fewest[index], [len(each) for each in found])
 
 
+def _coupling(data: Scaled) -> Floats:
+    """Return one gain for each pair of links, to choose groups by. A rival counts as very loud."""
+    cross: Floats = data.cross if data.receivers is None else data.receivers.cross.max(1)
+    return cross if data.rivals is None else cross + data.rivals * data.direct[..., None]
+
+
 def _is_sparse(data: Scaled) -> Mask:
-    sparse: Mask = (data.direct / (data.direct + 1 + data.cross.sum(2))).sum(1) >= _SPARSE
+    sparse: Mask = (data.direct / (data.direct + 1 + _coupling(data).sum(2))).sum(1) >= _SPARSE
     return sparse
 
 

@@ -16,6 +16,9 @@ from jaxwsr._arithmetic import (
 )
 from jaxwsr._scaled import Scaled
 from jaxwsr._search.protocol import Candidate
+from jaxwsr._sum_rate import receivers
+from jaxwsr._sum_rate.exclusion import without_losers
+from jaxwsr._sum_rate.receivers import interference_at
 
 # After one flip of each link, this many attempts only climb. Each climb takes this many steps.
 _POLISHES, _CLIMB_STEPS = 10, 3
@@ -24,11 +27,15 @@ _REPAIR_STEPS = 4
 
 def candidate(data: Scaled, power: Array) -> Candidate:
     """Make powers feasible up to rounding, and return them with their sum rate."""
-    power = _fill(data, jnp.clip(power, 0, data.limit))
+    power = jnp.clip(power, 0, data.limit)
+    if data.rivals is not None:
+        power = without_losers(data, power, _merit(data, power))
+    power = _fill(data, power)
     if data.target is not None:
         power = _meet_targets(data, power)
-    sinr = data.direct * power / (1 + times(data.cross, power))
-    return Candidate(power, total(data.weight * log1p(sinr)))
+    sinr = data.direct * power / interference_at(data, power)
+    value = total(data.weight * log1p(sinr))
+    return Candidate(power, value if data.cost is None else value - total(data.cost * power))
 
 
 def improve(data: Scaled, start: Array) -> Candidate:
@@ -37,8 +44,10 @@ def improve(data: Scaled, start: Array) -> Candidate:
 
     def attempt(step: Array, best: Candidate) -> Candidate:
         flipped = link_numbers(start) == step - 1
-        silent = data.direct * best.x < 0.05 * (1 + times(data.cross, best.x))
+        silent = data.direct * best.x < 0.05 * interference_at(data, best.x)
         power = jnp.where(flipped, jnp.where(silent, data.limit, 0), best.x)
+        if data.rivals is not None:
+            power = without_losers(data, power, _merit(data, power) + 1e3 * flipped)
         found = candidate(data, _climb(data, power))
         better = found.value >= best.value
         return Candidate(
@@ -50,13 +59,26 @@ def improve(data: Scaled, start: Array) -> Candidate:
     return best
 
 
+def _merit(data: Scaled, power: Array) -> Array:
+    """Return the weighted rates without interference, with ties broken."""
+    order = link_numbers(power).astype(power.dtype)
+    merit: Array = data.weight * log1p(data.direct * power) * (1 + 1e-5 * order)
+    return merit
+
+
 def _climb(data: Scaled, power: Array) -> Array:
     """Iterate the first-order condition ``p = w σ / c``, with prices for the constraints."""
 
     def step(_: Array, power: Array) -> Array:
-        interference = 1 + times(data.cross, power)
+        interference = interference_at(data, power)
         share = data.weight * data.direct * power / (interference + data.direct * power)
-        cost = transposed_times(data.cross, share / interference) + tiny(power)
+        heard = data
+        if data.receivers is not None:
+            levels = receivers.levels(data.receivers, power)
+            heard = receivers.blended(data, (levels / interference) ** 16)
+        cost = transposed_times(heard.cross, share / interference) + tiny(power)
+        if data.cost is not None:
+            cost += data.cost
         if data.budget is not None:
             cost += _levy(data, power, share - cost * power)
         power = share / cost
@@ -77,12 +99,14 @@ def _levy(data: Scaled, power: Array, profit: Array) -> Array:
 
 
 def _fill(data: Scaled, power: Array) -> Array:
-    """Scale all powers until the first limit or budget is just met."""
+    """Scale all powers until the first limit or budget is just met; only down if power costs."""
     if data.budget is None:
         load = largest(power)
     else:
         power = _trim(data, power)
         load = jnp.maximum(largest(power), largest(times(data.budget, power)))
+    if data.cost is not None:
+        return power / jnp.maximum(load, 1)
     return jnp.where(power == load, 1, power / jnp.maximum(load, tiny(load))) * (load > 0)
 
 
@@ -98,7 +122,7 @@ def _meet_targets(data: Scaled, power: Array) -> Array:
     """Raise the links that fall short, then move towards the safe powers as far as needed."""
 
     def needed(power: Array) -> Array:
-        result: Array = data.target * (1 + times(data.cross, power)) / data.direct
+        result: Array = data.target * interference_at(data, power) / data.direct
         return result
 
     def raise_short(_: Array, power: Array) -> Array:

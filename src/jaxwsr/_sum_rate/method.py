@@ -13,9 +13,11 @@ from jaxwsr._scaled import Scaled
 from jaxwsr._search.protocol import Candidate, Floats, Indices, Mask, Verdict
 from jaxwsr._sum_rate import local
 from jaxwsr._sum_rate.bound import corner_bound, price_bound, shape_of
-from jaxwsr._sum_rate.box import PER_LINK, Box
+from jaxwsr._sum_rate.box import PER_LINK, Box, Notes
 from jaxwsr._sum_rate.contract import contract, sinr_range
-from jaxwsr._sum_rate.prices import find_prices
+from jaxwsr._sum_rate.exclusion import silence_rivals
+from jaxwsr._sum_rate.prices import find_blend, find_prices
+from jaxwsr._sum_rate.receivers import blended
 from jaxwsr._sum_rate.split import choose_split
 
 # Scaled gains up to this keep every product of two within float32.
@@ -32,7 +34,10 @@ class PriceMethod:
 
     def __init__(self, problem: PowerControl) -> None:
         self._problem = problem
-        self.width = PER_LINK * problem.links + problem.budget_rows
+        self._box_width = PER_LINK * problem.links + problem.budget_rows
+        self.width = self._box_width + Notes.width(
+            problem.links, problem.members, problem.has_rivals
+        )
 
     def fits(self, dtype: np.dtype[Any]) -> Mask:
         largest = _LARGEST_FLOAT32_GAIN if dtype == np.float32 else np.inf
@@ -60,16 +65,18 @@ class PriceMethod:
         """Open a box for each link that may be the loudest, or one box where noise dominates.
 
         Some optimum has a link at its limit or a budget spent (Tan et al. 2011, Lemma 3.2), and
-        the loudest link's interference bounds every other link's SINR at once.
+        the loudest link's interference bounds every other link's SINR at once. That is not so if
+        power has a cost.
         """
         count, links = data.direct.shape
         interference = 1 + np.einsum("nij,nj->ni", data.cross, x)
-        crowded = np.log(interference).mean(1) > np.log(_CROWDED)
+        crowded = (np.log(interference).mean(1) > np.log(_CROWDED)) & (data.cost is None)
         choices = np.hstack([crowded[:, None] & (data.limit > 0), ~crowded[:, None]])
         owner, loudest = np.nonzero(choices)
 
         rows = np.zeros((len(owner), self.width), data.direct.dtype)
-        box: Any = Box.unpack(rows.T, links)
+        box: Any = Box.unpack(rows.T[: self._box_width], links)
+        rows[:, self._box_width :] = 1
         margin = 1 + 8 * (links + 16) * np.finfo(rows.dtype).eps
         least = np.ones(count)
         if data.budget is not None:
@@ -91,22 +98,33 @@ class PriceMethod:
 
     @staticmethod
     def examine(data: Scaled, box: Array, threshold: Array) -> Verdict:
+        box, notes = Notes.detach(data, box)
         start = stored(Box.unpack(box, len(data.direct)))
+        if data.rivals is not None:
+            start = silence_rivals(data, start, notes.may_rest == 0)
         narrow = lax.fori_loop(0, _CONTRACTIONS, lambda _, box: contract(data, box), start)
         narrow, interference = sinr_range(data, narrow)
-        shape = shape_of(data, narrow, interference)
-        prices = find_prices(data, narrow, shape)
+        if data.receivers is None:
+            heard, shape = data, shape_of(data, narrow, interference)
+            prices = find_prices(data, narrow, shape)
+        else:
+            prices, mix = find_blend(data, narrow, interference, notes.mix)
+            heard, notes = blended(data, mix), notes._replace(mix=mix)
+            shape = shape_of(heard, narrow, interference)
         corner = corner_bound(data, narrow, shape, threshold)
-        priced = price_bound(data, narrow, shape, prices, threshold)
+        priced = price_bound(heard, narrow, shape, prices, threshold)
         narrow = priced.box.narrowed(sinr_low=corner.box.sinr_low)._replace(
             point=prices.point, surcharge=prices.receiver - shape.slope, budget_price=prices.budget
         )
+        if data.rivals is not None:
+            narrow = narrow.narrowed(power_high=corner.box.power_high)
+            narrow = silence_rivals(data, narrow, notes.may_rest == 0)
         split, splittable = choose_split(data, narrow, shape)
         tighter = priced.value < corner.value
         bound = jnp.where(tighter, priced.value, corner.value)
         rounding = jnp.where(tighter, priced.rounding, corner.rounding)
         return Verdict(
-            box=stored(narrow).pack(),
+            box=notes.attach(stored(narrow).pack()),
             bound=jnp.where(narrow.is_empty(), -jnp.inf, bound),
             rounding=jnp.where(splittable, rounding, jnp.inf),
             split=split,

@@ -1,12 +1,15 @@
 """Search for multipliers that make the price bound tight. Any result gives a true bound."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxwsr._arithmetic import largest, times, tiny, total, transposed_times
 from jaxwsr._scaled import Scaled
-from jaxwsr._sum_rate.bound import Prices, Shape, best_response, levy
-from jaxwsr._sum_rate.box import Box
+from jaxwsr._sum_rate import receivers
+from jaxwsr._sum_rate.bound import Prices, Shape, best_response, levy, shape_of
+from jaxwsr._sum_rate.box import Box, Interference
 
 _STEPS = 5
 # Shares of the way that a multiplier moves in one step, for links that are on and undecided.
@@ -17,17 +20,56 @@ _LEEWAY = 1.05
 _PRICE_FACTOR = 4
 # Larger multipliers would only add to the allowance for rounding.
 _LARGEST = 1e3
+# A receiver that may be its link's worst starts with at least this weight.
+_LEAST_WEIGHT = 0.01
+# Receivers are compared with undecided links this far up their range.
+_PROBE = 0.1
 
 
 def find_prices(data: Scaled, box: Box, shape: Shape) -> Prices:
     """Take a few fixed-point steps from where the box's parent stopped."""
+    start, step = _search(data, box, shape)
+    prices: Prices = lax.fori_loop(0, _STEPS, lambda _, prices: step(data, prices), start)
+    return prices
+
+
+def find_blend(
+    data: Scaled, box: Box, interference: Interference, mix: Array
+) -> tuple[Prices, Array]:
+    """For multicast, find prices and the receivers' weights together.
+
+    Weight moves to the receivers that hear most. Where an optimum has two equally bad receivers,
+    only the right blend of both makes the bound's error of second order.
+    """
+    possible = receivers.may_be_worst(data, box.power_high, interference.low)
+    mix = possible * jnp.maximum(mix, _LEAST_WEIGHT)
+    first = receivers.blended(data, mix)
+    shape = shape_of(first, box, interference)
+    start, step = _search(first, box, shape)
+    undecided = jnp.where(shape.on, 0, _PROBE * (box.power_high - box.power_low))
+
+    def both(_: Array, state: tuple[Prices, Array]) -> tuple[Prices, Array]:
+        prices, mix = state
+        prices = step(receivers.blended(data, mix), prices)
+        levels = receivers.levels(data.receivers, prices.point + undecided)
+        mix = mix * (levels / largest(levels)) ** 4 + tiny(mix)
+        return prices, mix / total(mix)
+
+    found: tuple[Prices, Array] = lax.fori_loop(0, _STEPS, both, (start, mix))
+    return found
+
+
+def _search(
+    data: Scaled, box: Box, shape: Shape
+) -> tuple[Prices, Callable[[Scaled, Prices], Prices]]:
+    """Return the first prices, and the step that improves them."""
     box = _widened(data, box, shape.on)
     highest = jnp.where(shape.on, box.power_high, box.power_low)
 
-    def step(_: Array, prices: Prices) -> Prices:
+    def step(data: Scaled, prices: Prices) -> Prices:
         point, multiplier, budget_price = prices
         tax = levy(data, budget_price) + tiny(point)
-        interference = 1 + times(data.cross, point)
+        interference = receivers.interference_at(data, point)
         damage = transposed_times(data.cross, multiplier / interference)
         cost = damage + tax
         wanted = _within_sinr_range(box, shape, multiplier, cost, interference / data.direct)
@@ -49,7 +91,11 @@ def find_prices(data: Scaled, box: Box, shape: Shape) -> Prices:
             budget_price = _newton_step(data, budget_price, demand, give)
             cost = damage + levy(data, budget_price) + tiny(point)
             point = jnp.clip(multiplier / cost, box.power_low, highest)
-            point /= _fullness(data, point, jnp.where(shape.on, point, response))
+            if data.cost is None:
+                point /= _fullness(data, point, jnp.where(shape.on, point, response))
+                point = jnp.clip(point, box.power_low, highest)
+        if data.cost is not None:
+            point *= _best_scale(data, shape, Prices(point, multiplier, budget_price))
             point = jnp.clip(point, box.power_low, highest)
         return Prices(point, multiplier, budget_price)
 
@@ -58,8 +104,7 @@ def find_prices(data: Scaled, box: Box, shape: Shape) -> Prices:
         jnp.maximum(shape.slope + box.surcharge, shape.slope / 16),
         _budget_prices(data, box, shape),
     )
-    prices: Prices = lax.fori_loop(0, _STEPS, step, start)
-    return prices
+    return start, step
 
 
 def _widened(data: Scaled, box: Box, on: Array) -> Box:
@@ -109,6 +154,22 @@ def _fullness(data: Scaled, point: Array, demand: Array) -> Array:
     loudest = largest(point)
     fullest = jnp.maximum(largest(times(data.budget, demand)), loudest)
     return jnp.where(loudest < 1, jnp.clip(fullest, 0.5, 2), 1)
+
+
+def _best_scale(data: Scaled, shape: Shape, prices: Prices) -> Array:
+    """Return the common factor for the links that are on, at which noise and cost balance.
+
+    At high SNR the steps above hardly move this scale. What it gains falls like its inverse, and
+    what it costs grows in proportion.
+    """
+    point, multiplier, budget_price = prices
+    sent = jnp.where(shape.on, point, 0)
+    fixed = receivers.interference_at(data, point - sent)
+    gain = total(multiplier * fixed / receivers.interference_at(data, point))
+    paid = total(jnp.where(shape.on, levy(data, budget_price) * point, multiplier)) + tiny(point)
+    loudest = largest(sent)
+    factor = jnp.clip(jnp.sqrt(gain / paid), 0.25, 4)
+    return jnp.where(loudest < 1, jnp.minimum(factor, 1 / loudest), 1)
 
 
 def _budget_prices(data: Scaled, box: Box, shape: Shape) -> Array:

@@ -3,6 +3,7 @@
 from jaxwsr._network import Network
 from jaxwsr._objectives import SumRate
 from jaxwsr._power_control import PowerControl
+from jaxwsr._priced_rate import PricedRate
 from jaxwsr._recipe import Recipe, Run
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._sum_rate.groups import bound_by_groups
@@ -16,7 +17,9 @@ def _prove(problem: PowerControl, ledger: Ledger, run: Run, _: None) -> None:
 
 RECIPE = Recipe(
     name="auto",
-    applies=lambda model, objective: isinstance(model, Network) and isinstance(objective, SumRate),
+    applies=lambda model, objective: (
+        isinstance(model, Network) and isinstance(objective, SumRate | PricedRate)
+    ),
     pose=PowerControl,
     prove=_prove,
 )

@@ -8,6 +8,7 @@ from jaxwsr._scaled import Scaled
 from jaxwsr._search.protocol import Split
 from jaxwsr._sum_rate.bound import Shape
 from jaxwsr._sum_rate.box import Box
+from jaxwsr._sum_rate.exclusion import has_rival
 
 # The bound is taken to overrate an undecided link by this share of its highest rate.
 _UNDECIDED_ERROR = 0.4
@@ -19,7 +20,8 @@ def choose_split(data: Scaled, box: Box, shape: Shape) -> tuple[Split, Array]:
     """Split the SINR of the link whose rate is overrated most, and tell whether there is one.
 
     A link that is on is split where its chord errs most. An undecided one is split low, into a
-    half that is nearly off and a half that is on.
+    half that is nearly off and a half that is on. One whose rivals may transmit is split into a
+    half where it is silent, and a half where it transmits and they are silent.
     """
     links = len(data.direct)
     low, high = box.sinr_low, box.sinr_high
@@ -35,6 +37,13 @@ def choose_split(data: Scaled, box: Box, shape: Shape) -> tuple[Split, Array]:
     link = smallest(jnp.where(score == best, link_numbers(score), links - 1))
     point = total(jnp.where(link_numbers(score) == link, point, 0))
     lower, upper = (Box._fields.index(name) * links + link for name in ("sinr_low", "sinr_high"))
+    if data.rivals is not None:
+        live = box.power_high > 0
+        contested = largest(live & has_rival(data, live) & (link_numbers(score) == link))
+        # `Notes.may_rest` follows the box in its vector.
+        lower = jnp.where(contested, sum(map(len, box)) + link, lower)
+        upper = jnp.where(contested, Box._fields.index("power_high") * links + link, upper)
+        point = jnp.where(contested, 0, point)
     return Split(lower, upper, point), best >= 0
 
 
