@@ -114,7 +114,7 @@ def most_switches(members: int, links: int) -> int:
 
 
 def _solve_all(coupling: Array, alone: Array, diagonal: Array | int = 1) -> tuple[Array, Array]:
-    """Like `_solve`, for all receivers ``[member, link]``: switch to the neediest until none fail."""
+    """Like `_solve`, for all receivers ``[member, link]``: switch to the neediest, and repeat."""
     members, links = alone.shape
     if members == 1:
         return _solve(coupling[0], alone[0], diagonal)

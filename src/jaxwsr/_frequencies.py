@@ -74,7 +74,7 @@ def network_arguments(
 
 
 def _without_implied(rows: list[tuple[Numbers, Numbers]]) -> list[tuple[Numbers, Numbers]]:
-    """Drop the links' own rows where a budget, such as their node's, already limits them as much."""
+    """Drop the links' own rows where a budget, such as their node's, limits them as much."""
     if len(rows) == 1 or _checks.is_traced(rows):
         return rows
     (own, max_power), (shares, limits) = rows

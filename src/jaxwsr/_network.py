@@ -118,7 +118,7 @@ class Network:
         Args:
             gains: Power gains, ``[..., receiving node, sending node]``. The diagonal is what a
                 full-duplex node hears of its own sending.
-            links: A ``(sender, receiver)`` for each link, or ``(sender, [receivers])`` for multicast.
+            links: Each link's ``(sender, receiver)``, or ``(sender, [receivers])`` for multicast.
             noise: ``[..., node]``.
             max_power: ``[..., node]``, the limit on the sum over a node's links.
             multi_send: Whether a node can send on several links at once.

@@ -93,7 +93,7 @@ def _ends(links: Any, nodes: int) -> tuple[NDArray[np.intp], NDArray[np.intp], N
 
 
 def batch_before(name: str, array: Numbers, count: int, of: str) -> tuple[int, ...]:
-    """Check that the last axis runs over nodes or receivers, and return the shape before it."""
+    """Check that the last axis runs over what it is ``of``, and return the shape before it."""
     if array.shape[-1:] not in ((), (1,), (count,)):
         raise ValueError(
             f"{name} has shape {array.shape}, but its last axis must run over the {count} {of}; "
@@ -111,6 +111,6 @@ def _switch(name: str, value: Any, nodes: int) -> NDArray[np.bool_]:
     array = np.asarray(value)
     if array.shape not in ((), (nodes,)) or not np.isin(array, [0, 1]).all():
         raise ValueError(
-            f"{name} is {value!r:.60}; pass True, False, or one of them for each of the {nodes} nodes"
+            f"{name} is {value!r:.60}; pass True, False, or one for each of the {nodes} nodes"
         )
     return np.broadcast_to(array.astype(bool), nodes)

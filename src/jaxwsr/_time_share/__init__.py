@@ -1,0 +1,1 @@
+"""The best schedule of powers over time, by cutting planes around the sum-rate solver."""
