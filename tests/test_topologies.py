@@ -24,7 +24,7 @@ def test_rates_follow_the_formula_inside_and_outside_jax(kind):
     expected = [each.rates(p) for each, p in zip(instances, power, strict=True)]
     np.testing.assert_allclose(rates(network, power), expected, 1e-12)
     np.testing.assert_allclose(jax.jit(jax.vmap(rates))(network, power), expected, 1e-4)
-    by_network, by_power = jax.grad(lambda n, p: rates(n, p).sum(), (0, 1))(network, power)
+    by_network, by_power = jax.jit(jax.grad(lambda n, p: rates(n, p).sum(), (0, 1)))(network, power)
     assert np.isfinite(by_network.gains).all()
     for each, p, slope in zip(instances, power, by_power, strict=True):
         expected = approx_fprime(p, lambda p, each=each: each.rates(p).sum())

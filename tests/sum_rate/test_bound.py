@@ -8,6 +8,7 @@ from hypothesis import given
 from jaxwsr._sum_rate.bound import Prices, corner_bound, price_bound, shape_of
 from jaxwsr._sum_rate.contract import sinr_range
 from jaxwsr._sum_rate.prices import find_prices
+from jaxwsr._sum_rate.receivers import blended
 from tests import oracle
 from tests.sum_rate.boxes import Scene, scattered
 
@@ -27,6 +28,8 @@ def found_prices(data, box, threshold):
 
 def arbitrary_prices(data, box, threshold):
     box, interference = sinr_range(data, box)
+    if data.receivers is not None:
+        data = blended(data, jnp.stack([box.point, box.point[::-1]]) ** 8)
     shape = shape_of(data, box, interference)
     near = jnp.clip(box.point, box.power_low / 2, 2 * box.power_high)
     point = jnp.where(shape.on, near, box.power_low)
@@ -41,6 +44,9 @@ def arbitrary_prices(data, box, threshold):
         (found_prices, "plain"),
         (found_prices, "both"),
         (arbitrary_prices, "budgets"),
+        (corner, "rivals"),
+        (found_prices, "rivals"),
+        (arbitrary_prices, "all_priced"),
     ],
 )
 @given(seed=oracle.seeds)

@@ -1,10 +1,12 @@
 """Each contraction alone, against points and optima found by brute force."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
 
-from jaxwsr._sum_rate import contract
+from jaxwsr._sum_rate import contract, exclusion
 from jaxwsr._sum_rate.box import Interference
 from tests import oracle
 from tests.sum_rate.boxes import Scene, scattered
@@ -25,7 +27,14 @@ def stationary(data, box):
 
 
 @pytest.mark.parametrize(
-    ("rule", "kind"), [(agree, "plain"), (sinr_range, "plain"), (contract.keep_budgets, "budgets")]
+    ("rule", "kind"),
+    [
+        (agree, "plain"),
+        (sinr_range, "plain"),
+        (contract.keep_budgets, "budgets"),
+        (agree, "multicast"),
+        (exclusion.silence_rivals, "rivals"),
+    ],
 )
 @given(seed=oracle.seeds)
 def test_rule_keeps_every_feasible_point(rule, kind, dtype, seed):
@@ -37,19 +46,26 @@ def test_rule_keeps_every_feasible_point(rule, kind, dtype, seed):
     assert scene.shrunk(box) > 0 or kind == "budgets"
 
 
+@cache
+def solved(kind, seed):
+    instance = oracle.draw(np.random.default_rng(seed), kind)
+    return instance, instance.best_power()
+
+
 optimality_rules = pytest.mark.parametrize(
     ("rule", "kind"),
-    [(stationary, kind) for kind in oracle.KINDS]
-    + [(contract.spend_budgets, "budgets"), (contract.contract, "both")],
+    [(stationary, kind) for kind in oracle.KINDS + oracle.SPECIAL_KINDS]
+    + [
+        (contract.spend_budgets, "budgets"),
+        (contract.contract, "both"),
+    ],
 )
 
 
 @optimality_rules
 @given(seed=oracle.seeds)
 def test_rule_keeps_the_optimum(rule, kind, dtype, seed):
-    rng = np.random.default_rng(seed)
-    instance = oracle.draw(rng, kind)
-    power = instance.best_power()
+    rng, (instance, power) = np.random.default_rng(seed), solved(kind, seed)
     assume(power is not None)
     scene = Scene(rng, instance, power, dtype, blur=1e-3)
     assert scene.keeps(scene.run(rule)).all()
