@@ -15,6 +15,15 @@ def test_no_instance_stalls(kind):
     assert (solution.status == "optimal").all()
 
 
+@pytest.mark.parametrize("kind", ["rivals", "multicast", "all", "all_priced"])
+def test_special_networks_take_few_boxes(kind):
+    rng = np.random.default_rng(2)
+    instances = [oracle.draw(rng, kind, decades=(-1, 6)) for _ in range(300)]
+    solution = jaxwsr.solve(*oracle.stack(instances), max_boxes=10_000)
+    assert (solution.status == "optimal").all()
+    assert solution.boxes.mean() < 50
+
+
 def test_a_total_power_at_high_snr():
     """Noise hardly matters here, so only the budget's small price fixes the powers' scale."""
     gains = jaxwsr.channels.rayleigh(300, 3) * (1 + 50 * np.eye(3))

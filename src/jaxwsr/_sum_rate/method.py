@@ -119,7 +119,14 @@ class PriceMethod:
         if data.rivals is not None:
             narrow = narrow.narrowed(power_high=corner.box.power_high)
             narrow = silence_rivals(data, narrow, notes.may_rest == 0)
-        split, splittable = choose_split(data, narrow, shape)
+        excess = (
+            None if data.receivers is None else jnp.fmin(priced.value, corner.value) - threshold
+        )
+        split, splittable = choose_split(data, narrow, shape, excess)
+        point = prices.point
+        if data.receivers is not None:
+            # The point may swing around a tie of two receivers, and never land on it by itself.
+            point = jnp.clip(point, narrow.power_low, narrow.power_high)
         tighter = priced.value < corner.value
         bound = jnp.where(tighter, priced.value, corner.value)
         rounding = jnp.where(tighter, priced.rounding, corner.rounding)
@@ -128,5 +135,5 @@ class PriceMethod:
             bound=jnp.where(narrow.is_empty(), -jnp.inf, bound),
             rounding=jnp.where(splittable, rounding, jnp.inf),
             split=split,
-            candidate=local.candidate(data, prices.point),
+            candidate=local.candidate(data, point),
         )

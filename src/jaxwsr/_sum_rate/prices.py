@@ -22,8 +22,8 @@ _PRICE_FACTOR = 4
 _LARGEST = 1e3
 # A receiver that may be its link's worst starts with at least this weight.
 _LEAST_WEIGHT = 0.01
-# Receivers are compared with undecided links this far up their range.
-_PROBE = 0.1
+# In each step, a receiver's weight is multiplied by this power of what it hears.
+_SHARPNESS = 4
 
 
 def find_prices(data: Scaled, box: Box, shape: Shape) -> Prices:
@@ -46,13 +46,12 @@ def find_blend(
     first = receivers.blended(data, mix)
     shape = shape_of(first, box, interference)
     start, step = _search(first, box, shape)
-    undecided = jnp.where(shape.on, 0, _PROBE * (box.power_high - box.power_low))
 
     def both(_: Array, state: tuple[Prices, Array]) -> tuple[Prices, Array]:
         prices, mix = state
         prices = step(receivers.blended(data, mix), prices)
-        levels = receivers.levels(data.receivers, prices.point + undecided)
-        mix = mix * (levels / largest(levels)) ** 4 + tiny(mix)
+        levels = receivers.levels(data.receivers, prices.point)
+        mix = mix * (levels / largest(levels)) ** _SHARPNESS + tiny(mix)
         return prices, mix / total(mix)
 
     found: tuple[Prices, Array] = lax.fori_loop(0, _STEPS, both, (start, mix))
@@ -160,16 +159,18 @@ def _best_scale(data: Scaled, shape: Shape, prices: Prices) -> Array:
     """Return the common factor for the links that are on, at which noise and cost balance.
 
     At high SNR the steps above hardly move this scale. What it gains falls like its inverse, and
-    what it costs grows in proportion.
+    what it costs grows in proportion. It stops at the first limit or budget.
     """
-    point, multiplier, budget_price = prices
+    point, multiplier, _ = prices
     sent = jnp.where(shape.on, point, 0)
     fixed = receivers.interference_at(data, point - sent)
     gain = total(multiplier * fixed / receivers.interference_at(data, point))
-    paid = total(jnp.where(shape.on, levy(data, budget_price) * point, multiplier)) + tiny(point)
-    loudest = largest(sent)
-    factor = jnp.clip(jnp.sqrt(gain / paid), 0.25, 4)
-    return jnp.where(loudest < 1, jnp.minimum(factor, 1 / loudest), 1)
+    paid = total(jnp.where(shape.on, data.cost * point, multiplier)) + tiny(point)
+    loudest = fullest = largest(sent)
+    if data.budget is not None:
+        fullest = jnp.maximum(loudest, largest(times(data.budget, point)))
+    factor = jnp.clip(jnp.minimum(jnp.sqrt(gain / paid), 1 / fullest), 0.25, 4)
+    return jnp.where(loudest < 1, factor, 1)
 
 
 def _budget_prices(data: Scaled, box: Box, shape: Shape) -> Array:

@@ -1,5 +1,8 @@
 """Where to branch. Any split is valid, so nothing here needs care about rounding."""
 
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -14,14 +17,21 @@ from jaxwsr._sum_rate.exclusion import has_rival
 _UNDECIDED_ERROR = 0.4
 # The half that is nearly off ends at this share of the highest rate, or at this SINR.
 _NEARLY_OFF_SHARE, _NEARLY_OFF_SINR = 0.3, 0.6
+# The rates' errors explain an excess of up to this many times their sum.
+_EXPLAINED = 4
 
 
-def choose_split(data: Scaled, box: Box, shape: Shape) -> tuple[Split, Array]:
+def choose_split(
+    data: Scaled, box: Box, shape: Shape, excess: Array | None = None
+) -> tuple[Split, Array]:
     """Split the SINR of the link whose rate is overrated most, and tell whether there is one.
 
     A link that is on is split where its chord errs most. An undecided one is split low, into a
     half that is nearly off and a half that is on. One whose rivals may transmit is split into a
     half where it is silent, and a half where it transmits and they are silent.
+
+    Given the bound's ``excess`` over the threshold, a power is split where the rates' errors are
+    too small to explain it.
     """
     links = len(data.direct)
     low, high = box.sinr_low, box.sinr_high
@@ -44,7 +54,30 @@ def choose_split(data: Scaled, box: Box, shape: Shape) -> tuple[Split, Array]:
         lower = jnp.where(contested, sum(map(len, box)) + link, lower)
         upper = jnp.where(contested, Box._fields.index("power_high") * links + link, upper)
         point = jnp.where(contested, 0, point)
-    return Split(lower, upper, point), best >= 0
+    split, splittable = Split(lower, upper, point), best >= 0
+    if excess is not None:
+        other, wider = _power_split(box, shape)
+        unexplained = wider & (excess > _EXPLAINED * total(jnp.maximum(score, 0)))
+        split = jax.tree.map(partial(jnp.where, unexplained), other, split)
+        splittable |= unexplained
+    return split, splittable
+
+
+def _power_split(box: Box, shape: Shape) -> tuple[Split, Array]:
+    """Halve the widest power of a link that is on, and tell whether it is wider than the SINRs.
+
+    At high SNR the SINRs hardly fix the powers' scale, along which the worst receiver may change.
+    """
+    links = len(box.point)
+    width = log(jnp.where(shape.on, box.power_high / box.power_low, 1))
+    widest = largest(width)
+    link = smallest(jnp.where(width == widest, link_numbers(width), links - 1))
+    middle = jnp.sqrt(box.power_low) * jnp.sqrt(box.power_high)
+    point = total(jnp.where(link_numbers(width) == link, middle, 0))
+    lower, upper = (Box._fields.index(name) * links + link for name in ("power_low", "power_high"))
+    return Split(lower, upper, point), widest > largest(shape.span) + 8 * relative_error(
+        width, links
+    )
 
 
 def _chord_error(box: Box, shape: Shape, middle: Array, rate_high: Array) -> tuple[Array, Array]:

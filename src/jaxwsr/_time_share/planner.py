@@ -99,7 +99,7 @@ class Planner:
         """Add slots until each wanted instance is settled, within its tolerance, or stuck."""
         count, links = least.shape
         self.value = self._worth(utility, least, self.shares)
-        top = utility.value(self._top)
+        top = utility.value(self._top * (1 + ROUNDING))
         self.bound = np.where(np.isfinite(top), top + ROUNDING * (np.abs(top) + 1), top)
         # The prices of rates and of powers that gave the best bound.
         best = np.zeros((2, count, links))
