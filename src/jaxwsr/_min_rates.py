@@ -46,7 +46,7 @@ def _neediest(alone: Floats, receivers: Receivers) -> tuple[Floats, Floats]:
         at = np.arange(count)[:, None], chosen, np.arange(links)
         power = _least_power(couplings[at], floors[at])
         needed = floors + np.einsum("nmij,nj->nmi", couplings, power)
-        switch = (needed.max(1) > needed[at] * (1 + links * EPS)) & (power >= 0).all(1)[:, None]
+        switch = (needed.max(1) > needed[at] * (1 + links * EPS)) & (power.min(1)[:, None] >= 0)
         if not switch.any():
             break
         chosen = np.where(switch, needed.argmax(1), chosen)

@@ -94,7 +94,8 @@ def max_weight(
     flow = np.broadcast_to(drop.argmax(-1), shape)
     weights = np.broadcast_to(np.maximum(drop.max(-1), 0), shape)
     if heuristic is None:
-        found = solve(network, SumRate(weights), **{"rtol": 1e-3} | options)
+        options.setdefault("rtol", 1e-3)
+        found = solve(network, SumRate(weights), **options)
         return Slot(flow, weights, found.power, found.rates, found.bound)
     power = _checked_power(network, heuristic(network, weights), shape)
     return Slot(flow, weights, power, _network.rates(network, power), np.full(shape[:-1], np.inf))

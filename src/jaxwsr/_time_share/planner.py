@@ -77,7 +77,7 @@ class Planner:
         self._search(
             reach,
             np.zeros_like(least),
-            least.any(1),
+            least.max(1) > 0,
             lambda: np.clip((self.bound - self.value) / 2, 10 * _MARGIN, 1e-3),
             lambda: (self.value > 1 + 100 * _MARGIN) | (self.bound < 1 - ROUNDING),
         )
@@ -206,7 +206,8 @@ class Planner:
     def _keeps(self, least: Floats, shares: Floats) -> Mask:
         """Check a schedule's constraints, in whichever order a reader may take the sums."""
         rates, power = self._mean(self.rates, shares), self._mean(self.power, shares)
-        feasible: Mask = (rates >= least * (1 + ROUNDING)).all(1) & ~np.isnan(power).any(1)
+        feasible: Mask = (rates - least * (1 + ROUNDING)).min(1) >= 0
+        feasible &= ~np.isnan(power).any(1)
         if self._average is not None:
             feasible &= (power <= self._average * (1 - ROUNDING)).all(1)
         return feasible

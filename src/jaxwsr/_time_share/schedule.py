@@ -16,7 +16,7 @@ from jaxwsr._solve import solve
 from jaxwsr._time_share.planner import Planner
 from jaxwsr._time_share.utilities import Least, LogSum, Sum
 
-_UTILITIES = {SumRate: Sum, MinRate: Least, ProportionalFair: LogSum}
+_UTILITIES: dict[type, Any] = {SumRate: Sum, MinRate: Least, ProportionalFair: LogSum}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)

@@ -59,7 +59,8 @@ class Sum:
         """What the least rates leave goes to the link with the most weight for its price."""
         left = np.maximum(total - (price * least).sum(-1), 0)
         best = np.where(self.weights > 0, self.weights / price, 0).max(-1)
-        return (self.value(least) + left * best) * (1 + ROUNDING)
+        top: Floats = self.value(least) + left * best
+        return top * (1 + ROUNDING)
 
 
 @dataclasses.dataclass(frozen=True)
