@@ -2,7 +2,7 @@
 
 from importlib.metadata import version as _version
 
-from jaxwsr import channels, files, heuristics, learn, methods, models, plot
+from jaxwsr import channels, files, heuristics, learn, methods, models, plot, regions, scheduling
 from jaxwsr._efficiency.region import efficiency_region
 from jaxwsr._feasibility import MinPower, min_power
 from jaxwsr._network import Network, rates
@@ -20,6 +20,7 @@ from jaxwsr._search.driver import Resources
 from jaxwsr._solution import Solution
 from jaxwsr._solve import solve
 from jaxwsr._sweep.run import sweep
+from jaxwsr._time_share.schedule import Schedule, time_share
 
 __version__ = _version("jaxwsr")
 
@@ -31,6 +32,7 @@ __all__ = [
     "Network",
     "ProportionalFair",
     "Resources",
+    "Schedule",
     "Score",
     "Solution",
     "SumEfficiency",
@@ -46,7 +48,10 @@ __all__ = [
     "models",
     "plot",
     "rates",
+    "regions",
+    "scheduling",
     "score",
     "solve",
     "sweep",
+    "time_share",
 ]

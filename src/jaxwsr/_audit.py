@@ -7,7 +7,7 @@ from jaxwsr import _checks, _network
 from jaxwsr._checks import Numbers
 from jaxwsr._instance import power_unit
 from jaxwsr._network import Network
-from jaxwsr._objectives import SumRate
+from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._solution import Solution
 
 Floats = NDArray[np.float64]
@@ -18,7 +18,7 @@ ROUNDING = 1e-5
 SAME_PROBLEM = "pass the network and the objective that were solved, with the same weights"
 
 
-def weights_of(network: Network, objective: SumRate) -> Numbers:
+def weights_of(network: Network, objective: Objective) -> Numbers:
     """Return the weights of a sum rate, ``[..., link]``, and refuse any other objective."""
     if not isinstance(objective, SumRate):
         raise TypeError(
@@ -61,14 +61,14 @@ def require_solved(network: Network, weights: Numbers, solution: Solution) -> No
             f"solution is of type {type(solution).__name__}; pass what jaxwsr.solve returned"
         )
     shape = (*np.broadcast_shapes(network.batch_shape, weights.shape[:-1]), network.links)
-    if solution.power.shape != shape:
+    if solution.x.shape != shape:
         raise ValueError(
-            f"solution.power has shape {solution.power.shape}, but this problem's powers have "
+            f"solution.power has shape {solution.x.shape}, but this problem's powers have "
             f"shape {shape}; {SAME_PROBLEM}"
         )
     if _checks.is_traced(network, weights):
         return
-    found, power = np.isfinite(solution.value), usable(solution.power)
+    found, power = np.isfinite(solution.value), usable(solution.x)
     value = (weights * _network.rates(network, power)).sum(-1)
     differs = found & ~np.isclose(value, solution.value, rtol=ROUNDING, atol=0)
     if differs.any():

@@ -40,9 +40,10 @@ class Solution:
     """
 
     x: NDArray[np.float64]
-    power: NDArray[np.float64] | None = None
-    rates: NDArray[np.float64] | None = None
-    sinr: NDArray[np.float64] | None = None
+    # "| None" would make every user of a network check for what only other models lack.
+    power: NDArray[np.float64] | Any = None
+    rates: NDArray[np.float64] | Any = None
+    sinr: NDArray[np.float64] | Any = None
     value: NDArray[np.float64]
     bound: NDArray[np.float64]
     status: NDArray[np.str_]

@@ -68,7 +68,7 @@ def test_a_sweep_of_antennas_returns_the_beamformers():
 def test_the_settings_of_a_method_bind_a_sweep():
     network, options = jaxwsr.Network(GAINS, 1, 1), {"out": "out.npz", "time_limit": 0}
     jaxwsr.sweep(network, method=Mmp(reduce=True), **options)
-    assert load_settings("out.npz")["method"] == "Mmp(oldest_first=False, reduce=True)"
+    assert load_settings("out.npz")["method"] == {"name": "Mmp", "reduce": True}
     with pytest.raises(ValueError, match="method was Mmp"):
         jaxwsr.sweep(network, method=Mmp(), **options)
 

@@ -52,7 +52,17 @@ _VALUES = {
     "static_power": _Value("what a silent link draws; for global-efficiency, all of them", POWER),
 }
 _READING = tuple(field.name for field in dataclasses.fields(Reading))
-_FLAGS = ("file", *_READING, "objective", *_VALUES, "budget", "snr", "model", "collides")
+_FLAGS = (
+    "file",
+    *_READING,
+    "objective",
+    *_VALUES,
+    "budget",
+    "listens_to",
+    "snr",
+    "model",
+    "collides",
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -86,6 +96,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar=("SHARES", "LIMIT"),
         help="the limit SHARES @ power <= LIMIT, such as 1,1,0,0 200mW; may be repeated",
     )
+    add("--listens-to", help=argparse.SUPPRESS)
     add(
         "--snr",
         metavar="LEVELS",
@@ -114,6 +125,11 @@ def given(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def build(flags: Mapping[str, Any]) -> Batch:
     """Open the channel file, and return the problem that these flags state."""
+    if "listens_to" in flags:
+        raise ValueError(
+            "--listens-to needs gains with a row for each receiver, and channel files hold square "
+            "matrices; in Python, pass Network(..., listens_to=...) to jaxwsr.sweep"
+        )
     reading = {name: flags[name] for name in _READING if name in flags}
     if "select" in reading:
         reading["select"] = _slice(reading["select"])

@@ -15,6 +15,7 @@ from jaxwsr._cli.quantities import POWER
 from jaxwsr._files import results
 from jaxwsr._files.channel_file import ChannelFile
 from jaxwsr._files.variable import Array, FileError
+from jaxwsr._objectives import SumRate
 from jaxwsr._score import Score, score
 from jaxwsr._sweep.batch import Batch
 from jaxwsr._sweep.settings import differences
@@ -66,14 +67,15 @@ def run(arguments: argparse.Namespace) -> int:
     batch = problem.build(flags)
     _require_same_problem(arguments.optima, settings, batch)
     assert batch.file is not None
-    network, objective = batch.whole()
+    network, stated = batch.whole()
+    objective = SumRate(_audit.weights_of(network, stated))
 
     lines, powers = [str(batch.file)], {}
     for text in arguments.powers:
         powers[text], reading = _read_powers(text, batch.shape, batch.file)
         lines.append(f"{text}: read as {reading}")
     for name in arguments.heuristic:
-        powers[name] = getattr(heuristics, name)(network, _audit.weights_of(network, objective))
+        powers[name] = getattr(heuristics, name)(network, objective.weights)
     options = {name: getattr(arguments, name) for name in ("atol", "rtol", "slack")}
     levels = problem.snr_levels(flags)
 

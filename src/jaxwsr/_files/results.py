@@ -73,7 +73,9 @@ def load(path: Path) -> tuple[Solution, dict[str, Any]]:
             raise FileError(path, f"is a result file that has lost its {missing[0]!r}")
         # MATLAB has no arrays of fewer than two axes, and a table has no others.
         shape = tuple(map(int, np.ravel(stored.get("batch_shape", np.shape(stored["value"])))))
-        fields = {name: _field(name, np.asarray(stored[name]), shape) for name in FIELDS}
+        fields: dict[str, Any] = {
+            name: _field(name, np.asarray(stored[name]), shape) for name in FIELDS
+        }
         return Solution(**fields), json.loads(np.asarray(stored["settings"]).item())
 
 

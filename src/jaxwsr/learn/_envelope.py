@@ -42,7 +42,7 @@ def optimal_value(network: Network, objective: SumRate, solution: Solution) -> A
     value = jnp.asarray(solution.value)
     if not _checks.is_traced(network, weights):
         return value
-    lagrangian: Array = _lagrangians(network, weights, _audit.usable(solution.power))
+    lagrangian: Array = _lagrangians(network, weights, _audit.usable(solution.x))
     return value + jnp.where(jnp.isfinite(value), lagrangian - lax.stop_gradient(lagrangian), 0)
 
 

@@ -91,7 +91,7 @@ def _checked(
     _instance.require_plain(network, "a loss")
     if isinstance(optimum, Solution):
         _audit.require_solved(network, weights, optimum)
-        optimum = optimum.power
+        optimum = optimum.x
     best = _network.array_module(optimum).nan_to_num(optimum, posinf=np.inf)
     best = _network.per_link_argument(network, "optimum", best)
     chosen = _network.per_link_argument(network, "power", power)
