@@ -17,18 +17,29 @@ def options(description, argv, **sizes):
     return parser.parse_args(argv)
 
 
-@contextmanager
-def panels(folder, name, count):
-    """Yield axes side by side, and save them as ``name.png``."""
+def new(count):
+    """Return a figure, and its panels side by side."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(4.5 * count, 3.5), dpi=90, layout="constrained")
+    figure = Figure(figsize=(4.5 * count, 3.5), layout="constrained")
     axes = figure.subplots(1, count, squeeze=False)[0]
-    yield axes
     for ax in axes:
         ax.grid(alpha=0.3)
+    return figure, axes
+
+
+def save(figure, folder, name):
+    folder.mkdir(parents=True, exist_ok=True)
+    figure.savefig(folder / f"{name}.png", dpi=90)
+    print(f"\nWrote {folder / name}.png\n", flush=True)
+
+
+@contextmanager
+def panels(folder, name, count):
+    """Yield new panels, then give them their legends and save them."""
+    figure, axes = new(count)
+    yield axes
+    for ax in axes:
         if ax.get_legend_handles_labels()[0]:
             ax.legend(fontsize="small")
-    folder.mkdir(parents=True, exist_ok=True)
-    figure.savefig(folder / f"{name}.png")
-    print(f"\nWrote {folder / name}.png\n")
+    save(figure, folder, name)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import jaxwsr
-from experiments import paper_figures
+from experiments import figures
 from experiments.tables import header, row
 
 # The paper's Equation 14, which it prints as [tx, rx]. Powers are in mW.
@@ -35,12 +35,12 @@ def example_1(deltas, out):
         found = jaxwsr.solve(*problem, method="polyblock", atol=tolerance(delta), max_boxes=10**7)
         row(delta, found.status, f"{found.value:.4f}", f"{found.bound:.4f}", f"{found.boxes:,}")
         solutions.append(found)
-    figure, axes = paper_figures.panels(2)
+    figure, axes = figures.new(2)
     axes[0].plot(deltas, [found.value for found in solutions], "o-")
     axes[0].set(xscale="log", xlabel="δ", ylabel="weighted sum rate (bit)")
     axes[1].plot(deltas, [found.boxes for found in solutions], "o-")
     axes[1].set(xscale="log", yscale="log", xlabel="δ", ylabel="boxes")
-    paper_figures.save(figure, out, "mapel_3")
+    figures.save(figure, out, "mapel_3")
 
 
 def spread_out(distances):
@@ -61,18 +61,18 @@ def example_2(distances, delta, out):
     proven = (found.status == "optimal").sum()
     print(f"Example 2: {proven} of {len(distances)} distances proven at δ = {delta}.\n")
     header("link", "first d with a rate above 0.1 bit")
-    figure, (panel,) = paper_figures.panels(1)
+    figure, (panel,) = figures.new(1)
     for link in range(4):
         on = distances[found.rates[:, link] > 0.1]
         row(link + 1, f"{on[0]:.2f}" if len(on) else "none")
         panel.plot(distances, found.power[:, link], ".-", label=f"link {link + 1}")
     panel.set(xscale="log", xlabel="d (m)", ylabel="power (mW)")
     panel.legend()
-    paper_figures.save(figure, out, "mapel_5")
+    figures.save(figure, out, "mapel_5")
 
 
 def main(argv=None):
-    options = paper_figures.options(argv, __doc__)
+    options = figures.options(__doc__, argv)
     if options.quick:
         example_1([0.3, 0.1], options.out)
         example_2(np.geomspace(1, 20, 4), 0.3, options.out)

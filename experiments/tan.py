@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 import jaxwsr
-from experiments import paper_figures
+from experiments import figures
 from experiments.tables import header, row
 from jaxwsr import heuristics
 from jaxwsr.methods import Spectral
@@ -125,7 +125,7 @@ def experiment_3(users, programs, out):
     levels = np.array([0.003, 0.01, 0.03, 1.0])
     print("Experiment 3, to 0.001 nat.\n")
     header("users", "interference / noise", "status", "programs", "value", "bound")
-    figure, (panel,) = paper_figures.panels(1)
+    figure, (panel,) = figures.new(1)
     found = jaxwsr.solve(
         large_networks(users, levels),
         jaxwsr.SumRate(1 / users),
@@ -142,15 +142,15 @@ def experiment_3(users, programs, out):
         panel.loglog(boxes[n, begun], (bounds - values)[n, begun] * NAT, ".-", label=f"{level:g}")
     panel.set(xlabel="linear programs", ylabel="gap (nat)", title=f"{users} users")
     panel.legend(title="interference / noise", fontsize="small")
-    paper_figures.save(figure, out, "tan_large")
+    figures.save(figure, out, "tan_large")
 
 
 def main(argv=None):
-    options = paper_figures.options(argv, __doc__)
-    figure, axes = paper_figures.panels(3)
+    options = figures.options(__doc__, argv)
+    figure, axes = figures.new(3)
     experiment_1(axes[0])
     experiment_2(*axes[1:])
-    paper_figures.save(figure, options.out, "tan_small")
+    figures.save(figure, options.out, "tan_small")
     experiment_3(*((3, 20) if options.quick else (100, 500)), options.out)
 
 

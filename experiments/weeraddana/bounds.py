@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 import jaxwsr
-from experiments import paper_figures
+from experiments import figures
 from experiments.tables import header, row
 from jaxwsr.methods import Sinr
 
@@ -38,7 +38,7 @@ def figure_6(pairs, links, iterations, out):
     optimum = jaxwsr.solve(network(gains), OBJECTIVE).value * NAT
     print(f"Fig. 6, without fading. The optimum is {optimum:.4f} nat.\n")
     header("bound", "incumbent", "iterations to 0.1 nat", "iterations", "value", "bound")
-    figure, axes = paper_figures.panels(2)
+    figure, axes = figures.new(2)
     for bound, incumbent in pairs:
         history = solve(gains, (bound, incumbent), 0.01, iterations, history="stepwise").history
         steps, values, bounds = iteration(history.boxes), history.value * NAT, history.bound * NAT
@@ -51,7 +51,7 @@ def figure_6(pairs, links, iterations, out):
             panel.step(steps[1:], -bounds[1:], "k", where="post", label=f"LB {bound}")
             panel.set(xscale="log", xlabel="iteration", ylabel="negative weighted sum rate (nat)")
             panel.legend()
-    paper_figures.save(figure, out, "weeraddana_6")
+    figures.save(figure, out, "weeraddana_6")
 
 
 def effort(gains, pair):
@@ -66,7 +66,7 @@ def figure_7(pairs, links, channels, out):
     gains = jaxwsr.channels.coupled(channels, links)
     print(f"Fig. 7, {channels} fading channels to 0.1 nat.\n")
     header("bound", "incumbent", "median iterations", "90%", "median ms", "90%")
-    figure, axes = paper_figures.panels(2)
+    figure, axes = figures.new(2)
     for pair in pairs:
         solve(gains[0], pair, 0.1, 2)  # Compiles.
         counts, times = np.transpose([effort(channel, pair) for channel in gains])
@@ -81,11 +81,11 @@ def figure_7(pairs, links, channels, out):
     axes[0].set(xscale="log", xlabel="iterations", ylabel="share of channels")
     axes[1].set(xlim=(0, None), xlabel="time for one channel alone (ms)")
     axes[1].legend(fontsize="small", loc="lower right")
-    paper_figures.save(figure, out, "weeraddana_7")
+    figures.save(figure, out, "weeraddana_7")
 
 
 def main(argv=None):
-    options = paper_figures.options(argv, __doc__)
+    options = figures.options(__doc__, argv)
     if options.quick:
         pairs, links, channels, iterations = [("basic", "cgp"), ("improved", "cgp")], 3, 4, 100
     else:

@@ -92,7 +92,7 @@ def capped_ratio(top: Array, bottom: Array) -> Array:
 
 def require_plain(network: Network, who: str) -> None:
     """Refuse a network in which a link is not one receiver with finite gains."""
-    if getattr(network, "listens_to", None) is not None:
+    if network.listens_to is not None:
         raise ValueError(f"{who} cannot handle listens_to; give each link one receiver")
     remedy = f"{who} cannot handle infinite gains; use a large finite one"
     _checks.refuse("gains", network.gains, network.gains == np.inf, remedy)

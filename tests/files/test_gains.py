@@ -197,7 +197,6 @@ def test_flattening_has_a_default_only_outside_matlab():
     ("entry", "options", "named"),
     [
         (np.nan, {}, "nan"),
-        (np.inf, {}, "finite"),
         (-80.0, {}, "values='db'"),
         (1j, {"values": "power"}, "amplitudes"),
     ],

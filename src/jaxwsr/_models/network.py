@@ -24,12 +24,6 @@ class Gains(NamedTuple):
     others: Any
 
 
-def is_ordinary(network: Network) -> bool:
-    """Tell whether every link has one receiver and every gain is finite."""
-    finite = np.isfinite(network.gains).all() and np.isfinite(network.self_interference).all()
-    return getattr(network, "listens_to", None) is None and bool(finite)
-
-
 def mixed_rates(data: Gains, low: Array, high: Array) -> Rates:
     """A rate rises with the link's own power, and falls with every other."""
     sinr = data.direct * high / (1 + data.own * high + times(data.others, low))
@@ -52,7 +46,7 @@ class NetworkSystem(Powered):
     kernel = staticmethod(mixed_rates)
 
     def __init__(self, network: Network, wanted: Mask) -> None:
-        if not is_ordinary(network):
+        if not network._is_plain():
             raise ValueError(
                 "the network has an infinite gain or listens_to, which this objective and method "
                 "do not support; use SumRate with method='auto'"

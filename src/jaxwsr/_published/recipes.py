@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import cast
 
-import numpy as np
-
 from jaxwsr._network import Network
 from jaxwsr._objectives import MinRate, Objective, SumRate
 from jaxwsr._published.mapel import MapelMethod, MaxMinMethod
@@ -21,10 +19,7 @@ from jaxwsr._search.protocol import Method
 def _applies_to(kind: type[Objective]) -> Callable[[object, object], bool]:
     """Their feasibility check is a linear solve, which needs one receiver a link, finite gains."""
     return lambda model, objective: (
-        isinstance(model, Network)
-        and isinstance(objective, kind)
-        and getattr(model, "listens_to", None) is None
-        and not np.isinf(model.gains).any()
+        isinstance(model, Network) and isinstance(objective, kind) and model._is_plain()
     )
 
 

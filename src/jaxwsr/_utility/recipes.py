@@ -6,7 +6,7 @@ from jaxwsr._mixed.method import MixedMethod
 from jaxwsr._mixed.settings import Bisection, Mmp, Monotonic
 from jaxwsr._models.aloha import Aloha
 from jaxwsr._models.base import Model
-from jaxwsr._models.network import difference_rates, is_ordinary
+from jaxwsr._models.network import difference_rates
 from jaxwsr._network import Network
 from jaxwsr._objectives import MinEfficiency, MinRate, ProportionalFair, SumRate
 from jaxwsr._recipe import Recipe, Run
@@ -24,7 +24,7 @@ def applies(model: Any, objective: Any) -> bool:
         return False
     if isinstance(model, Network):
         # Other objectives have no method for such networks, and posing them says so.
-        return not isinstance(objective, SumRate) or is_ordinary(model)
+        return not isinstance(objective, SumRate) or model._is_plain()
     return isinstance(model, Model) and (model._has_power or not hasattr(objective, "inefficiency"))
 
 
