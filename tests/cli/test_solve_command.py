@@ -7,6 +7,7 @@ import scipy.io
 
 import jaxwsr
 from jaxwsr._cli import cluster, main, problem
+from jaxwsr._files.results import FIELDS
 from jaxwsr.files import load_settings, load_solution
 from tests.sweeping import FLAGS, GAINS, NOISE, assert_proven, assert_true, sum_rate
 
@@ -22,7 +23,7 @@ def test_a_sweep_over_snrs(capsys):
     solution = load_solution("a.mat")
     noise = np.array([10, 1, 0.1])
     for level in range(3):
-        fields = {name: array[level] for name, array in vars(solution).items()}
+        fields = {name: getattr(solution, name)[level] for name in FIELDS}
         assert_proven(jaxwsr.Solution(**fields), noise=noise[level])
     lines = capsys.readouterr().out.splitlines()
     assert lines[0].startswith("gains.npy: read the array (60 x 3 x 3) as 60 channels of 3 links")

@@ -9,6 +9,7 @@ import scipy.io
 
 import jaxwsr
 from jaxwsr._files import results
+from jaxwsr._files.results import FIELDS
 from jaxwsr.files import load_settings, load_solution, save_solution
 
 SUFFIXES = [".npz", ".mat", ".h5", ".csv"]
@@ -28,8 +29,8 @@ def example(shape, links=3):
 
 
 def assert_same(loaded, solution):
-    for name, array in vars(solution).items():
-        found = getattr(loaded, name)
+    for name in FIELDS:
+        found, array = getattr(loaded, name), getattr(solution, name)
         assert (found.shape, found.dtype.kind) == (array.shape, array.dtype.kind)
         np.testing.assert_array_equal(found, array)
 

@@ -1,6 +1,7 @@
 """The front door of time sharing, and its result."""
 
 import dataclasses
+import inspect
 import math
 import time
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxwsr import _checks
+from jaxwsr._models.base import Model
 from jaxwsr._network import Network
 from jaxwsr._objectives import MinRate, Objective, ProportionalFair, SumRate
 from jaxwsr._search.ledger import Goal
@@ -62,11 +64,11 @@ def time_share(
 ) -> Schedule:
     """Find the best way to divide time among powers, for every instance in a batch, and prove it.
 
-    The objective and a network's ``min_rate`` apply to the mean rates. Power limits and budgets
+    The objective and the model's ``min_rate`` apply to the mean rates. Power limits and budgets
     hold in every slot. The method is that of Matthiesen et al. (2020, Sections IV-C and IV-D).
 
     Args:
-        model: The network, or a batch of them.
+        model: The network or one of `jaxwsr.models`, or a batch of them.
         objective: `ProportionalFair`, `MinRate` or `SumRate`.
         average_power: ``[..., link]``, a limit on each link's mean power, for coded time sharing.
         atol: An instance is optimal once ``bound - value <= max(atol, rtol * abs(value))``.
@@ -89,8 +91,9 @@ def time_share(
             "pass jaxwsr.ProportionalFair(), MinRate() or SumRate()"
         )
     arguments = {"weights": vars(objective)["weights"], "min_rate": np.zeros(())}
-    if isinstance(model, Network):
-        arguments["min_rate"], model = model.min_rate, dataclasses.replace(model, min_rate=0)
+    if isinstance(model, Network | Model):
+        given = {name: getattr(model, name) for name in inspect.signature(type(model)).parameters}
+        arguments["min_rate"], model = given["min_rate"], type(model)(**given | {"min_rate": 0})
     if average_power is not None:
         if not isinstance(model, Network):
             raise TypeError("average_power needs a Network as the model; leave it out")
