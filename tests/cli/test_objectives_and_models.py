@@ -69,7 +69,7 @@ def test_the_settings_of_a_method_bind_a_sweep():
     network, options = jaxwsr.Network(GAINS, 1, 1), {"out": "out.npz", "time_limit": 0}
     jaxwsr.sweep(network, method=Mmp(reduce=True), **options)
     assert load_settings("out.npz")["method"] == {"name": "Mmp", "reduce": True}
-    with pytest.raises(ValueError, match="method was Mmp"):
+    with pytest.raises(ValueError, match=r"method was .*Mmp"):
         jaxwsr.sweep(network, method=Mmp(), **options)
 
 

@@ -10,7 +10,7 @@ from jaxwsr import Network, SumRate, learn, solve
 from tests import oracle
 
 COUNT, STEP = 12, 1e-4
-FIELDS = [field.name for field in dataclasses.fields(oracle.Instance)]
+FIELDS = [field.name for field in dataclasses.fields(oracle.Instance) if field.default is not None]
 
 
 def solved(instance):
@@ -21,7 +21,7 @@ def solved(instance):
 def batch():
     rng = np.random.default_rng(0)
     drawn = [oracle.draw(rng, "both", decades=(-1, 2)) for _ in range(COUNT)]
-    batch = oracle.Instance(*map(np.array, zip(*map(dataclasses.astuple, drawn), strict=True)))
+    batch = oracle.Instance(*(np.array([getattr(one, name) for one in drawn]) for name in FIELDS))
     batch.min_rate[::4] = 0
     batch.self_interference[::4] = 0.2
     batch.limits[::3] *= 100

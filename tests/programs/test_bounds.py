@@ -93,21 +93,21 @@ def test_no_point_beats_its_box(model, name, kind, dtype):
 class Efficient(oracle.Instance):
     """An instance whose value is an efficiency."""
 
-    cost: np.ndarray
+    inefficiency: np.ndarray | None = None
 
     def value(self, power):
-        return super().value(power) / (1 + power @ self.cost)
+        return super().value(power) / (1 + power @ self.inefficiency)
 
 
 def efficient_scene(rng, dtype, optimum):
     drawn = oracle.draw(rng, "both", decades=(-1, 2) if optimum else (-3, 7))
     drawn.limits *= rng.choice([1, 100])
     drawn.min_rate *= rng.choice([1e-3, 1])
-    instance = Efficient(**vars(drawn), cost=10 ** rng.uniform(-1.5, 1, 3))
+    instance = Efficient(**vars(drawn), inefficiency=10 ** rng.uniform(-1.5, 1, 3))
     power = instance.best_power() if optimum else scattered(rng, instance)
     scene = Scene(rng, instance, power, dtype, blur=2e-3 if optimum else 0.0)
     unit = Utility(*instance.problem()).x_unit[0]
-    cost = np.repeat((instance.cost * unit)[:, None], COUNT, 1).astype(dtype)
+    cost = np.repeat((instance.inefficiency * unit)[:, None], COUNT, 1).astype(dtype)
     return scene, cost
 
 

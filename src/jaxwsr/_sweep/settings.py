@@ -57,7 +57,7 @@ def differences(saved: Settings, settings: Settings) -> list[str]:
     )
     return [
         f"{name} was {before[name]}"
-        if isinstance(before.get(name), float | int | str)
+        if isinstance(before.get(name), float | int | str) or name == "method"
         else f"other {name}"
         for name in before | now
         if before.get(name) != now.get(name)
