@@ -93,7 +93,8 @@ def time_share(
     arguments = {"weights": vars(objective)["weights"], "min_rate": np.zeros(())}
     if isinstance(model, Network | Model):
         given = {name: getattr(model, name) for name in inspect.signature(type(model)).parameters}
-        arguments["min_rate"], model = given["min_rate"], type(model)(**given | {"min_rate": 0})
+        arguments["min_rate"], given["min_rate"] = given["min_rate"], 0
+        model = type(model)(**given)
     if average_power is not None:
         if not isinstance(model, Network):
             raise TypeError("average_power needs a Network as the model; leave it out")
