@@ -33,6 +33,7 @@ SEARCHED = [
     ("aloha", "SumRate", "float64"),
     ("simo", "MinEfficiency", "float32"),
     ("miso", "ProportionalFair", "float64"),
+    ("miso", "MinEfficiency", "float32"),
 ]
 if THOROUGH:
     SEARCHED = [

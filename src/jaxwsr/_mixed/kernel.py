@@ -15,8 +15,10 @@ from jaxwsr._search.protocol import Candidate, Split, Verdict
 # Reduction finds each new limit to within this many halvings of the box's side.
 _REDUCTION_STEPS = 4
 # When looking ahead, the longest side scores this share of the box's gap for its length alone.
-# That ensures that every side is split in the end.
 _LENGTH_SHARE = 0.3
+# A side this many times shorter scores less for its gain. So every side is split in the end, even
+# where halving a short one keeps cutting off a sliver along the threshold's level set.
+_SLENDER = 32
 
 
 class Fault(enum.IntEnum):
@@ -124,7 +126,8 @@ def look_ahead(
     # Without an incumbent or a bound the gap is infinite, and only the lengths count.
     gain = (2 * bound - jnp.maximum(lower, threshold) - jnp.maximum(upper, threshold)) / gap
     gain = jnp.where(gain > 0, gain, 0) * jnp.where(jnp.minimum(lower, upper) > threshold, 1, 0.5)
-    score = gain + _LENGTH_SHARE * (high - low) / largest(high - low)
+    length = (high - low) / largest(high - low)
+    score = gain * jnp.minimum(_SLENDER * length, 1) + _LENGTH_SHARE * length
     return low, high, jnp.fmin(bound, smallest(jnp.maximum(lower, upper))), score
 
 
