@@ -26,7 +26,7 @@ def environment(oldest: bool) -> Path:
     if not stamp.exists() or stamp.read_text() != wanted:
         print(f"Installing into {folder.name} ...", file=sys.stderr, flush=True)
         venv.create(folder, with_pip=True)
-        requirements = ["--editable", ".[all,test,lint]"]
+        requirements = ["--editable", ".[all,test,lint,docs]"]
         if oldest:
             needs = tomllib.loads(project)["project"]["dependencies"]
             pins = [need.replace(">=", "==") for need in needs if need.startswith("jax")]

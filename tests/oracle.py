@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 import jaxwsr
-from jaxwsr._priced_rate import PricedRate
+from jaxwsr._objectives import PricedRate
 
 KINDS = ("plain", "budgets", "min_rates", "both")
 # "all" has infinite gains, multicast, budgets and minimum rates. "priced" has a cost on power, and
-# "all_priced" has that in place of the minimum rates.
+# "all_priced" has everything, though minimum rates only half the time.
 SPECIAL_KINDS = ("rivals", "multicast", "all", "priced", "all_priced")
 seeds = st.integers(0, 2**32 - 1)
 
@@ -197,7 +197,7 @@ def draw(rng, kind, *, links=3, decades=(-1, 3), spread=1.0):
         instance.gains.flat[rng.choice(places, rng.integers(1, links + 1))] = np.inf
     if kind in ("priced", "all_priced"):
         instance.cost = around_one(links) / max_power * (rng.random(links) < 0.8)
-    if kind in ("min_rates", "both", "all"):
+    if kind in ("min_rates", "both", "all") or (kind == "all_priced" and rng.random() < 0.5):
         power = instance.onto_budgets(max_power * rng.uniform(0.1, 1, links))
         wanted = (rng.random(links) < 0.5) | (np.arange(links) == rng.integers(links))
         for link in np.argsort(~wanted):

@@ -14,6 +14,7 @@ import jaxwsr
 GAINS = jaxwsr.channels.rayleigh(60, 3, seed=4)
 NOISE = 0.1
 FLAGS = ["--noise", str(NOISE), "--max-power", "1"]
+_IMPORTS = Path(__file__).parent / "cli" / "site", Path(jaxwsr.__file__).parents[1]
 _GRID = np.array(list(itertools.product(np.linspace(0, 1, 11), repeat=3)))
 
 
@@ -45,7 +46,7 @@ class Processes:
         self._environment = {"JAX_COMPILATION_CACHE_DIR": str(cache)} | dict(os.environ)
         self._environment |= {
             "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-            "PYTHONPATH": str(Path(__file__).parent / "cli" / "site"),
+            "PYTHONPATH": os.pathsep.join(map(str, _IMPORTS)),
             "DASK_TEMPORARY_DIRECTORY": str(folder),
             "TEST_FOLDER": str(folder),
         }

@@ -1,29 +1,48 @@
-"""The manual's Python examples run, each page from top to bottom."""
+"""The manual's examples run, each page from top to bottom."""
 
+import importlib.util
 import re
-from pathlib import Path
+from contextlib import nullcontext
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from jaxwsr._cli import cluster, main
+from tests.manual import PAGES, ROOT, examples, write_files
 
 
-def examples(page):
-    """Blocks marked ``py`` instead of ``python`` need a reader's own files, and are left out."""
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-
-
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for example in examples(page):
-        exec(compile(example, page.name, "exec"), names)
-    assert "jaxwsr" in names
+def run_command(words, capsys):
+    """Run a ``jaxwsr`` command. A solve gets no time, so that it compiles nothing."""
+    is_solve = words[0] == "solve"
+    code = main(words + ["--time-limit", "0"] * is_solve)
+    assert code <= is_solve, (words, capsys.readouterr())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    # The pages' schedulers are on other machines. Real clusters have tests of their own.
+    monkeypatch.setattr(cluster, "connect", lambda *_: nullcontext())
+    write_files(tmp_path)
+    names = {}
+    for language, code in examples(page):
+        match language, code:
+            case "python", _:
+                exec(compile(code, page.name, "exec"), names)
+            case "py", _:
+                compile(code, page.name, "exec")
+            case "sh", ["jaxwsr", *words] | ["python3", "run.py", "jaxwsr", *words]:
+                run_command(words, capsys)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_experiments_exist(page):
+    text = page.read_text(encoding="utf-8")
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+    modules = re.findall(r"python -m (experiments[\w.]*\w)", text)
+    assert [name for name in modules if not importlib.util.find_spec(name)] == []
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\]\(docs/([\w-]+\.md)", (ROOT / "README.md").read_text(encoding="utf-8"))
+    assert {page.name for page in PAGES} - set(listed) == {"README.md", "index.md"}

@@ -8,7 +8,7 @@ import numpy as np
 
 from experiments.benchmark.workloads import draw, rayleigh, square, timed
 from experiments.tables import header, row
-from jaxwsr._sum_rate import contract, method
+from jaxwsr._sum_rate import contract, kernel, method
 from jaxwsr._sum_rate.bound import Bound, corner_bound, price_bound
 
 MOST_BOXES = 100_000
@@ -29,11 +29,11 @@ def without_cuts(bound):
 
 WITHOUT = {
     "nothing": nullcontext(),
-    "the price bound": mock.patch.object(method, "price_bound", no_bound),
-    "stationarity": mock.patch.object(contract, "stationary", lambda data, box, _: box),
+    "the price bound": mock.patch.object(kernel, "price_bound", no_bound),
+    "stationarity": mock.patch.object(contract, "stationary", lambda data, box, *_: box),
     "a first box for each loudest link": mock.patch.object(method, "_CROWDED", np.inf),
     "cuts from the slack": mock.patch.multiple(
-        method, price_bound=without_cuts(price_bound), corner_bound=without_cuts(corner_bound)
+        kernel, price_bound=without_cuts(price_bound), corner_bound=without_cuts(corner_bound)
     ),
 }
 
@@ -43,8 +43,8 @@ def run(options):
     examine = method.PriceMethod.examine
     for name, change in list(WITHOUT.items())[: 2 if options.quick else None]:
         # A new function is traced anew, and so sees the change.
-        kernel = staticmethod(examine if name == "nothing" else lambda *rows: examine(*rows))
-        with change, mock.patch.object(method.PriceMethod, "examine", kernel):
+        fresh = staticmethod(examine if name == "nothing" else lambda *rows: examine(*rows))
+        with change, mock.patch.object(method.PriceMethod, "examine", fresh):
             row(name, *(boxes(draw(options, *setting, 10)[1]) for setting in SETTINGS.values()))
 
 

@@ -42,7 +42,7 @@ def allocate(
     _instance.require_plain(network, who)
     _instance.require_no_min_rate(network, who)
     if start is None:
-        start = _instance.power_unit(network)
+        start = _network.power_limit(network)
     else:
         start = _network.per_link_argument(network, "start", start)
     shape = _checks.common_batch(
@@ -67,6 +67,13 @@ def allocate(
         share = np.asarray(run(instances, _instance.share_of(start[index], unit)), np.float64)
         power[index] = _repair.within_budgets(page, share * unit)
     return power.reshape(*shape, network.links)
+
+
+def iteration_count(iterations: int) -> int:
+    """Check a number of iterations, which the compiled code depends on."""
+    if _checks.is_traced(iterations):
+        raise TypeError("iterations is traced; under jit, pass static_argnames='iterations'")
+    return int(_checks.option("iterations", iterations, whole=True))
 
 
 @partial(jax.jit, static_argnums=1)

@@ -1,16 +1,13 @@
 """Check powers against a network's constraints, and a solution against its problem."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxwsr import _checks, _network
 from jaxwsr._checks import Numbers
-from jaxwsr._instance import power_unit
-from jaxwsr._network import Network
+from jaxwsr._network import Network, power_limit
 from jaxwsr._objectives import Objective, SumRate
+from jaxwsr._search.protocol import Floats
 from jaxwsr._solution import Solution
-
-Floats = NDArray[np.float64]
 
 UNWEIGHTED = SumRate()
 # A relative error that data kept in float32, or printed with six digits, stays within.
@@ -34,7 +31,7 @@ def violations(network: Network, power: Floats) -> dict[str, Floats]:
     finite, used = np.isfinite(power), usable(power)
     excess = {
         "finite": np.where(finite, 0, np.inf),
-        "nonnegative": _share(-np.where(finite, power, 0), power_unit(network)),
+        "nonnegative": _share(-np.where(finite, power, 0), power_limit(network)),
         "max_power": _share(used - network.max_power, network.max_power),
     }
     if network.total_power is not None:

@@ -9,6 +9,8 @@ from jaxwsr._own import recipes as own
 from jaxwsr._own.problem import Program
 from jaxwsr._published import recipes as published
 from jaxwsr._recipe import Recipe
+from jaxwsr._region import recipes as region
+from jaxwsr._region import sit as region_sit
 from jaxwsr._sum_rate import recipe as sum_rate
 from jaxwsr._utility import recipes as utility
 
@@ -27,6 +29,8 @@ RECIPES = (
     efficiency.DINKELBACH,
     *published.RECIPES,
     *own.RECIPES,
+    region.RECIPE,
+    region_sit.RECIPE,
 )
 
 

@@ -95,6 +95,12 @@ def option(name: str, value: Any, least: float = 0, *, whole: bool = False) -> f
     return float(number)
 
 
+def choice(name: str, value: object, choices: tuple[str | None, ...]) -> None:
+    """Check a setting that names one of a few choices."""
+    if not isinstance(value, str | None) or value not in choices:
+        raise ValueError(f"{name} is {value!r:.60}; use one of {list(choices)}")
+
+
 def _first(bad: Numbers) -> tuple[int, ...]:
     if not np.size(bad):
         return ()

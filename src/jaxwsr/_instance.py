@@ -115,22 +115,13 @@ def over_noise(network: Network) -> Network:
     return Network(**fields)
 
 
-def power_unit(network: Network) -> Numbers:
-    """Return the most power that each link can use while all others are silent."""
-    xp = _network.array_module(network)
-    shares, limits = _network.budget_rows(network)
-    binds = (shares > 0) & xp.isfinite(limits)[..., None]
-    alone = xp.where(binds, limits[..., None], 1) / xp.where(binds, shares, 1)
-    return xp.minimum(network.max_power, xp.where(binds, alone, np.inf).min(-2, initial=np.inf))
-
-
 def scale(network: Network, weights: Numbers, shape: tuple[int, ...]) -> tuple[Instance, Numbers]:
     """Return a batch of this shape as flat instances, and their units of power.
 
     Outside a JAX transformation the scaling is done in float64.
     """
     xp = _network.array_module(network, weights)
-    unit = power_unit(network)
+    unit = _network.power_limit(network)
     direct, cross = _network.split_gains(over_noise(network))
     direct, cross = direct * unit / network.sinr_gap, cross * unit[..., None, :]
     _check_range(direct, cross)

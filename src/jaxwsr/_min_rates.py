@@ -3,6 +3,9 @@
 In scaled units, the targets ask for ``p >= B p + v``; see `jaxwsr._feasibility`.
 """
 
+from operator import itemgetter
+
+import jax
 import numpy as np
 
 from jaxwsr import _feasibility
@@ -10,26 +13,42 @@ from jaxwsr._repair import EPS
 from jaxwsr._scaled import Receivers, Scaled
 from jaxwsr._search.protocol import Floats, Mask
 
+# The safe powers exceed the targets by at least the first of these shares that is possible.
+_SURPLUSES = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-13)
+
 
 @np.errstate(all="ignore")
 def safest_power(data: Scaled) -> tuple[Floats, Mask]:
     """Return powers that meet the targets if any do, and mark where provably none do.
 
-    They are the least powers, scaled up as far as the limits allow.
+    They are the least powers, scaled up as far as the limits allow. That gains little for a link
+    that hears far more interference than noise, so there they are the least for raised targets.
     """
     alone = np.where(data.target > 0, data.target / data.direct, 0)
     hopeless: Mask = np.max(alone, axis=1) > 2
     alone[hopeless] = 0
-    if data.receivers is None:
-        coupling = alone[..., None] * data.cross
-    else:
-        coupling, alone = _neediest(alone, data.receivers)
+    coupling, floor = _system(data, alone)
     for ease in (1e-12, 1e-9, 1e-6):
-        witness = _least_power(coupling * (1 - ease), alone * (1 - ease))
-        hopeless |= _refutes(data, coupling, alone, witness)
-    least = np.nan_to_num(np.maximum(_least_power(coupling, alone), 0), posinf=0)
+        witness = _least_power(coupling * (1 - ease), floor * (1 - ease))
+        hopeless |= _refutes(data, coupling, floor, witness)
+    least = np.nan_to_num(np.maximum(_least_power(coupling, floor), 0), posinf=0)
+    noise_share = np.where(least > 0, floor / least, 1).min(1)
+    gained = (1 - _load(data, least)) * noise_share
+    for surplus in _SURPLUSES:
+        rows = np.flatnonzero(~hopeless & (gained < surplus))
+        part = jax.tree.map(itemgetter(rows), data)
+        raised = _least_power(*_system(part, alone[rows] * (1 + surplus)))
+        fits = (raised >= 0).all(1) & (_load(part, raised) <= 1)
+        least[rows[fits]], gained[rows[fits]] = raised[fits], surplus
     safe = np.nan_to_num(least / _load(data, least)[:, None], posinf=0)
     return np.minimum(safe, 1), hopeless
+
+
+def _system(data: Scaled, alone: Floats) -> tuple[Floats, Floats]:
+    """Return B and v, given the powers that the links would need without interference."""
+    if data.receivers is None:
+        return alone[..., None] * data.cross, alone
+    return _neediest(alone, data.receivers)
 
 
 def _neediest(alone: Floats, receivers: Receivers) -> tuple[Floats, Floats]:

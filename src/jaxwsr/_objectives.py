@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxwsr import _checks
+from jaxwsr import _batch, _checks
 from jaxwsr._checks import Numbers
 from jaxwsr._network import array_module
 
@@ -128,14 +128,14 @@ class MinEfficiency(_LinkEfficiency):
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False)
 class PricedRate(Objective):
-    """``Σ weights[k] rate[k] - price[k] power[k]``, the inner problem of other methods."""
+    """``Σ weights[k] rate[k] - cost[k] power[k]``, the inner problem of other methods."""
 
     weights: Numbers
-    price: Numbers
+    cost: Numbers
 
-    def __init__(self, weights: ArrayLike, price: ArrayLike) -> None:
+    def __init__(self, weights: ArrayLike, cost: ArrayLike) -> None:
         vars(self)["weights"] = _checks.nonnegative("weights", weights, _IGNORE)
-        vars(self)["price"] = _checks.nonnegative("price", price, "use 0 for free power")
+        vars(self)["cost"] = _checks.nonnegative("cost", cost, "use 0 for free power")
 
 
 def worth(objective: Any, rates: Numbers, power: Numbers) -> Numbers:
@@ -151,7 +151,7 @@ def worth(objective: Any, rates: Numbers, power: Numbers) -> Numbers:
     if isinstance(objective, _LinkEfficiency):
         terms = terms / (objective.inefficiency * power + objective.static_power)
     if isinstance(objective, PricedRate):
-        terms = terms - objective.price * power
+        terms = terms - objective.cost * power
     if isinstance(objective, MinRate | MinEfficiency):
         return xp.where(counted, terms, np.inf).min(-1)
     return terms.sum(-1)
@@ -169,16 +169,11 @@ def batch_shapes(objective: Objective, links: int) -> dict[str, tuple[int, ...]]
 
 def take(objective: Objective, shape: tuple[int, ...], links: int, index: Numbers) -> Any:
     """Return the instances at flat positions ``index`` of a batch of this shape."""
-    shape = shape or (1,)
-    position = np.unravel_index(index, shape)
-    leaves = [
-        np.broadcast_to(
-            getattr(objective, field.name),
-            shape if field.name in objective._per_instance else (*shape, links),
-        )[position]
-        for field in dataclasses.fields(objective)
-    ]
-    return objective.tree_unflatten(None, leaves)
+    taken = object.__new__(type(objective))
+    for name, value in vars(objective).items():
+        core = () if name in objective._per_instance else (links,)
+        vars(taken)[name] = _batch.pick(value, shape, index, *core)
+    return taken
 
 
 def profile_weights(name: str, profile: ArrayLike) -> Numbers:

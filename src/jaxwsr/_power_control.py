@@ -6,11 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxwsr import _checks, _exclusion, _network, _repair
+from jaxwsr import _batch, _checks, _exclusion, _network, _objectives, _repair
 from jaxwsr._min_rates import safest_power
 from jaxwsr._network import Network
-from jaxwsr._objectives import SumRate
-from jaxwsr._priced_rate import PricedRate
+from jaxwsr._objectives import PricedRate, SumRate
 from jaxwsr._scaled import Receivers, Scaled
 from jaxwsr._search.protocol import Floats, Indices, Mask
 
@@ -39,7 +38,7 @@ class PowerControl:
                 f"gains has {links} links, and solve takes at most {MOST_LINKS}; "
                 "check that its last two axes are [rx, tx]"
             )
-        shapes = {name: _checks.per_link(name, x, links) for name, x in vars(objective).items()}
+        shapes = _objectives.batch_shapes(objective, links)
         self.shape = _checks.common_batch({"network": network.batch_shape} | shapes)
         flat = {
             name: np.broadcast_to(x, (*self.shape, links)).reshape(-1, links)
@@ -51,9 +50,7 @@ class PowerControl:
         self.has_rivals = _network.has_infinite_gains(network)
         if self.has_rivals:
             self._network, blocks = _network.split_infinite(network)
-            self._rivals = np.broadcast_to(
-                blocks | blocks.mT, (*(self.shape or (1,)), links, links)
-            )
+            self._rivals = blocks | blocks.mT
         self._has_targets = bool(network.min_rate.any())
         self.budget_rows = int(_network.budget_rows(self._take(np.arange(0)))[1].shape[1])
 
@@ -158,15 +155,13 @@ class PowerControl:
         return PowerControl(network, PricedRate(weights, self._cost[index[:, None], links]))
 
     def pages(self) -> Iterator[Indices]:
-        """Run through the batch in pieces whose matrices take little memory."""
-        count, size = len(self._weights), max(1, 2**17 // (self.members * self.links**2))
-        return (np.arange(first, min(first + size, count)) for first in range(0, count, size))
+        return _batch.pages(len(self._weights), self.members * self.links**2)
 
     def _take(self, index: Indices) -> Network:
         return _network.take(self._network, self.shape, index)
 
     def _rivals_of(self, index: Indices) -> Mask:
-        rivals: Mask = self._rivals[np.unravel_index(index, self.shape or (1,))]
+        rivals: Mask = _batch.pick(self._rivals, self.shape, index, self.links, self.links)
         return rivals
 
     def _choose_units(self, index: Indices) -> None:
@@ -176,10 +171,10 @@ class PowerControl:
         if self.has_rivals and self._has_targets:
             # The rival of a link that must transmit stays off, or the minimum rates are infeasible.
             useful &= ~(self._rivals_of(index) & (network.min_rate > 0)[:, None]).any(2)
-        limit = np.minimum(network.max_power, _network.budget_limit(network))
+        limit = _network.power_limit(network)
         if self._cost is not None:
-            # A rate's slope is below 1 / (p ln 2), so more power than this cannot pay.
-            cost = self._cost[index]
+            # A rate's slope is below 1 / (p ln 2), so only a minimum rate can call for more power.
+            cost = self._cost[index] * (network.min_rate == 0)
             np.divide(1.5 * weights, cost, out=limit, where=cost * limit > 1.5 * weights)
         self.x_unit[index] = unit = np.where(useful, limit, 0)
         _, exponent = np.frexp((weights * (unit > 0)).max(1))

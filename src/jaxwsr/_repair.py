@@ -49,6 +49,10 @@ def towards(network: Network, power: Floats, safe: Floats) -> Floats:
     here, there = surplus(power), surplus(safe)
     # Where even the safe powers have nothing to spare, doing as well as they do is enough.
     short = here < np.minimum(there, 0)
-    step = np.divide(here, here - there, out=np.zeros_like(here), where=short).max(1, keepdims=True)
-    mixed: Floats = np.where(step < 1, power + step * (safe - power), safe)
+    # Each share is found by itself: one less the other would lose a share that is tiny.
+    there = np.maximum(there, 0)
+    span = np.where(short, there - here, 1)
+    kept = np.where(short, there / span, 1).min(1, keepdims=True)
+    step = np.where(short, -here / span, 0).max(1, keepdims=True)
+    mixed: Floats = kept * power + step * safe
     return np.minimum(mixed, network.max_power)

@@ -2,6 +2,26 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from jaxwsr._search.protocol import Floats
+
+# Scaled data up to these keeps every product of two within range.
+LARGEST = {"float32": 1e16, "float64": 1e100}
+# Gains, weights and targets below these would bring the kernels near 0 / 0 and underflow.
+LEAST = {"float32": 1e-12, "float64": 1e-80}
+
+
+def floored(values: Floats, dtype: np.dtype[Any]) -> Floats:
+    """Raise gains or weights into an arithmetic's range. That can only raise the optimum."""
+    raised: Floats = np.maximum(values, LEAST[dtype.name])
+    return raised
+
+
+def negligible_dropped(targets: Floats, dtype: np.dtype[Any]) -> Floats:
+    """Drop the targets below an arithmetic's range. That can only raise the optimum."""
+    return np.where(targets < LEAST[dtype.name], 0, targets)
+
 
 class Receivers(NamedTuple):
     """The receivers of multicast links, each scaled to have the direct gain of its link's weakest.

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxwsr import _audit, _checks, _network
-from jaxwsr._audit import Floats
 from jaxwsr._network import Network
 from jaxwsr._objectives import SumRate
+from jaxwsr._search.protocol import Floats
 from jaxwsr._solution import Solution
 
 _PERCENTILES = (1, 5, 25, 50)

@@ -17,6 +17,14 @@ REMEDIES = {
     "memory_limit": "raise Resources.memory, or loosen atol or rtol",
     "precision_limit": "rounding hides the rest; use float64, or loosen atol, rtol or min_rate",
     "relaxation_limit": "the relaxation is solved, and is not tight; solve without it",
+    "essential_optimal": (
+        "the bound covers only points that meet every constraint with epsilon to spare; "
+        "lower epsilon, or use method 'auto'"
+    ),
+    "essential_infeasible": (
+        "no point meets every constraint with epsilon to spare, but one may meet them; "
+        "lower epsilon, or use method 'auto'"
+    ),
 }
 
 
@@ -30,10 +38,12 @@ class Solution:
         rates: Each link's rate at ``x``, in bit.
         sinr: Each link's SINR at ``x``, before the SINR gap.
         value: The objective at ``x``; ``-inf`` if there is no point.
-        bound: No feasible point has a larger value; ``-inf`` if there is provably none.
+        bound: No feasible point has a larger value; ``-inf`` if there is provably none. Under the
+            two "essential" statuses, this is said only of the tightened problem.
         status: ``"optimal"`` if ``gap <= max(atol, rtol * abs(value))``; otherwise
             ``"infeasible"``, ``"time_limit"``, ``"box_limit"``, ``"memory_limit"``,
-            ``"precision_limit"`` or ``"relaxation_limit"``.
+            ``"precision_limit"`` or ``"relaxation_limit"``. Method ``"sit"`` adds
+            ``"essential_optimal"`` and ``"essential_infeasible"``; see `jaxwsr.methods.Sit`.
         boxes: The number of boxes bounded.
         details: Further arrays that the model reports for ``x``, by name. Files leave them out.
         history: The value and the bound over time, if `solve` was asked. Files leave it out.

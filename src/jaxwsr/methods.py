@@ -3,5 +3,6 @@
 from jaxwsr._efficiency.dinkelbach import Dinkelbach
 from jaxwsr._mixed.settings import Mmp, Monotonic
 from jaxwsr._published.settings import Sinr, Spectral
+from jaxwsr._sit.settings import Sit
 
-__all__ = ["Dinkelbach", "Mmp", "Monotonic", "Sinr", "Spectral"]
+__all__ = ["Dinkelbach", "Mmp", "Monotonic", "Sinr", "Sit", "Spectral"]

@@ -3,7 +3,7 @@ from jaxwsr._cli import main
 
 
 def test_demo_prints_what_it_proved(capsys):
-    assert main(["demo", "--channels", "40", "--links", "3", "--seed", "5"]) == 0
+    assert main(["demo", "--count", "40", "--links", "3", "--seed", "5"]) == 0
     network = jaxwsr.Network(jaxwsr.channels.rayleigh(40, 3, seed=5), 0.01, 1)
     out = capsys.readouterr().out
     assert "global optimum: 40" in out

@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 
 import jaxwsr
-from jaxwsr._cli import problem
+from jaxwsr._cli import flags, problem
 from jaxwsr._files import channel_file
 from jaxwsr._sweep.batch import Batch
 
@@ -31,13 +31,13 @@ def files(tmp_path, monkeypatch):
 def parser():
     result = argparse.ArgumentParser()
     result.add_argument("file")
-    problem.configure(result)
+    flags.add_all(result)
     return result
 
 
 def build(line):
-    flags = problem.given(parser().parse_args(["a.mat", *line.split()]))
-    return problem.build(json.loads(json.dumps(flags)))
+    given = flags.given(parser().parse_args(["a.mat", *line.split()]))
+    return problem.build(json.loads(json.dumps(given)))
 
 
 @pytest.mark.parametrize(
@@ -85,9 +85,10 @@ def test_a_file_and_an_array_are_the_same_problem():
 
 
 def test_every_argument_has_a_flag():
-    flags = vars(parser().parse_args(["a.mat"])).keys() | {"gains"}
-    for kind in jaxwsr.Network, *problem._OBJECTIVES.values():
-        assert inspect.signature(kind).parameters.keys() <= flags
+    """Multicast is the exception, since channel files hold square matrices."""
+    names = vars(parser().parse_args(["a.mat"])).keys() | {"gains", "listens_to"}
+    for kind in jaxwsr.Network, *flags.OBJECTIVES.values():
+        assert inspect.signature(kind).parameters.keys() <= names
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,14 @@ from tests.sweeping import FLAGS, GAINS, NOISE, Processes, assert_proven
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 SOLVE = ["solve", "gains.npy", *FLAGS, "--out", "optima.npz"]
+# This objective compiles nothing, which saves each process seconds.
+QUICK = [*SOLVE, "--objective", "min-rate"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def assert_verified(out, *flags):
+    assert (load_solution(out).status == "optimal").all()
+    assert main(["verify", out, "--tries", "400", *flags]) == 0
 
 
 @pytest.fixture
@@ -31,9 +38,9 @@ def processes(tmp_path, tmp_path_factory, monkeypatch):
 
 @pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
 def test_a_killed_run_goes_on(name, processes, capsys):
-    run = processes.start("jaxwsr", *SOLVE, stall_after=1)
+    run = processes.start("jaxwsr", *QUICK, stall_after=1)
     processes.wait_for("stalled")
-    assert main(SOLVE) == 2
+    assert main(QUICK) == 2
     assert "another run is writing it" in capsys.readouterr().err
 
     run.send_signal(getattr(signal, name))
@@ -41,9 +48,9 @@ def test_a_killed_run_goes_on(name, processes, capsys):
     assert "Traceback" not in run.log.read_text()
     assert not os.path.exists("optima.npz")
 
-    assert main(SOLVE) == 0
+    assert main(QUICK) == 0
     assert f"Going on from {FIRST_SIZE} of 60" in capsys.readouterr().err
-    assert_proven(load_solution("optima.npz"))
+    assert_verified("optima.npz")
     assert not os.path.exists("optima.npz.partial")
 
 
@@ -62,14 +69,15 @@ def test_a_worker_dies_in_mid_run(processes):
     worker = ["dask", "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", "1"]
     victim = processes.start(*worker, stall_after=1)
     with ThreadPoolExecutor(1) as pool:
-        code = pool.submit(main, [*SOLVE, "--scheduler", address, "--time-limit", "300"])
+        code = pool.submit(main, [*QUICK, "--scheduler", address, "--time-limit", "300"])
         assert int(processes.wait_for("stalled")) == victim.pid
         victim.kill()
         processes.start(*worker)
         assert code.result() == 0
-    assert_proven(load_solution("optima.npz"))
+    assert_verified("optima.npz")
 
     with distributed.Client(address, set_as_default=False) as client:
-        network = jaxwsr.Network(GAINS[::-1], NOISE, 1)
-        assert_proven(jaxwsr.sweep(network, out="python.h5", client=client), GAINS[::-1])
+        network = jaxwsr.Network(GAINS, 2 * NOISE, 1)
+        jaxwsr.sweep(network, jaxwsr.MinRate(), out="python.h5", client=client)
+        assert_verified("python.h5", "--channels", "gains.npy")
         assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 2

@@ -83,6 +83,8 @@ def test_bad_input_gets_one_line(run):
     assert "nothing to score" in run("score optima.npz", 2)
     assert "has the shape (5, 4)" in run("score optima.npz short.npy", 2)
     assert "not a result file" in run("score mine.npy optima.npz", 2)
+    run("solve gains.npy --snr 0 --objective min-rate --out fair.npz")
+    assert "only a network's sum rate" in run("score fair.npz mine.npy", 2)
     assert "(max_power was 1.0)" in run("score optima.npz mine.npy --max-power 2", 2)
     np.save("gains.npy", GAINS[::-1])
     assert "another problem (other gains)" in run("score optima.npz mine.npy", 2)

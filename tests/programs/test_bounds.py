@@ -3,6 +3,7 @@
 import dataclasses
 import re
 from functools import cache
+from unittest import mock
 
 import jax
 import numpy as np
@@ -10,9 +11,9 @@ import pytest
 
 import jaxwsr
 from jaxwsr._arithmetic import enable_float64
-from jaxwsr._efficiency import search, tariff
+from jaxwsr._efficiency import method as efficiency
 from jaxwsr._efficiency.filling import FilledProgram
-from jaxwsr._efficiency.method import TariffMethod
+from jaxwsr._efficiency.local import Drained
 from jaxwsr._efficiency.sums import SlopedProgram
 from jaxwsr._mixed.method import MixedMethod
 from jaxwsr._mixed.settings import Mmp
@@ -20,8 +21,7 @@ from jaxwsr._models.network import difference_rates
 from jaxwsr._own import polyblock
 from jaxwsr._own.problem import OwnProblem, Program
 from jaxwsr._search.device import Table, Tiling, compiler_options, tile_runner
-from jaxwsr._sum_rate.bound import shape_of
-from jaxwsr._sum_rate.contract import sinr_range
+from jaxwsr._sum_rate.box import Box
 from jaxwsr._utility.problem import Utility
 from jaxwsr._utility.program import RateProgram
 from tests import oracle
@@ -111,42 +111,35 @@ def efficient_scene(rng, dtype, optimum):
     return scene, cost
 
 
-def surplus(network, box, cost, price):
-    data = tariff.Tariffed(network, cost)
-    box, interference = sinr_range(network, box)
-    shape = shape_of(network, box, interference)
-    return tariff.surplus_bound(
-        data, box, shape, search.find_prices(data, box, shape, price), price, price
-    )
+def bounded(network, box, drain, threshold):
+    with mock.patch.object(efficiency, "shrink", lambda drain, priced, box: box):
+        verdict = efficiency.examine(Drained(network, drain), box.pack(), threshold)
+    return verdict.bound, Box.unpack(verdict.box, 3)
 
 
-def stationary(network, box, cost, least, most):
-    return tariff.stationary(tariff.Tariffed(network, cost), *sinr_range(network, box), least, most)
+def shrunk(network, box, drain, price):
+    return efficiency.shrink(drain, Drained(network, drain).priced(price), box)
 
 
 @pytest.mark.parametrize("dtype", PRECISIONS)
-def test_the_surplus_bound_keeps_every_point_that_beats_the_price(dtype):
-    rng, shrunk = np.random.default_rng(0), []
+def test_the_efficiency_bound_keeps_every_point_that_beats_the_price(dtype):
+    rng, cut = np.random.default_rng(0), []
     for _ in range(25):
-        scene, cost = efficient_scene(rng, dtype, optimum=False)
-        price = np.maximum(scene.threshold(rng), 0)
-        bound = scene.run(surplus, cost, price)
-        drawn = (cost * scene.power).sum(0)
-        assert not (bound.value < scene.value * (1 + drawn) - price * drawn).any()
-        assert scene.keeps(bound.box).all()
-        shrunk.append(scene.shrunk(bound.box))
-    assert np.mean(shrunk) > 0.5
+        scene, drain = efficient_scene(rng, dtype, optimum=False)
+        bound, box = scene.run(bounded, drain, np.maximum(scene.threshold(rng), 0))
+        assert not (bound < scene.value).any()
+        assert scene.keeps(box).all()
+        cut.append(scene.shrunk(box))
+    assert np.mean(cut) > 0.5
 
 
 @pytest.mark.parametrize("dtype", PRECISIONS)
-def test_stationarity_under_a_price_keeps_the_optimum(dtype):
+def test_contraction_under_a_lower_price_keeps_the_optimum(dtype):
     rng = np.random.default_rng(0)
     for _ in range(15):
-        scene, cost = efficient_scene(rng, dtype, optimum=True)
-        least, most = (scene.value * (1 + s * rng.random(COUNT) ** 4) for s in (-1, 1))
-        assert scene.keeps(
-            scene.run(stationary, cost, least.astype(dtype), most.astype(dtype))
-        ).all()
+        scene, drain = efficient_scene(rng, dtype, optimum=True)
+        price = scene.value * (1 - rng.random(COUNT) ** 4)
+        assert scene.keeps(scene.run(shrunk, drain, price.astype(dtype))).all()
 
 
 def method_for(name):
@@ -160,13 +153,15 @@ def method_for(name):
             method.examine = polyblock.Examine(problem.program)
         return method, 2
     rng = np.random.default_rng(0)
-    if name == "tariff":
-        return TariffMethod(pose(rng, "network", "GlobalEfficiency", RateProgram)[2]), 3
+    if name == "efficiency":
+        return efficiency.EfficiencyMethod(
+            pose(rng, "network", "GlobalEfficiency", RateProgram)[2]
+        ), 3
     _, _, problem, program = pose(rng, *name)
     return MixedMethod(problem, program, None), problem.variables
 
 
-@pytest.mark.parametrize("name", [*PROGRAMS[:5], "tariff", "own", "polyblock"], ids=str)
+@pytest.mark.parametrize("name", [*PROGRAMS[:5], "efficiency", "own", "polyblock"], ids=str)
 def test_kernels_lower_for_accelerators(name):
     method, variables = method_for(name)
     tiling = Tiling.choose("tpu", variables, None)

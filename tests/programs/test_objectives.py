@@ -154,7 +154,7 @@ def test_the_receive_filters_attain_the_sinrs():
 
 
 def test_the_efficiency_region_lies_between_its_boundaries():
-    region = jaxwsr.efficiency_region(PAIR, 4, [[1, 1], [0.2, 2]], profiles=7, atol=1e-7)
+    region = jaxwsr.regions.efficiency(PAIR, 4, [[1, 1], [0.2, 2]], profiles=7, atol=1e-7)
     assert region.inner.shape == region.outer.shape == (7, 2, 2)
     power = (
         np.random.default_rng(0).random((20_000, 2)) ** 2 * (np.arange(20_000) % [[9], [7]] > 0).T
@@ -220,7 +220,7 @@ def test_networks_with_an_infinite_gain_are_declined(objective):
         (lambda: Simo([[[1, complex(0, np.nan)]]], 1, 1), r"channels\[0, 0, 1\] is nan"),
         (lambda: Simo(np.ones((2, 2, 2)), 0, 1), "noise is 0"),
         (lambda: Miso(np.ones((3, 3, 2)), 1, 1), r"Miso takes \(..., 2, 2, M\)"),
-        (lambda: jaxwsr.efficiency_region(PAIR, 1, 1, profiles=[[0, 0]]), "a positive entry"),
+        (lambda: jaxwsr.regions.efficiency(PAIR, 1, 1, profiles=[[0, 0]]), "a positive entry"),
     ],
 )
 def test_bad_input_is_named(call, message):

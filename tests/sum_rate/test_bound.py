@@ -45,6 +45,7 @@ def arbitrary_prices(data, box, threshold):
         (found_prices, "both"),
         (arbitrary_prices, "budgets"),
         (corner, "rivals"),
+        (corner, "all_priced"),
         (found_prices, "rivals"),
         (arbitrary_prices, "all_priced"),
     ],

@@ -30,3 +30,12 @@ def test_a_total_power_at_high_snr():
     shares = np.array([[1, 1, 1], [0, 0, 0]])
     solution = jaxwsr.solve(jaxwsr.Network(gains, 0.001, 1, budget=(shares, 1)), max_boxes=1000)
     assert (solution.status == "optimal").all()
+
+
+@pytest.mark.parametrize("crosstalk", [1, 0.1])
+def test_minimum_rates_that_bind_at_full_power(crosstalk):
+    gains = jaxwsr.channels.rayleigh(100, 4) * np.where(np.eye(4), 1, crosstalk)
+    network = jaxwsr.Network(gains, np.array([1, 0.1, 0.01])[:, None, None], 1, min_rate=0.1)
+    solution = jaxwsr.solve(network, max_boxes=5000)
+    assert np.isin(solution.status, ["optimal", "infeasible"]).all()
+    assert (solution.status == "optimal").sum() > 100

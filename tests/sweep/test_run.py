@@ -9,6 +9,7 @@ import pytest
 import jaxwsr
 from jaxwsr._files import results
 from jaxwsr._sweep import meter, schedule
+from jaxwsr._sweep.tally import Tally, as_chunk
 from jaxwsr._sweep.task import Task
 from jaxwsr.files import load_settings, load_solution
 from tests.sweeping import GAINS, NOISE, assert_proven, assert_true
@@ -211,6 +212,18 @@ def test_chunks_that_are_cut_off_are_finished_later(spy, monkeypatch):
     monkeypatch.setattr(schedule, "CUTOFF_SECONDS", 0.0)
     assert_proven(spy.sweep())
     assert len(spy.solved) > 60
+
+
+def test_a_status_with_a_weaker_claim_is_never_promoted():
+    found = jaxwsr.solve(jaxwsr.Network(GAINS[:4], NOISE, 1))
+    status = np.array(["box_limit", "box_limit", "nearly", "nearly"])
+    value = np.where([True, False] * 2, found.value, -np.inf)
+    attempt = dataclasses.replace(found, status=status, value=value, bound=value)
+    tally = Tally(4, found, atol=1e-3, rtol=0)
+    older = dataclasses.replace(attempt, status=np.full(4, "time_limit"), bound=found.bound + 1)
+    for chunk in attempt, older:
+        tally.enter(as_chunk(np.arange(4), chunk))
+        assert tally.solution((4,)).status.tolist() == ["optimal", "infeasible", "nearly", "nearly"]
 
 
 def test_format_1_of_the_journal_stays_loadable(spy):

@@ -6,18 +6,17 @@ import sys
 from collections.abc import Sequence
 
 import jaxwsr
-from jaxwsr._cli import demo, score, solve
-from jaxwsr._cli.problem import flag
+from jaxwsr._cli import demo, score, solve, spelling, verify
 
-_COMMANDS = {"demo": demo, "solve": solve, "score": score}
+_COMMANDS = {"demo": demo, "solve": solve, "verify": verify, "score": score}
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a subcommand, and return the exit code. Bad input gets one line and no traceback."""
-    parser = argparse.ArgumentParser(prog="jaxwsr", description=jaxwsr.__doc__)
-    parser.add_argument("--version", action="version", version=f"jaxwsr {jaxwsr.__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
+def parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line."""
+    whole = argparse.ArgumentParser(prog="jaxwsr", description=jaxwsr.__doc__, allow_abbrev=False)
+    whole.add_argument("--version", action="version", version=f"jaxwsr {jaxwsr.__version__}")
+    commands = whole.add_subparsers(dest="command", required=True)
     for name, module in _COMMANDS.items():
         # An abbreviation would stop working as soon as another flag began like it.
         command = commands.add_parser(
@@ -26,7 +25,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Before Python 3.14, argparse takes -104dBm for a flag.
         command._negative_number_matcher = re.compile(r"-\.?\d")
         module.configure(command)
-    arguments = parser.parse_args(argv)
+    return whole
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a subcommand, and return the exit code. Bad input gets one line and no traceback."""
+    arguments = parser().parse_args(argv)
     try:
         return int(_COMMANDS[arguments.command].run(arguments))
     except (MemoryError, OSError, TypeError, ValueError) as error:
@@ -38,16 +42,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _one_line(error: Exception) -> str:
-    """Return the message, with each `name=value` of the library spelled as its flag."""
     message = str(error) or type(error).__name__
     if isinstance(error, OSError) and error.filename:
         message = f"{error.filename}: {error.strerror}"
-    message = re.sub(
-        r"`(\w+)(?:=True|='?(\w+)'?)?`",
-        lambda match: f"{flag(match[1])} {match[2] or ''}".strip(),
-        message,
-    )
-    return " ".join(message.splitlines()) + _notes(error)
+    return " ".join(spelling.in_message(message).splitlines()) + _notes(error)
 
 
 def _notes(error: BaseException) -> str:

@@ -12,18 +12,19 @@ _NOISE, _TOLERANCE = 0.01, 0.01
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--channels", type=int, default=1000, help="default: %(default)s")
-    parser.add_argument("--links", type=int, default=10, help="default: %(default)s")
-    parser.add_argument("--seed", type=int, default=0, help="default: %(default)s")
+    add = parser.add_argument
+    add("--count", type=int, default=1000, metavar="N", help="channels; default: %(default)s")
+    add("--links", type=int, default=10, metavar="K", help="links in each; default: %(default)s")
+    add("--seed", type=int, default=0, help="default: %(default)s")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    for name, least in ("channels", 1), ("links", 1), ("seed", 0):
+    for name, least in ("count", 1), ("links", 1), ("seed", 0):
         _checks.option(f"--{name}", getattr(arguments, name), least)
-    gains = jaxwsr.channels.rayleigh(arguments.channels, arguments.links, seed=arguments.seed)
+    gains = jaxwsr.channels.rayleigh(arguments.count, arguments.links, seed=arguments.seed)
     network = jaxwsr.Network(gains, noise=_NOISE, max_power=1.0)
     print(
-        f"{arguments.channels:,} Rayleigh channels with {arguments.links} links and noise "
+        f"{arguments.count:,} Rayleigh channels with {arguments.links} links and noise "
         f"{_NOISE}, on the {jax.default_backend().upper()}",
         flush=True,
     )
@@ -40,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     print(f"Mean sum rate: {solution.value.mean():.3f} bit (full power gives {full_power:.3f})")
     print(f"Mean bound:    {solution.bound.mean():.3f} bit, after {solution.boxes.sum():,} boxes")
     print(
-        f"Time: {seconds:.2f} s, or {1e3 * seconds / arguments.channels:.2f} ms a channel, "
+        f"Time: {seconds:.2f} s, or {1e3 * seconds / arguments.count:.2f} ms a channel, "
         f"after {compiled - started:.1f} s of compilation"
     )
     return int(not proven.all())

@@ -74,6 +74,12 @@ def levels(flag: str, text: str) -> list[float]:
     return [float(level) for level in found]
 
 
+def from_db(level: float | str, reference: str = "1") -> float:
+    """Convert in decimal, which gives the same bits on every machine: result files hash them."""
+    exponent = Decimal(level) / 10 + Decimal(reference).log10()
+    return float(10 ** max(Decimal(-400), min(exponent, Decimal(400))))
+
+
 def _items(text: str) -> list[str]:
     return [item.strip() for item in text.translate(_SPELLING).strip("[] ").split(",")]
 
@@ -83,8 +89,7 @@ def _linear(flag: str, number: str, unit: str, units: Units) -> float:
         return float(number)
     for name, size in units.items():
         if name.startswith("dB") and name.lower() == unit.lower():
-            exponent = float(number) / 10 + math.log10(float(size))
-            return 10**exponent if exponent < 308 else math.inf
+            return from_db(number, size)
         if name == unit:  # In decimal, so that 200mW is the very same number as 0.2.
             return float(Decimal(number) * Decimal(size))
     known = f"use {', '.join(units)} or none" if units else "it takes none"

@@ -3,22 +3,17 @@
 import argparse
 import json
 import math
-from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxwsr import _audit, heuristics
-from jaxwsr._cli import problem, values
+from jaxwsr._cli import flags, problem, saved, values
 from jaxwsr._cli.quantities import POWER
-from jaxwsr._files import results
 from jaxwsr._files.channel_file import ChannelFile
 from jaxwsr._files.variable import Array, FileError
 from jaxwsr._objectives import SumRate
 from jaxwsr._score import Score, score
-from jaxwsr._sweep.batch import Batch
-from jaxwsr._sweep.settings import differences
 
 _JSON_VERSION = 1
 _PERCENTILES = (0, 1, 5, 25, 50, 75, 95, 100)
@@ -26,9 +21,9 @@ _PERCENTILES = (0, 1, 5, 25, 50, 75, 95, 100)
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s OPTIMA [POWERS ...] [--heuristic NAME] [options]"
-    parser.epilog = "A result of jaxwsr solve remembers its channel file and the problem's flags."
+    parser.epilog = "Exit code: 0 however the powers score, 2 on an error."
+    saved.configure(parser)
     add = parser.add_argument
-    add("optima", metavar="OPTIMA", type=Path, help="a result file")
     add(
         "powers",
         metavar="POWERS",
@@ -43,7 +38,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=heuristics.__all__,
         help="also score one of %(choices)s; may be repeated",
     )
-    add("--channels", dest="file", metavar="FILE", help="default: the file that was solved")
     add("--json", action="store_true", help="print the scores as JSON")
 
     add = parser.add_argument_group("what counts as optimal, and as feasible").add_argument
@@ -56,19 +50,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="this share over a limit; default: %(default)s",
     )
-    problem.configure(parser)
+    flags.add_sum_rate(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     if not arguments.powers and not arguments.heuristic:
         raise ValueError("there is nothing to score; name a file of powers, or --heuristic wmmse")
-    solution, settings = results.load(arguments.optima)
-    flags = _flags(arguments.optima, settings, problem.given(arguments))
-    batch = problem.build(flags)
-    _require_same_problem(arguments.optima, settings, batch)
-    assert batch.file is not None
-    network, stated = batch.whole()
-    objective = SumRate(_audit.weights_of(network, stated))
+    solution, _, stated, batch = saved.load(arguments)
+    if batch.file is None or not isinstance(batch.objective, SumRate):
+        kind = f"{type(batch.objective).__name__} on {type(batch.model).__name__}"
+        raise FileError(arguments.optima, f"is for {kind}; only a network's sum rate is scored")
+    network, objective = batch.whole()[0], batch.objective
 
     lines, powers = [str(batch.file)], {}
     for text in arguments.powers:
@@ -77,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
     for name in arguments.heuristic:
         powers[name] = getattr(heuristics, name)(network, objective.weights)
     options = {name: getattr(arguments, name) for name in ("atol", "rtol", "slack")}
-    levels = problem.snr_levels(flags)
+    levels = problem.snr_levels(stated)
 
     records = []
     for label, power in powers.items():
@@ -89,33 +81,6 @@ def run(arguments: argparse.Namespace) -> int:
     document = {"format_version": _JSON_VERSION, "scores": records}
     print(json.dumps(document, indent=2) if arguments.json else "\n".join(lines))
     return 0
-
-
-def _flags(optima: Path, settings: Mapping[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """Return the flags that were solved, under those given now."""
-    saved = settings.get("flags")
-    flags = (saved if isinstance(saved, dict) else {}) | given
-    if "file" not in flags:
-        raise FileError(
-            optima, "does not record its channels; pass --channels FILE and the problem's flags"
-        )
-    if "file" in given:
-        return flags
-    path = Path(flags["file"])
-    for place in path, optima.parent / path, optima.parent / path.name:
-        if place.is_file():
-            return flags | {"file": str(place)}
-    raise FileError(optima, f"was solved from {path}, which is not there; pass --channels FILE")
-
-
-def _require_same_problem(optima: Path, settings: dict[str, Any], batch: Batch) -> None:
-    # A result from Python may spell the same problem another way; `score` checks its values.
-    if "flags" in settings:
-        now = settings | json.loads(results.as_json({"problem": batch.fingerprint()}))
-        if found := differences(settings, now):
-            raise FileError(
-                optima, f"holds the optima of another problem ({', '.join(found)}); solve this one"
-            )
 
 
 def _read_powers(text: str, batch: tuple[int, ...], channels: ChannelFile) -> tuple[Array, str]:

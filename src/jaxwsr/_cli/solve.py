@@ -1,17 +1,15 @@
 """Prove the optimum of every channel in a file. Run again, the same command goes on."""
 
 import argparse
-import re
 import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxwsr._cli import cluster, problem, quantities
+from jaxwsr._cli import cluster, flags, problem, quantities, summary
 from jaxwsr._files.variable import FileError
 from jaxwsr._search.driver import Resources
-from jaxwsr._solution import REMEDIES, Solution
 from jaxwsr._sweep import run as sweep
 from jaxwsr._sweep.settings import solve_options
 
@@ -27,16 +25,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out", required=True, type=Path, help="the result: .npz, .mat, .h5 or .csv")
     add("--overwrite", action="store_true", help="replace an OUT from other data or settings")
     add("--quiet", action="store_true", help="show no progress")
-    problem.configure(parser)
-    problem.configure_models(parser)
+    flags.add_all(parser)
 
     add = parser.add_argument_group("the proof and its limits").add_argument
-    add("--method", help="default: %(default)s")
+    add("--method", metavar="NAME", help="default: %(default)s, the fastest that applies")
     add("--atol", type=float, metavar="A", help="the gap to prove; default: %(default)s")
     add("--rtol", type=float, metavar="R", help="or this share of the value; default: %(default)s")
     add("--precision", choices=("float32", "float64"), help="default: float32 where it is enough")
     add("--time-limit", metavar="TIME", help="for this run, such as 90, 30min or 2h")
-    add("--max-boxes", type=float, metavar="N", help="for each instance")
+    add("--max-boxes", type=float, metavar="N", help="boxes to bound for each instance")
     add("--memory", metavar="SIZE", help="for each worker's open boxes; default: 1GiB")
     defaults = solve_options({})
     parser.set_defaults(**{name: defaults[name] for name in _PASSED_ON})
@@ -49,17 +46,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     options = _options(arguments)
     client = cluster.connect(arguments.workers, arguments.scheduler)
-    flags, out = problem.given(arguments), arguments.out
-    batch = problem.build(flags)
-    if out.exists() and any(map(out.samefile, problem.input_files(flags))):
+    given, out = flags.given(arguments), arguments.out
+    batch = problem.build(given)
+    if out.exists() and any(map(out.samefile, problem.input_files(given))):
         raise FileError(out, "is an input of this command; choose another --out")
-    notes: dict[str, Any] = {"flags": flags}
-    if levels := problem.snr_levels(flags):
+    notes: dict[str, Any] = {"flags": given}
+    if levels := problem.snr_levels(given):
         notes["snr_db"] = levels
 
-    print(batch.file or f"{flags['file']}: read as {batch.network}", flush=True)
+    print(problem.reading(given, batch), flush=True)
     solution = sweep.run(batch, out, options, arguments.overwrite, client, notes)
-    print(*_summary(solution, levels), f"Saved in {out}", sep="\n")
+    print(summary.statuses(solution), *summary.means(solution, levels), sep="\n")
+    print(*summary.remedies(solution), f"Saved in {out}", sep="\n")
     return int(not np.isin(solution.status, _PROVEN).all())
 
 
@@ -73,29 +71,3 @@ def _options(arguments: argparse.Namespace) -> dict[str, Any]:
         size = quantities.quantity("--memory", arguments.memory, quantities.BYTES)
         options["resources"] = Resources(memory=round(min(size, sys.maxsize)))
     return options
-
-
-def _summary(solution: Solution, levels: list[float]) -> list[str]:
-    """Count the statuses, give the mean at each SNR, and say what would prove the rest."""
-    statuses, counts = np.unique(solution.status, return_counts=True)
-    tally = ", ".join(f"{n:,} {status}" for status, n in zip(statuses, counts, strict=True))
-    lines = [f"{solution.value.size:,} instance{'s' * (solution.value.size > 1)}: {tally}"]
-    labels = [f"SNR {level:g} dB: mean" for level in levels] or ["Mean"]
-    values, gaps = (array.reshape(len(labels), -1) for array in (solution.value, solution.gap))
-    for label, value, gap in zip(labels, values, gaps, strict=True):
-        found = np.isfinite(value)
-        if found.any():
-            among = "" if found.all() else f" among the {found.sum():,} with a feasible point"
-            mean, largest = value[found].mean(), gap[found].max()
-            lines.append(f"{label} value {mean:.6g}{among}, largest gap {largest:.3g}")
-    return lines + [
-        f"{name}: {_with_flags(REMEDIES[name])}" for name in statuses if name in REMEDIES
-    ]
-
-
-def _with_flags(remedy: str) -> str:
-    return re.sub(
-        r"(?:Resources\.)?\b(memory|time_limit|max_boxes|atol|rtol|min_rate)\b",
-        lambda match: problem.flag(match[1]),
-        remedy,
-    )

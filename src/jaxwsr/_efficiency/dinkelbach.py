@@ -6,18 +6,19 @@ that priced sum rate, however loose, bounds the efficiency too. Its best point g
 """
 
 import dataclasses
-from typing import cast
 
 import numpy as np
 
-from jaxwsr._efficiency.method import TariffMethod
 from jaxwsr._mixed.settings import Bisection, Mmp, Monotonic
 from jaxwsr._models.network import NetworkSystem
 from jaxwsr._models.powered import MARGIN
+from jaxwsr._network import Network
 from jaxwsr._objectives import PricedRate
-from jaxwsr._recipe import Run
+from jaxwsr._power_control import PowerControl
+from jaxwsr._recipe import Posed, Run
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.protocol import Indices, Method
+from jaxwsr._sum_rate.method import PriceMethod
 from jaxwsr._utility.problem import Utility
 from jaxwsr._utility.recipes import mixed_method
 from jaxwsr._utility.rounds import may_go_on
@@ -59,21 +60,23 @@ def _round(
     static = objective.static_power[:, None]
     # Rounding in these coefficients must not lower the priced problem's optimum.
     price = efficiency[:, None] * objective.inefficiency / static * (1 - MARGIN / 256)
-    priced = Utility(problem.system.take(index), PricedRate((1 + MARGIN / 256) / static, price))
+    model, priced = problem.system.take(index), PricedRate((1 + MARGIN / 256) / static, price)
+    posed: Posed
+    method: Method
+    if inner is None and isinstance(model, Network):
+        posed = PowerControl(model, priced)
+        method = PriceMethod(posed)
+    else:
+        posed = Utility(model, priced)
+        method = mixed_method(posed, inner)
     goal = ledger.goal
-    goal = dataclasses.replace(
-        goal,
-        atol=goal.atol / 2,
-        rtol=goal.rtol / 2,
-        max_boxes=goal.max_boxes - ledger.boxes[index].max(),
-    )
-    found = Ledger(priced, goal)
+    found = Ledger(posed, dataclasses.replace(goal, atol=goal.atol / 2, rtol=goal.rtol / 2))
+    found.boxes[:] = ledger.boxes[index]
     known = np.flatnonzero(ledger.value[index] > -np.inf)
     found.accept(known, ledger.x[index[known]])
-    strong = inner is None and isinstance(priced.system, NetworkSystem)
-    run(cast(Method, TariffMethod(priced) if strong else mixed_method(priced, inner)), found)
+    run(method, found)
 
-    ledger.boxes[index] += found.boxes
+    ledger.boxes[index] = found.boxes
     ledger.cause[index] = found.cause
     ledger.bound[index] = np.minimum(
         ledger.bound[index], np.maximum(found.bound, ledger.value[index])

@@ -17,10 +17,17 @@ FORMAT_VERSION = 1
 FIELDS = ("x", "power", "rates", "sinr", "value", "bound", "status", "boxes")
 # The fields with one entry for each instance, and its type. The others have a row of floats.
 _SCALARS = {"value": np.float64, "bound": np.float64, "status": np.str_, "boxes": np.int64}
+_DERIVED = ("gap", "optimal")
 _LARGEST_MAT_VARIABLE = 2**31
 
 
-def columns(solution: Solution) -> dict[str, Array]:
+def rows(solution: Solution) -> dict[str, Array]:
+    """Return the fields with one batch axis."""
+    count, axes = solution.value.size, solution.value.ndim
+    return {name: a.reshape(count, *a.shape[axes:]) for name, a in _fields(solution).items()}
+
+
+def _fields(solution: Solution) -> dict[str, Array]:
     """A result file has every field, so those that the model lacks are NaN."""
     fields = {name: getattr(solution, name) for name in FIELDS}
     return {
@@ -32,7 +39,7 @@ def columns(solution: Solution) -> dict[str, Array]:
 def save(path: Path, solution: Solution, settings: dict[str, Any]) -> None:
     """Write the file all at once, in the format that its name asks for."""
     check_target(path, solution.value.size, solution.x.shape[-1])
-    arrays = columns(solution) | {"gap": solution.gap}
+    arrays = _fields(solution) | {"gap": solution.gap}
     levels = np.ravel(settings.get("snr_db", ()))
     if levels.dtype.kind in "fi" and levels.size in (1, *solution.value.shape[:1]):
         arrays["snr_db"] = levels.astype(np.float64)
@@ -63,8 +70,7 @@ def check_target(path: Path, instances: int, links: int) -> None:
 def load(path: Path) -> tuple[Solution, dict[str, Any]]:
     """Return the solution and the settings in a result file."""
     with parsing(path):
-        reader = _READERS.get(formats.format_of(path))
-        stored = reader(path) if reader else {}
+        stored = _entries(path)
         if "format_version" not in stored or "jaxwsr_version" not in stored:
             raise FileError(path, "is not a result file of jaxwsr")
         check_version(path, int(np.asarray(stored["format_version"]).item()), FORMAT_VERSION)
@@ -74,9 +80,16 @@ def load(path: Path) -> tuple[Solution, dict[str, Any]]:
         # MATLAB has no arrays of fewer than two axes, and a table has no others.
         shape = tuple(map(int, np.ravel(stored.get("batch_shape", np.shape(stored["value"])))))
         fields: dict[str, Any] = {
-            name: _field(name, np.asarray(stored[name]), shape) for name in FIELDS
+            name: _shaped(name, np.asarray(stored[name]), shape) for name in FIELDS
         }
         return Solution(**fields), json.loads(np.asarray(stored["settings"]).item())
+
+
+def derived(path: Path, instances: int) -> dict[str, Array]:
+    """Return the entries that `load` passes over since they follow from others, as rows."""
+    with parsing(path):
+        stored = _entries(path)
+        return {name: np.reshape(stored[name], instances) for name in _DERIVED if name in stored}
 
 
 def as_json(settings: dict[str, Any]) -> str:
@@ -97,7 +110,12 @@ def check_version(path: Path, found: int, known: int) -> None:
         )
 
 
-def _field(name: str, array: Array, shape: tuple[int, ...]) -> Array:
+def _entries(path: Path) -> dict[str, Any]:
+    reader = _READERS.get(formats.format_of(path))
+    return reader(path) if reader else {}
+
+
+def _shaped(name: str, array: Array, shape: tuple[int, ...]) -> Array:
     if name not in _SCALARS:
         width = array.size // math.prod(shape) if array.size else array.shape[-1]
         return array.astype(np.float64, order="C").reshape(*shape, width)
@@ -150,7 +168,8 @@ def _read_h5(path: Path) -> dict[str, Any]:
     with h5py.File(path, "r") as file:
         if "jaxwsr_version" not in file.attrs:
             return {}
-        return dict(file.attrs) | {name: file[name][()] for name in FIELDS if name in file}
+        names = (name for name in (*FIELDS, *_DERIVED) if name in file)
+        return dict(file.attrs) | {name: file[name][()] for name in names}
 
 
 _WRITERS = {

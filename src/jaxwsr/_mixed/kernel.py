@@ -8,8 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwsr._arithmetic import largest, link_numbers, smallest, stored, total
+from jaxwsr._arithmetic import largest, link_numbers, smallest, stored
 from jaxwsr._mixed.program import Program, Reach
+from jaxwsr._search.choice import first_largest, picked
 from jaxwsr._search.protocol import Candidate, Split, Verdict
 
 # Reduction finds each new limit to within this many halvings of the box's side.
@@ -137,14 +138,13 @@ def bisected(
     """Return the verdict that halves the side of the highest score, of those that can be."""
     middle = (low + high) / 2
     score = jnp.where((low < middle) & (middle < high), jnp.fmax(score, 0), -1)
-    best = largest(score)
-    side = smallest(jnp.where(score == best, link_numbers(score), len(low) - 1))
-    point = total(jnp.where(link_numbers(score) == side, middle, 0))
+    chosen = first_largest(score)
+    side = picked(chosen, link_numbers(score))
     return Verdict(
         box=jnp.concatenate([low, high]),
         bound=bound,
-        rounding=jnp.where(best >= 0, rounding, jnp.inf),
-        split=Split(side, len(low) + side, point),
+        rounding=jnp.where(largest(score) >= 0, rounding, jnp.inf),
+        split=Split(side, len(low) + side, picked(chosen, middle)),
         candidate=candidate,
     )
 

@@ -7,9 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwsr._arithmetic import largest, link_numbers, smallest, total
+from jaxwsr._arithmetic import largest, link_numbers
 from jaxwsr._mixed.kernel import reaches, value_of
 from jaxwsr._mixed.program import Program
+from jaxwsr._search.choice import first_largest, picked
 from jaxwsr._search.protocol import Candidate
 
 _ROUNDS = 32
@@ -32,10 +33,9 @@ class Improve:
             points = jnp.clip(best.x + step * moves, 0, data.top)
             points = jax.vmap(self.program.propose, (None, 0))(data, points)
             values = value_of(reaches(self.program, data, points, points))
-            value = largest(values)
-            first = smallest(jnp.where(values == value, link_numbers(values), 2 * count))
-            x = total(jnp.where((link_numbers(values) == first)[:, None], points, 0))
-            return Candidate(x, value), jnp.where(first > 0, step, step / 2)
+            chosen = first_largest(values)
+            found = Candidate(picked(chosen, points), largest(values))
+            return found, jnp.where(chosen[0], step / 2, step)
 
         state = Candidate(start, jnp.full_like(start[0], -jnp.inf)), jnp.ones_like(start[0])
         best: Candidate = lax.fori_loop(0, _ROUNDS + 2 * count, attempt, state)[0]

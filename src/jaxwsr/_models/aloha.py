@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from jaxwsr import _checks
 from jaxwsr._arithmetic import up
+from jaxwsr._batch import pick
 from jaxwsr._checks import Numbers
-from jaxwsr._models.base import Model, pick, refuse_tracers
+from jaxwsr._models.base import Model, refuse_tracers
 from jaxwsr._models.system import Limits, LogRates, Rates
 from jaxwsr._models.targets import Demand, least_point
 from jaxwsr._power_control import MOST_LINKS
@@ -19,8 +20,10 @@ from jaxwsr._search.protocol import Floats, Indices, Mask
 
 # The safe point exceeds the minimum rates by the first of these shares that is possible.
 _SURPLUSES = (0.1, 1e-2, 1e-4, 1e-7, 1e-10)
-# A point that falls short moves towards it by the first of these shares that is enough.
-_REPAIRS = (*np.geomspace(1e-13, 0.1, 13), 1.0)
+# A point that falls short moves towards it by the first of these shares that is enough. The whole
+# way comes last, since it silences the users without a minimum, whose rates may count too.
+_SMALL = np.geomspace(1e-13, 0.1, 13)
+_REPAIRS = (*_SMALL, 0.5, *(1 - _SMALL[::-1]), 1.0)
 
 
 class Aloha(Model):

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr import _checks, _network
+from jaxwsr._batch import pick
 from jaxwsr._checks import Numbers
-from jaxwsr._models.base import Model, pick, refuse_tracers
+from jaxwsr._models.base import Model, refuse_tracers
 from jaxwsr._models.powered import MARGIN, Powered
 from jaxwsr._network import Network
 from jaxwsr._search.protocol import Floats, Indices, Mask

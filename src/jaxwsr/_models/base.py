@@ -1,9 +1,7 @@
 """The base of the models in `jaxwsr.models`."""
 
 import abc
-from typing import Any, ClassVar, Self
-
-import numpy as np
+from typing import ClassVar, Self
 
 from jaxwsr import _checks
 from jaxwsr._models.system import System
@@ -15,6 +13,8 @@ class Model(abc.ABC):
 
     # Whether its first variables are transmit powers.
     _has_power: ClassVar[bool] = True
+    # Whether its rates are variables, and not a function of the others.
+    _chooses_rates: ClassVar[bool] = False
 
     @property
     @abc.abstractmethod
@@ -39,12 +39,6 @@ class Model(abc.ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.links} links, batch shape {self.batch_shape})"
-
-
-def pick(array: Any, shape: tuple[int, ...], index: Indices, *core: int) -> Any:
-    """Return flat positions of an array that broadcasts to the batch's shape plus ``core``."""
-    shape = shape or (1,)
-    return np.broadcast_to(array, shape + core)[np.unravel_index(index, shape)]
 
 
 def refuse_tracers(name: str, *values: object) -> None:

@@ -48,7 +48,8 @@ def least_point(system: Convex, data: Any, budget: Any, demand: Demand) -> tuple
         high = low + step
         tangent = need + np.einsum("nij,nj->ni", jacobian, high - low)
         holds = ((tangent > high * (1 + rounding)) | (high == 0)).all(1)
-        x[rows[holds]] = high[holds]
+        # Where Newton's step fails the check, a plain step to the need is true without one.
+        x[rows] = np.where(holds[:, None], high, np.fmax(low, kept * np.minimum(need, 2)))
         ease[rows[~holds]] *= 64
         refuted[rows] = (load(shares, x[rows]) > 1 + rounding) | (need > 2).any(1)
         settled = np.where(holds, (step <= _CONVERGED * high).all(1), ease[rows, 0] > 0.01)

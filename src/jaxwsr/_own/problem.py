@@ -16,10 +16,10 @@ from jax import Array
 
 from jaxwsr import _checks
 from jaxwsr._arithmetic import enable_float64
+from jaxwsr._batch import pick
 from jaxwsr._mixed.kernel import Fault
-from jaxwsr._models.base import pick
 from jaxwsr._own.intervals import Interval, UntrackedError, enclose
-from jaxwsr._own.program import ASSUMED_ERROR, Data, OwnProgram, position, summary
+from jaxwsr._own.program import ASSUMED_ERROR, Data, OwnProgram, position
 from jaxwsr._search.protocol import Floats, Indices, Mask
 
 MOST_VARIABLES = 64
@@ -96,7 +96,7 @@ class OwnProblem:
     def outset(self) -> tuple[Floats, Floats, Floats]:
         """Try the lowest corner, the centre and the highest corner, and bound the whole box."""
         index, ones = np.arange(self.count), self.x_unit
-        whole = summary(self.corners(index, 0 * ones, ones))
+        whole = self.program.summary(self.corners(index, 0 * ones, ones))
         bound = np.where(whole.excluded, -np.inf, np.fmin(whole.bound, np.inf))
         shares = np.array([0, 0.5, 1])
         values = np.array([self._values(index, share * ones) for share in shares])
@@ -138,7 +138,7 @@ class OwnProblem:
         )
 
     def _values(self, index: Indices, x: Floats) -> Floats:
-        point = summary(self.corners(index, x, x))
+        point = self.program.summary(self.corners(index, x, x))
         value: Floats = np.where(point.met, point.estimate, -np.inf)
         for row in np.flatnonzero(value == np.inf)[:1]:
             call = self.call(index[row], 0, x[row], x[row])

@@ -35,11 +35,14 @@ class OwnProgram:
         tracked: For each function, whether `enclose` can follow it.
         fingerprint: Of the traced computation. Programs compare by that and not by their functions,
             which may read variables that have changed since they were compiled.
+        strict: Whether a point must meet every constraint with more than rounding to spare, so that
+            it is not isolated.
     """
 
     functions: tuple[Callable[..., Array], ...] = dataclasses.field(compare=False)
     tracked: tuple[bool, ...]
     fingerprint: str = ""
+    strict: bool = False
     suspect = True
 
     def corners(self, data: Data, low: Array, high: Array) -> Interval:
@@ -59,7 +62,7 @@ class OwnProgram:
 
     def reach(self, data: Data, low: Array, high: Array) -> Reach:
         def single(data: Data, low: Array, high: Array) -> Reach:
-            return summary(self.corners(data, low, high))
+            return self.summary(self.corners(data, low, high))
 
         with jax.default_matmul_precision("highest"):
             return jax.vmap(single, -1, -1)(data, low, high)
@@ -67,13 +70,13 @@ class OwnProgram:
     def propose(self, data: Data, x: Array) -> Array:
         return x
 
-
-def summary(corners: Any) -> Reach:
-    """Sum up what `OwnProgram.corners` found, in JAX or in NumPy."""
-    value, low, high = corners
-    xp = value.__array_namespace__()
-    estimate = xp.where(xp.isnan(value).any(-1), xp.nan, value[..., 0])
-    return Reach(high[..., 0], estimate, (low[..., 1:] > 0).any(-1), (value[..., 1:] <= 0).all(-1))
+    def summary(self, corners: Any) -> Reach:
+        """Sum up what `corners` found, in JAX or in NumPy."""
+        value, low, high = corners
+        xp = value.__array_namespace__()
+        estimate = xp.where(xp.isnan(value).any(-1), xp.nan, value[..., 0])
+        met = high[..., 1:] < 0 if self.strict else value[..., 1:] <= 0
+        return Reach(high[..., 0], estimate, (low[..., 1:] > 0).any(-1), met.all(-1))
 
 
 def position(lower: Any, upper: Any, share: Any) -> Any:

@@ -1,17 +1,20 @@
 """The methods for a user's program, as `solve` is offered them."""
 
-from typing import Any, cast
+import dataclasses
+from typing import Any
 
 import numpy as np
 
 from jaxwsr._mixed.method import MixedMethod
 from jaxwsr._mixed.settings import Mmp
-from jaxwsr._own import polyblock
+from jaxwsr._own import polyblock, sit
 from jaxwsr._own.probe import probe
 from jaxwsr._own.problem import OwnProblem, Program
 from jaxwsr._recipe import Recipe, Run
 from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Method
+from jaxwsr._sit.method import SitMethod
+from jaxwsr._sit.proof import Essential
+from jaxwsr._sit.settings import Sit
 
 
 def _applies(model: Any, objective: Any) -> bool:
@@ -20,7 +23,7 @@ def _applies(model: Any, objective: Any) -> bool:
 
 def _by_bisection(problem: OwnProblem, ledger: Ledger, run: Run, settings: Mmp | None) -> None:
     probe(problem)
-    run(cast(Method, MixedMethod(problem, problem.program, settings)), ledger)
+    run(MixedMethod(problem, problem.program, settings), ledger)
 
 
 def _by_polyblock(problem: OwnProblem, ledger: Ledger, run: Run, _: None) -> None:
@@ -28,15 +31,35 @@ def _by_polyblock(problem: OwnProblem, ledger: Ledger, run: Run, _: None) -> Non
     for output in np.flatnonzero(y & (x | (np.arange(len(x)) == 0)))[:1]:
         raise ValueError(
             f"{''.join(problem.names[output])} depends on {'both x and y' if output else 'y'}, "
-            "so method 'polyblock' does not apply; use one of ['auto', 'mmp']"
+            "so method 'polyblock' does not apply; use one of ['auto', 'mmp', 'sit']"
         )
     method = MixedMethod(problem, problem.program, None)
     method.examine = polyblock.Examine(problem.program)
-    run(cast(Method, method), ledger)
+    run(method, ledger)
+
+
+def _without_isolated_points(problem: OwnProblem, _: Sit) -> Essential:
+    problem.program = dataclasses.replace(problem.program, strict=True)
+    return Essential(problem)
+
+
+def _by_transcending(essential: Essential, ledger: Ledger, run: Run, settings: Sit) -> None:
+    problem: OwnProblem = essential.original
+    probe(problem)
+    base = MixedMethod(problem, problem.program, None)
+    essential.prove(SitMethod(base, sit.Judge(problem.program), settings.epsilon), ledger, run)
 
 
 RECIPES = (
     Recipe(name="auto", applies=_applies, pose=OwnProblem, prove=_by_bisection),
     Recipe(name="mmp", applies=_applies, pose=OwnProblem, prove=_by_bisection, settings=Mmp),
     Recipe(name="polyblock", applies=_applies, pose=OwnProblem, prove=_by_polyblock),
+    Recipe(
+        name="sit",
+        applies=_applies,
+        pose=OwnProblem,
+        prove=_by_transcending,
+        settings=Sit,
+        adapt=_without_isolated_points,
+    ),
 )

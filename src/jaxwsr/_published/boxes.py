@@ -10,10 +10,8 @@ from jax import Array
 from jaxwsr._arithmetic import largest, log1p, relative_error, times, total, up
 from jaxwsr._published.problems import SinrProblem
 from jaxwsr._repair import EPS
+from jaxwsr._scaled import LARGEST, floored, negligible_dropped
 from jaxwsr._search.protocol import Candidate, Floats, Indices, Mask
-
-# Scaled gains up to this keep every product of two within float32.
-_LARGEST_FLOAT32_GAIN = 1e16
 
 
 class Data(NamedTuple):
@@ -98,21 +96,20 @@ class SinrBoxes:
         self.width = 2 * problem.links
 
     def fits(self, dtype: np.dtype[Any]) -> Mask:
-        return (self._problem.largest_gain <= _LARGEST_FLOAT32_GAIN) | (dtype == np.float64)
+        return self._problem.largest_gain <= LARGEST[dtype.name]
 
     def load(self, index: Indices, dtype: np.dtype[Any]) -> Data:
         scaled = self._problem.scaled(index)
-        # Raising a gain or a weight, or lowering a target, can only raise the optimum.
-        least, margin = 1e-12 if dtype == np.float32 else 1e-80, 16 * np.finfo(dtype).eps
+        margin = 16 * np.finfo(dtype).eps
         target = np.zeros_like(scaled.direct) if scaled.target is None else scaled.target
         floor = target * (1 - margin - 16 * EPS * np.log1p(target))
-        ceiling = np.maximum(self._problem.highest_sinr(index), least) * scaled.limit
+        ceiling = floored(self._problem.highest_sinr(index), dtype) * scaled.limit
         data = Data(
-            direct=np.maximum(scaled.direct, least),
+            direct=floored(scaled.direct, dtype),
             cross=scaled.cross,
-            weight=np.where(scaled.weight > 0, np.maximum(scaled.weight, least), 0),
+            weight=np.where(scaled.weight > 0, floored(scaled.weight, dtype), 0),
             budget=scaled.budget,
-            floor=np.where(target < least, 0, floor),
+            floor=negligible_dropped(floor, dtype),
             ceiling=ceiling * (1 + margin),
         )
         loaded: Data = jax.tree.map(lambda x: x.astype(dtype), data)

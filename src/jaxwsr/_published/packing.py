@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxwsr._arithmetic import largest, link_numbers, stored, times, total
-from jaxwsr._published.choice import first_largest, picked
+from jaxwsr._search.choice import first_largest, picked
 
 
 class _Tableau(NamedTuple):

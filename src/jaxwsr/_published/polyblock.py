@@ -15,7 +15,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwsr._published.choice import split_edge
+from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Split
 
 _GROWTH = 4

@@ -1,7 +1,6 @@
 """How the published methods are offered to `solve`."""
 
 from collections.abc import Callable
-from typing import cast
 
 from jaxwsr._network import Network
 from jaxwsr._objectives import MinRate, Objective, SumRate
@@ -13,7 +12,6 @@ from jaxwsr._published.sinr import SinrMethod
 from jaxwsr._published.spectral import SpectralMethod
 from jaxwsr._recipe import Recipe, Run
 from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Method
 
 
 def _applies_to(kind: type[Objective]) -> Callable[[object, object], bool]:
@@ -30,8 +28,7 @@ def _with_rate(problem: SinrProblem, settings: Sinr) -> SinrProblem:
 
 
 def _prove_sinr(problem: SinrProblem, ledger: Ledger, run: Run, settings: Sinr) -> None:
-    # Its kernel is an object that holds the settings, where the protocol names a static method.
-    run(cast(Method, SinrMethod(problem, settings)), ledger)
+    run(SinrMethod(problem, settings), ledger)
 
 
 def _prove_spectral(problem: SinrProblem, ledger: Ledger, run: Run, settings: Spectral) -> None:

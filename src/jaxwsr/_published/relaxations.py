@@ -18,7 +18,7 @@ from jaxwsr._published.settings import Relaxation
 from jaxwsr._published.spectral import SpectralMethod
 from jaxwsr._recipe import Run
 from jaxwsr._repair import EPS
-from jaxwsr._search.ledger import RELAXATION, Ledger
+from jaxwsr._search.ledger import PRECISION, RELAXATION, Ledger
 from jaxwsr._search.protocol import Floats, Indices
 
 # A network needs some noise. Keeping this share of it can only tighten the relaxation.
@@ -31,7 +31,11 @@ def bound_by_relaxation(problem: SinrProblem, ledger: Ledger, run: Run, kind: Re
     found = _RelaxedLedger(relaxed, ledger)
     run(SpectralMethod(relaxed), found)
     ledger.bound[:] = np.minimum(ledger.bound, found.bound)
-    ledger.cause[:] = np.where(found.unproven(), found.cause, RELAXATION)
+    # Rounding is not the cause where the relaxation's point loses more than rounding left open.
+    with np.errstate(invalid="ignore"):
+        loose = found.value - ledger.value > found.bound - found.value
+    solved = ~found.unproven() | (loose & (found.cause == PRECISION))
+    ledger.cause[:] = np.where(solved, RELAXATION, found.cause)
 
 
 class _Relaxed(SinrProblem):

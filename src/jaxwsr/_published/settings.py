@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias, get_args
 
 from jax import Array
 
+from jaxwsr import _checks
 from jaxwsr._published.rate_function import check_rate
 
 Bound: TypeAlias = Literal["basic", "improved"]
@@ -38,9 +39,9 @@ class Sinr:
     rate: Callable[[Array], Array] | None = None
 
     def __post_init__(self) -> None:
-        check_choice("bound", self.bound, get_args(Bound))
-        check_choice("incumbent", self.incumbent, get_args(Incumbent))
-        check_choice("branching", self.branching, get_args(Branching))
+        _checks.choice("bound", self.bound, get_args(Bound))
+        _checks.choice("incumbent", self.incumbent, get_args(Incumbent))
+        _checks.choice("branching", self.branching, get_args(Branching))
         if self.rate is not None:
             if self.incumbent == "cgp":
                 raise ValueError(
@@ -63,9 +64,4 @@ class Spectral:
     relaxation: Relaxation | None = None
 
     def __post_init__(self) -> None:
-        check_choice("relaxation", self.relaxation, (None, *get_args(Relaxation)))
-
-
-def check_choice(name: str, value: object, choices: tuple[str | None, ...]) -> None:
-    if not isinstance(value, str | None) or value not in choices:
-        raise ValueError(f"{name} is {value!r:.60}; use one of {list(choices)}")
+        _checks.choice("relaxation", self.relaxation, (None, *get_args(Relaxation)))

@@ -10,12 +10,12 @@ from jax import Array
 
 from jaxwsr._arithmetic import down, log1p, total, up
 from jaxwsr._published.boxes import Data, SinrBoxes, better, corners, middle_rate
-from jaxwsr._published.choice import first_largest, split_edge
 from jaxwsr._published.condense import condense
 from jaxwsr._published.least_power import least_power, raised, reach
 from jaxwsr._published.problems import SinrProblem
 from jaxwsr._published.rate_function import RATE_ERROR, applied
 from jaxwsr._published.settings import Sinr
+from jaxwsr._search.choice import first_largest, split_edge
 from jaxwsr._search.protocol import Candidate, Mask, Split, Verdict
 
 _PROGRAMS = 8

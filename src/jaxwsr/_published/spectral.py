@@ -29,7 +29,6 @@ from jaxwsr._arithmetic import (
     up,
 )
 from jaxwsr._published.boxes import Data, SinrBoxes, better, corners
-from jaxwsr._published.choice import split_edge
 from jaxwsr._published.condense import condense
 from jaxwsr._published.least_power import (
     LeastPower,
@@ -39,6 +38,7 @@ from jaxwsr._published.least_power import (
     raised,
 )
 from jaxwsr._published.packing import solve_packing
+from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Candidate, Split, Verdict
 
 _PROGRAMS = 50

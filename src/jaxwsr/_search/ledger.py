@@ -13,6 +13,8 @@ from jaxwsr._search.protocol import Floats, Indices, Mask, Problem
 # Why an instance may end unproven. Where several causes meet, the last is reported.
 CAUSES = ("precision_limit", "memory_limit", "box_limit", "time_limit", "relaxation_limit")
 PRECISION, MEMORY, BOXES, TIME, RELAXATION = range(len(CAUSES))
+# In place of "optimal" and "infeasible", where the bound holds only under tightened constraints.
+ESSENTIAL = ("essential_optimal", "essential_infeasible")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,13 +38,17 @@ class Goal:
 
 
 class Ledger:
-    """A row for each instance, in the user's units. Its bounds are true at every moment."""
+    """A row for each instance, in the user's units. Its bounds are true at every moment.
+
+    The exception is where method "sit", as its last step, marks an instance as ``essential``.
+    """
 
     def __init__(self, problem: Problem, goal: Goal, recorder: Recorder | None = None) -> None:
         self.problem, self.goal, self.recorder = problem, goal, recorder
         self.x, self.value, self.bound = problem.outset()
         self.boxes = np.zeros(len(self.value), np.int64)
         self.cause = np.full(len(self.value), PRECISION, np.int8)
+        self.essential: Mask = np.zeros(len(self.value), bool)
 
     def offer(self, index: Indices, x: Floats, value: Floats, share: float = 0.0) -> Indices:
         """Confirm each instance's best candidate, and return the instances that gained.
@@ -88,4 +94,6 @@ class Ledger:
 
     def status(self) -> NDArray[np.str_]:
         proven = np.where(self.bound > -np.inf, "optimal", "infeasible")
+        if self.essential.any():
+            proven = np.where(self.essential, np.where(self.bound > -np.inf, *ESSENTIAL), proven)
         return np.where(self.unproven(), np.array(CAUSES)[self.cause], proven)

@@ -5,6 +5,7 @@ feasible. A method lives on the device, in scaled units, and proves bounds. Its 
 functions of one box whose arrays may carry a trailing axis of further boxes.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -71,8 +72,8 @@ class Problem(Protocol):
 class Method(Protocol):
     """A way to bound boxes, each a flat vector of ``width`` numbers, for one problem.
 
-    ``improve`` and ``examine`` are static methods, so their compiled code outlives the object.
-    Open boxes are taken best first, unless ``oldest_first`` is set.
+    Compiled code is found again by comparing kernels, so each is a plain function or a frozen
+    dataclass. Open boxes are taken best first, unless ``oldest_first`` is set.
     """
 
     width: int
@@ -93,10 +94,13 @@ class Method(Protocol):
         An instance may have about as many as it has variables.
         """
 
-    @staticmethod
-    def improve(data: Any, x: Array) -> Candidate:
-        """Search locally from ``x``."""
+    @property
+    def improve(self) -> Callable[[Any, Array], Candidate]:
+        """The kernel that takes data and a point, and searches locally from there."""
 
-    @staticmethod
-    def examine(data: Any, box: Array, threshold: Array) -> Verdict:
-        """Shrink and bound a box. Points worth no more than ``threshold`` may be cut off."""
+    @property
+    def examine(self) -> Callable[[Any, Array, Array], Verdict]:
+        """The kernel that takes data, a box and a threshold, and shrinks and bounds the box.
+
+        Points worth no more than the threshold may be cut off.
+        """

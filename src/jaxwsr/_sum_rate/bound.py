@@ -106,6 +106,11 @@ def shape_of(data: Scaled, box: Box, interference: Interference) -> Shape:
 
 def corner_bound(data: Scaled, box: Box, shape: Shape, threshold: Array) -> Bound:
     """Give every link its highest SINR. No link can then lose more than the bound's slack."""
+    if data.cost is not None:
+        expense = down(total(data.cost * box.power_low), len(data.direct))
+        free = corner_bound(data._replace(cost=None), box, shape, _sum_below(threshold, expense))
+        rounding = free.rounding + relative_error(expense, len(data.direct)) * expense
+        return Bound(-_sum_below(expense, -free.value), rounding, free.box)
     plain = total(shape.rate_high)
     value = up(up(plain), len(data.direct))
     floor = _sinr_after_loss(data, box, jnp.maximum(value - threshold, 0))
@@ -252,3 +257,9 @@ def _above_lowest(box: Box, power: Array) -> Array:
 def _sinr_after_loss(data: Scaled, box: Box, loss: Array) -> Array:
     """Return the SINR at which a link's weighted rate is ``loss`` below its highest."""
     return down(down((1 + box.sinr_high) / exp_above(up(loss / data.weight))) - 1)
+
+
+def _sum_below(first: Array, second: Array) -> Array:
+    """Return at most the exact sum of two numbers of any sign."""
+    rounded = first + second
+    return rounded - relative_error(rounded) * jnp.abs(rounded)

@@ -24,14 +24,14 @@ from jaxwsr._sum_rate.box import Box, Interference
 from jaxwsr._sum_rate.exclusion import has_rival, silence_rivals
 
 
-def contract(data: Scaled, box: Box) -> Box:
-    """Apply each rule once."""
+def contract(data: Scaled, box: Box, dearest: Array | None = None) -> Box:
+    """Apply each rule once. See `stationary` for ``dearest``."""
     if data.budget is not None:
         box = keep_budgets(data, box)
         if data.cost is None:
             box = spend_budgets(data, box)
     box, interference = agree(data, box)
-    box = stationary(data, box, interference)
+    box = stationary(data, box, interference, dearest)
     return box if data.rivals is None else silence_rivals(data, box)
 
 
@@ -64,7 +64,9 @@ def agree(data: Scaled, box: Box) -> tuple[Box, Interference]:
     ), interference
 
 
-def stationary(data: Scaled, box: Box, interference: Interference) -> Box:
+def stationary(
+    data: Scaled, box: Box, interference: Interference, dearest: Array | None = None
+) -> Box:
     """Keep the powers that can meet the first-order conditions. It keeps every optimum.
 
     With ``σ = sinr / (1 + sinr)``, receiver i charges the price ``π = w σ / I``, and link j pays
@@ -74,6 +76,8 @@ def stationary(data: Scaled, box: Box, interference: Interference) -> Box:
     A link at its minimum rate cannot lower its power, and may keep the others from raising theirs.
     A link cannot raise its power while a rival transmits. A multicast link's price is charged
     through some mean of its worst receivers.
+
+    Given ``dearest``, it keeps the optima for all costs of power from the data's up to that.
     """
     links = len(data.direct)
     share_low = down(data.weight * (box.sinr_low / (1 + box.sinr_low)))
@@ -90,7 +94,8 @@ def stationary(data: Scaled, box: Box, interference: Interference) -> Box:
         cost_low += total(price_low if quiet.noise is None else price_low * quiet.noise) * least
         cost_high += total(price_high if loud.noise is None else price_high * loud.noise) * most
     if data.cost is not None:
-        cost_low, cost_high = cost_low + data.cost, cost_high + data.cost
+        cost_low += data.cost
+        cost_high += data.cost if dearest is None else dearest
     per_cost_high, per_cost_low = down(1 / up(cost_high, links)), up(1 / down(cost_low, links))
 
     floor = jnp.maximum(

@@ -39,7 +39,8 @@ def bound_by_groups(problem: PowerControl, ledger: Ledger, run: Run) -> None:
         for page in pages:
             if not ledger.goal.seconds_left():
                 return
-            index = page[ledger.unproven()[page]]
+            if not len(index := page[ledger.unproven()[page]]):
+                continue
             data = problem.scaled(index)
             pairs = zip(data.direct, _coupling(data), strict=True)
             found = [partition(*gains, size) for gains in pairs]

@@ -8,6 +8,7 @@ from jaxwsr._arithmetic import (
     largest,
     link_numbers,
     log1p,
+    smallest,
     times,
     tiny,
     total,
@@ -26,16 +27,23 @@ _REPAIR_STEPS = 4
 
 
 def candidate(data: Scaled, power: Array) -> Candidate:
-    """Make powers feasible up to rounding, and return them with their sum rate."""
+    """Make powers feasible up to rounding, and return them with their value."""
+    power = feasible(data, power)
+    value = sum_rate(data, power)
+    return Candidate(power, value if data.cost is None else value - total(data.cost * power))
+
+
+def sum_rate(data: Scaled, power: Array) -> Array:
+    return total(data.weight * log1p(data.direct * power / interference_at(data, power)))
+
+
+def feasible(data: Scaled, power: Array) -> Array:
+    """Move powers into the feasible set, up to rounding."""
     power = jnp.clip(power, 0, data.limit)
     if data.rivals is not None:
         power = without_losers(data, power, _merit(data, power))
     power = _fill(data, power)
-    if data.target is not None:
-        power = _meet_targets(data, power)
-    sinr = data.direct * power / interference_at(data, power)
-    value = total(data.weight * log1p(sinr))
-    return Candidate(power, value if data.cost is None else value - total(data.cost * power))
+    return power if data.target is None else _meet_targets(data, power)
 
 
 def improve(data: Scaled, start: Array) -> Candidate:
@@ -126,10 +134,14 @@ def _meet_targets(data: Scaled, power: Array) -> Array:
         return result
 
     def raise_short(_: Array, power: Array) -> Array:
-        return _fill(data, jnp.maximum(power, up(needed(power), len(power))))
+        # A link without a minimum must stay silent if it is, since it may have a rival.
+        raised = jnp.maximum(power, up(needed(power), len(power)))
+        return _fill(data, jnp.where(data.target > 0, raised, power))
 
     power = lax.fori_loop(0, _REPAIR_STEPS, raise_short, power)
     here, there = power - down(needed(power)), data.safe - down(needed(data.safe))
-    step = largest(jnp.where(here < 0, here / (here - jnp.maximum(there, 0)), 0))
-    mixed: Array = power + step * (data.safe - power)
+    # Each share is found by itself: one less the other would lose a share that is tiny.
+    there = jnp.maximum(there, 0)
+    kept = smallest(jnp.where(here < 0, there / (there - here), 1))
+    mixed: Array = kept * power + largest(jnp.where(here < 0, here / (here - there), 0)) * data.safe
     return mixed

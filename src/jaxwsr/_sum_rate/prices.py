@@ -72,6 +72,9 @@ def _search(
         damage = transposed_times(data.cross, multiplier / interference)
         cost = damage + tax
         wanted = _within_sinr_range(box, shape, multiplier, cost, interference / data.direct)
+        if data.target is not None:
+            needed = _making_way(data, box, shape, prices, cost, interference)
+            wanted = jnp.maximum(wanted, needed)
 
         # An undecided link is paid until it is indifferent between least and most interference.
         charge = transposed_times(data.cross, multiplier * shape.harm) + tax
@@ -135,6 +138,21 @@ def _within_sinr_range(
     least = jnp.where(floor > box.power_low, floor * push, 0)
     most = jnp.where(ceiling < box.power_high, ceiling * ease, _LARGEST)
     return jnp.minimum(jnp.maximum(shape.slope, least), jnp.minimum(most, _LARGEST))
+
+
+def _making_way(
+    data: Scaled, box: Box, shape: Shape, prices: Prices, cost: Array, interference: Array
+) -> Array:
+    """Return the multiplier at which the others let a link reach its least SINR at full power.
+
+    This is a Newton step: the interference falls by the share ``yielding`` for each unit of the
+    multiplier. Steps in proportion to the shortfall stall where the link hears mostly noise.
+    """
+    point, multiplier, _ = prices
+    short = box.sinr_low * interference / data.direct / box.power_high - 1
+    yielding = times(data.cross**2, shape.on * point / cost) / interference**2
+    change = jnp.clip(short / (yielding + tiny(point)), -multiplier, multiplier)
+    return jnp.minimum(multiplier + change, _LARGEST)
 
 
 def _newton_step(data: Scaled, price: Array, demand: Array, give: Array) -> Array:

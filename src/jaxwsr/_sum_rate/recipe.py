@@ -1,9 +1,8 @@
 """The default way to maximise a network's weighted sum rate."""
 
 from jaxwsr._network import Network
-from jaxwsr._objectives import SumRate
+from jaxwsr._objectives import PricedRate, SumRate
 from jaxwsr._power_control import PowerControl
-from jaxwsr._priced_rate import PricedRate
 from jaxwsr._recipe import Recipe, Run
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._sum_rate.groups import bound_by_groups

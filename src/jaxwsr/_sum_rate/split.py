@@ -6,8 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._arithmetic import largest, link_numbers, log, log1p, relative_error, smallest, total
+from jaxwsr._arithmetic import largest, link_numbers, log, log1p, relative_error, total
 from jaxwsr._scaled import Scaled
+from jaxwsr._search.choice import first_largest, picked
 from jaxwsr._search.protocol import Split
 from jaxwsr._sum_rate.bound import Shape
 from jaxwsr._sum_rate.box import Box
@@ -43,18 +44,17 @@ def choose_split(
     score = data.weight * jnp.where(shape.on, error, _UNDECIDED_ERROR * rate_high)
     wide = (point > low) & (point < high) & (high > low * (1 + 8 * relative_error(low, links)))
     score = jnp.where(wide & (score >= 0), score, -1)
-    best = largest(score)
-    link = smallest(jnp.where(score == best, link_numbers(score), links - 1))
-    point = total(jnp.where(link_numbers(score) == link, point, 0))
+    chosen = first_largest(score)
+    link, point = picked(chosen, link_numbers(score)), picked(chosen, point)
     lower, upper = (Box._fields.index(name) * links + link for name in ("sinr_low", "sinr_high"))
     if data.rivals is not None:
         live = box.power_high > 0
-        contested = largest(live & has_rival(data, live) & (link_numbers(score) == link))
+        contested = largest(live & has_rival(data, live) & chosen)
         # `Notes.may_rest` follows the box in its vector.
         lower = jnp.where(contested, sum(map(len, box)) + link, lower)
         upper = jnp.where(contested, Box._fields.index("power_high") * links + link, upper)
         point = jnp.where(contested, 0, point)
-    split, splittable = Split(lower, upper, point), best >= 0
+    split, splittable = Split(lower, upper, point), largest(score) >= 0
     if excess is not None:
         other, wider = _power_split(box, shape)
         unexplained = wider & (excess > _EXPLAINED * total(jnp.maximum(score, 0)))
@@ -66,18 +66,16 @@ def choose_split(
 def _power_split(box: Box, shape: Shape) -> tuple[Split, Array]:
     """Halve the widest power of a link that is on, and tell whether it is wider than the SINRs.
 
-    At high SNR the SINRs hardly fix the powers' scale, along which the worst receiver may change.
+    At high SNR the SINRs hardly fix the powers' scale. But the cost of power depends on it, and
+    so may which receiver is worst.
     """
     links = len(box.point)
     width = log(jnp.where(shape.on, box.power_high / box.power_low, 1))
-    widest = largest(width)
-    link = smallest(jnp.where(width == widest, link_numbers(width), links - 1))
-    middle = jnp.sqrt(box.power_low) * jnp.sqrt(box.power_high)
-    point = total(jnp.where(link_numbers(width) == link, middle, 0))
+    chosen, middle = first_largest(width), jnp.sqrt(box.power_low) * jnp.sqrt(box.power_high)
+    link = picked(chosen, link_numbers(width))
     lower, upper = (Box._fields.index(name) * links + link for name in ("power_low", "power_high"))
-    return Split(lower, upper, point), widest > largest(shape.span) + 8 * relative_error(
-        width, links
-    )
+    wider = largest(width) > largest(shape.span) + 8 * relative_error(width, links)
+    return Split(lower, upper, picked(chosen, middle)), wider
 
 
 def _chord_error(box: Box, shape: Shape, middle: Array, rate_high: Array) -> tuple[Array, Array]:

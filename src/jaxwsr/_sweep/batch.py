@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxwsr import _checks, _network, _objectives
+from jaxwsr._batch import pick
 from jaxwsr._files.channel_file import ChannelFile
 from jaxwsr._files.variable import Array
 from jaxwsr._models.base import Model
@@ -25,20 +26,20 @@ _MOST_SPELLED_OUT = 256
 class Batch:
     """A network or another model and an objective, whose instances are numbered in row order.
 
-    With a ``file``, the gains stay there until they are needed, and those of ``network`` are only
+    With a ``file``, the gains stay there until they are needed, and those of ``model`` are only
     a stand-in.
     """
 
-    network: Any
+    model: Any
     objective: Objective
     file: ChannelFile | None = None
 
     @functools.cached_property
     def shape(self) -> tuple[int, ...]:
-        shapes = {"network": self.network.batch_shape}
+        shapes = {"model": self.model.batch_shape}
         if self.file:
             shapes["gains"] = self.file.batch_shape
-        shapes |= _objectives.batch_shapes(self.objective, self.network.links)
+        shapes |= _objectives.batch_shapes(self.objective, self.model.links)
         return _checks.common_batch(shapes)
 
     @property
@@ -47,17 +48,19 @@ class Batch:
 
     def whole(self) -> tuple[Any, Objective]:
         """Return all instances, in the batch's shape."""
-        network = _with_gains(self.network, self.file.read()) if self.file else self.network
-        return network, self.objective
+        model = _with_gains(self.model, self.file.read()) if self.file else self.model
+        return model, self.objective
 
     def take(self, index: Array) -> tuple[Any, Objective]:
         """Return these instances as a flat batch."""
-        objective = _objectives.take(self.objective, self.shape, self.network.links, index)
-        if isinstance(self.network, Model):
-            return self.network._take(self.shape, index), objective
-        network = _network.take(self.network, self.shape, index)
-        if self.file:  # Its axes are the last ones of the batch.
-            network = _with_gains(network, self.file.take(index % math.prod(self.file.batch_shape)))
+        objective = _objectives.take(self.objective, self.shape, self.model.links, index)
+        if isinstance(self.model, Model):
+            return self.model._take(self.shape, index), objective
+        network = _network.take(self.model, self.shape, index)
+        if self.file:
+            shape = self.file.batch_shape
+            places = pick(np.arange(math.prod(shape)).reshape(shape), self.shape, index)
+            network = _with_gains(network, self.file.take(places))
         return network, objective
 
     def fingerprint(self) -> dict[str, Any]:
@@ -66,9 +69,9 @@ class Batch:
         Arguments at their defaults are left out, so a new one does not disown older results.
         """
         record: dict[str, Any] = {"objective": type(self.objective).__name__}
-        if isinstance(self.network, Model):
-            record["model"] = type(self.network).__name__
-        for part in self.network, self.objective:
+        if isinstance(self.model, Model):
+            record["model"] = type(self.model).__name__
+        for part in self.model, self.objective:
             for name, parameter in inspect.signature(type(part)).parameters.items():
                 value = getattr(part, name)
                 if name == "gains" and self.file:
@@ -79,6 +82,12 @@ class Batch:
                 elif value is not None and (recorded := _recorded(value)) != parameter.default:
                     record[name] = recorded
         return record
+
+
+def is_hashed(recorded: Any) -> bool:
+    """Tell whether a fingerprint has only the hash of this argument, or of a part of it."""
+    parts = recorded if isinstance(recorded, list) else [recorded]
+    return any(isinstance(part, dict) for part in parts)
 
 
 def _with_gains(network: Network, gains: Array) -> Network:

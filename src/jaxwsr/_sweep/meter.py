@@ -10,7 +10,8 @@ from jaxwsr._search.progress import is_watched
 
 FIRST_LINE_SECONDS = 5.0
 _LONGEST_SILENCE = 60.0
-_LINE = "{n:,} of {total:,} instances ({percentage:.0f}%), {rate_noinv_fmt}, {remaining} left"
+_COUNT = "{n:,} of {total:,} instances ({percentage:.0f}%)"
+_PACE = ", {rate_noinv_fmt}, {remaining} left"
 
 
 class Meter:
@@ -34,7 +35,7 @@ class Meter:
             self._thread = threading.Thread(target=report, args=[tqdm], daemon=True)
             self._thread.start()
 
-    def update(self, finished: int, remark: str) -> None:
+    def update(self, finished: int, remark: str = "") -> None:
         """Count further instances as finished."""
         self._done += finished
         self._remark = remark
@@ -56,8 +57,9 @@ class Meter:
         while not self._closed.wait(pause):
             elapsed = time.monotonic() - started
             pause = min(_LONGEST_SILENCE, max(FIRST_LINE_SECONDS, elapsed / 10))
+            form = _COUNT + _PACE * (self._done > self._initial)
             line = tqdm.format_meter(
-                self._done, self._total, elapsed, unit="", bar_format=_LINE, initial=self._initial
+                self._done, self._total, elapsed, unit="", bar_format=form, initial=self._initial
             )
             remark = self._remark and f", {self._remark}"
             print(" ".join(line.split()) + remark, file=sys.stderr, flush=True)

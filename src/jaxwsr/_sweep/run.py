@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr import _checks
+from jaxwsr import _catalogue, _checks
 from jaxwsr._files import results
 from jaxwsr._files.variable import Array
 from jaxwsr._models.base import Model
@@ -28,7 +28,6 @@ from jaxwsr._sweep.schedule import Schedule, largest_chunk
 from jaxwsr._sweep.store import Store
 from jaxwsr._sweep.tally import Tally, as_chunk
 from jaxwsr._sweep.task import Task
-from jaxwsr._utility.problem import Utility
 
 # A million channels of 20 links at 25 SNRs stay below it. Results take about 32 bytes for each.
 MOST_POWERS = 2**29
@@ -117,7 +116,8 @@ def run(
 
 def _described(model: Model, objective: Objective, solution: Solution) -> Solution:
     """Restore what a result file cannot hold: the details, and that a field is absent."""
-    found = Utility(model, objective).describe(solution.x.reshape(-1, solution.x.shape[-1]))
+    recipe, _ = _catalogue.choose(model, objective, "auto")
+    found = recipe.pose(model, objective).describe(solution.x.reshape(-1, solution.x.shape[-1]))
     details = {name: a.reshape(solution.value.shape + a.shape[1:]) for name, a in found.items()}
     fields = {name: details.pop(name, None) for name in ("power", "rates", "sinr")}
     return dataclasses.replace(solution, **fields, details=details)
@@ -129,7 +129,7 @@ def _check_request(batch: Batch, out: Path, options: dict[str, Any]) -> Solution
         raise TypeError(
             f"objective is of type {type(batch.objective).__name__}; pass jaxwsr.SumRate(weights)"
         )
-    links = batch.network.links
+    links = batch.model.links
     if batch.size * links > MOST_POWERS:
         raise ValueError(
             f"{batch.size:,} instances of {links} links are past the limit of {MOST_POWERS:,} "
@@ -149,7 +149,7 @@ def _work(
     meter: Meter,
 ) -> None:
     """Keep the runner busy, and save what it finishes, until all is done or the time is up."""
-    schedule = Schedule(tally.queue(), batch.network.links)
+    schedule = Schedule(tally.queue(), batch.model.links)
     while time.monotonic() < deadline + _GRACE_SECONDS:
         slots = runner.slots()
         # Even with no worker one task goes out, since that makes an adaptive cluster grow.
@@ -174,7 +174,7 @@ def _work(
 
 def _bound_untried(batch: Batch, options: dict[str, Any], tally: Tally) -> None:
     """Give a feasible point and a true bound to the instances for which there was no time."""
-    untried, size = tally.untried(), largest_chunk(batch.network.links)
+    untried, size = tally.untried(), largest_chunk(batch.model.links)
     for start in range(0, len(untried), size):
         index = untried[start : start + size]
         tally.enter(as_chunk(index, _at_once(batch, index, options)))

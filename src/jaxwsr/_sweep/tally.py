@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr._files.results import columns
+from jaxwsr._files.results import rows
 from jaxwsr._files.variable import Array
-from jaxwsr._search.ledger import Goal
+from jaxwsr._search.ledger import CAUSES, Goal
 from jaxwsr._solution import Solution
 
 # The one status that another attempt may change under the same limits.
 UNFINISHED = "time_limit"
 _STATUS = np.dtype("S24")
+# Untried, or stopped by a limit. Any other status is final.
+_OPEN = np.array(["", *CAUSES], _STATUS)
 
 
 def as_chunk(index: Array, solution: Solution) -> dict[str, Array]:
     """Return a solution's fields with one batch axis, and the instances that they belong to."""
-    axes = solution.value.ndim
-    chunk = {name: a.reshape(len(index), *a.shape[axes:]) for name, a in columns(solution).items()}
+    chunk = rows(solution)
     return chunk | {"status": chunk["status"].astype(_STATUS), "index": index}
 
 
@@ -30,7 +31,7 @@ class Tally:
         self._goal = Goal(float(atol), float(rtol), deadline=math.inf, max_boxes=math.inf)
         self._columns = {
             name: np.zeros((size, *array.shape[1:]), _STATUS if name == "status" else array.dtype)
-            for name, array in columns(example).items()
+            for name, array in rows(example).items()
         }
         self._columns["value"][:], self._columns["bound"][:] = -np.inf, np.inf
 
@@ -45,11 +46,15 @@ class Tally:
             columns[name][index[better]] = chunk[name][better]
         value = columns["value"][index]
         bound = np.maximum(value, np.minimum(columns["bound"][index], chunk["bound"]))
-        status = chunk["status"].astype(_STATUS)
+        # A final status may claim less than "optimal" does, and it qualifies the bound for good.
+        held = columns["status"][index]
+        status = np.where(np.isin(held, _OPEN), chunk["status"].astype(_STATUS), held)
         status[np.isin(status, np.array(reopened, _STATUS))] = UNFINISHED
+        # Attempts that each stopped short may prove an instance together.
+        stopped = np.isin(status, _OPEN)
         with np.errstate(invalid="ignore"):
-            status[bound - value <= self._goal.tolerance(value)] = "optimal"
-        status[bound == -np.inf] = "infeasible"
+            status[stopped & (bound - value <= self._goal.tolerance(value))] = "optimal"
+        status[stopped & (bound == -np.inf)] = "infeasible"
         columns["bound"][index], columns["status"][index] = bound, status
         columns["boxes"][index] = np.maximum(columns["boxes"][index], chunk["boxes"])
 

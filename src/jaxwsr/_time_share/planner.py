@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr._objectives import SumRate
-from jaxwsr._priced_rate import PricedRate
+from jaxwsr._objectives import PricedRate, SumRate
 from jaxwsr._search.ledger import Goal
 from jaxwsr._search.protocol import Floats, Indices, Mask
 from jaxwsr._solution import Solution
@@ -27,6 +26,8 @@ _STEADY = 0.7
 _INNER = 0.25
 # An instance is given up if its gap has hardly shrunk in this many rounds, and two for each link.
 _PATIENCE = 15
+# The parts of the last schedule that are tried in a mix that starves a link.
+_PARTS = np.geomspace(1e-12, 0.1, 12)
 
 
 class Planner:
@@ -148,8 +149,15 @@ class Planner:
         shares = self.shares.copy()
         shares[index] = mix.shares / mix.shares.sum(1, keepdims=True)
         value = self._worth(utility, least, shares)
-        better = value > self.value
-        self.shares[better], self.value[better] = shares[better], value[better]
+        # The program starves a link whose share is below its own tolerance. Some of the last
+        # schedule mends that.
+        last = self.shares.copy()
+        starved = (value == -np.inf) | (value == 0)
+        for part in (0, *_PARTS) if starved.any() else (0,):
+            blend = shares + np.where(starved[:, None], part * (last - shares), 0)
+            value = self._worth(utility, least, blend)
+            better = value > self.value
+            self.shares[better], self.value[better] = blend[better], value[better]
 
         prices = np.zeros((2, *least.shape))
         prices[: len(scale), index] = (

@@ -107,6 +107,8 @@ def time_share(
     outline = solve(
         model, SumRate(arguments["weights"]), atol=atol, rtol=rtol, time_limit=0, **options
     )
+    if "original_bound" in outline.details:
+        raise ValueError("method 'sit' may bound only a tightened problem; use method='auto'")
     *batch, links = outline.rates.shape
     shapes = {name: _checks.per_link(name, value, links) for name, value in arguments.items()}
     shape = _checks.common_batch({"model": tuple(batch)} | shapes)

@@ -15,6 +15,9 @@ ROUNDING = 1e-12
 # The logarithm is interpolated at this many rates on each side of the incumbent's, up to the
 # factor ``exp(_REACH)`` away.
 _KNOTS, _REACH = 9, 6.0
+# The knots' centre is at least this share of the link's peak. HiGHS reads an entry below 1e-9 as 0,
+# and would get the rate for nothing.
+_FAINTEST = 1e-8
 
 
 class Pieces(NamedTuple):
@@ -104,7 +107,7 @@ class LogSum:
     def pieces(self, peak: Floats, near: Floats, tolerance: Floats) -> Pieces:
         """Interpolate each logarithm, at knots that crowd around the incumbent's rate."""
         count, links = peak.shape
-        centre = np.where(near > 0, near, 1e-3 * peak)
+        centre = np.where(near > 0, np.maximum(near, _FAINTEST * peak), 1e-3 * peak)
         # A chord over the factor exp(d) errs by d² / 8.
         finest = np.sqrt(np.fmin(tolerance / self.weights.sum(1), 0.01))
         steps = np.geomspace(finest, _REACH, _KNOTS, axis=1)

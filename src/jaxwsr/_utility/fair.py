@@ -26,6 +26,8 @@ _LONGEST_STEP = 4.0
 _LEAST_BARRIER = 1e-15
 # Multipliers stay within this factor of those that the barrier implies.
 _DRIFT = 1e3
+# Below this logarithm, a variable or a rate may have lost digits to underflow.
+_UNDERFLOW = -600
 
 
 class _Point(NamedTuple):
@@ -80,7 +82,7 @@ def _ascend(problem: Utility, ledger: Ledger, index: Indices) -> None:
         z = z + length * step
         implied = point.present * barrier[:, None] / _evaluate(system, data, z).slack
         multiplier = np.clip(multiplier + length * change, implied / _DRIFT, implied * _DRIFT)
-        barrier = np.where(gain < barrier, barrier / 8, barrier)
+        barrier = np.where((gain < barrier) | (length[:, 0] == 0), barrier / 8, barrier)
         going = may_go_on(ledger, index) & (barrier > _LEAST_BARRIER) & np.isfinite(z).all(1)
         state = select((index, data, z, multiplier, barrier, ceiling), going)
         index, data, z, multiplier, barrier, ceiling = state
@@ -101,7 +103,9 @@ def _interior(system: Convex, data: Data, feasible: Floats) -> tuple[Floats, Mas
     centre = 0.5 / data.limits.budget.sum(2).max(1, initial=1)[:, None]
     z, inside = np.zeros_like(feasible), np.zeros(len(feasible), bool)
     for halvings in range(_MOST_HALVINGS):
-        trial = np.log(feasible + 0.5**halvings * (centre - feasible))
+        # A silent link's power falls faster, since it may be heard far above the noise.
+        share = 0.5**halvings
+        trial = np.log((1 - share) * feasible + share**4 * centre)
         fresh = ~inside & (_evaluate(system, data, trial).slack > 0).all(1)
         z[fresh], inside = trial[fresh], inside | fresh
         if inside.all():
@@ -115,10 +119,13 @@ def _evaluate(system: Convex, data: Data, z: Floats) -> _Point:
     rates = system.log_rates(data.model, x)
     spent = budget * x[:, None]
     present = np.hstack([data.top > 0, min_rate > 0, budget.any(2)])
-    slack = np.hstack([-z, rates.value - np.log(min_rate / math.log(2)), 1 - spent.sum(2)])
-    limits = np.broadcast_to(-np.eye(z.shape[1]), rates.jacobian.shape)
+    slack = np.hstack(
+        [-np.expm1(z), rates.value - np.log(min_rate / math.log(2)), 1 - spent.sum(2)]
+    )
+    limits = -np.eye(z.shape[1]) * x[:, None]
     normal = np.hstack([limits, rates.jacobian, -spent]) * present[..., None] * data.top[:, None]
-    value = (data.terms.weight * rates.value).sum(1)
+    lost = ((np.minimum(z, rates.value) < _UNDERFLOW) & (data.top > 0)).any(1)
+    value = np.where(lost, np.nan, (data.terms.weight * rates.value).sum(1))
     return _Point(x, rates, value, present, np.where(present, slack, 1), normal)
 
 
@@ -127,12 +134,12 @@ def _newton_step(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the steps of the point and of the multipliers, and what the first should gain."""
     links = point.x.shape[1]
-    _, for_rates, for_budgets = np.split(multiplier, [links, 2 * links], axis=1)
+    for_limits, for_rates, for_budgets = np.split(multiplier, [links, 2 * links], axis=1)
     implied, stiffness = point.present * barrier[:, None] / point.slack, multiplier / point.slack
     gradient = _combined(data.terms.weight, point.rates.jacobian) + _combined(implied, point.normal)
     matrix = point.rates.curvature(data.terms.weight + for_rates)
     matrix += point.normal.mT @ (stiffness[..., None] * point.normal)
-    diagonal = _combined(for_budgets, data.limits.budget) * point.x + (1 - data.top)
+    diagonal = (for_limits + _combined(for_budgets, data.limits.budget)) * point.x + (1 - data.top)
     # The last term keeps the matrix regular where rounding has made it singular.
     diagonal += 16 * EPS * np.diagonal(matrix, axis1=1, axis2=2) + 1e-30
     step = np.linalg.solve(matrix + diagonal[:, None] * np.eye(links), gradient[..., None])

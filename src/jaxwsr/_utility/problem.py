@@ -7,16 +7,20 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxwsr import _checks, _objectives
+from jaxwsr import _batch, _checks, _objectives
 from jaxwsr._models.network import NetworkSystem
 from jaxwsr._models.powered import MARGIN
 from jaxwsr._models.system import Limits, System
 from jaxwsr._network import Network
-from jaxwsr._objectives import GlobalEfficiency, MinEfficiency, MinRate, ProportionalFair
+from jaxwsr._objectives import (
+    GlobalEfficiency,
+    MinEfficiency,
+    MinRate,
+    PricedRate,
+    ProportionalFair,
+)
+from jaxwsr._scaled import LARGEST
 from jaxwsr._search.protocol import Floats, Indices, Mask
-
-# Scaled data up to these keeps every product of two within range.
-_LARGEST = {"float32": 1e16, "float64": 1e100}
 
 
 class Terms(NamedTuple):
@@ -84,8 +88,8 @@ class Utility:
         if isinstance(objective, ProportionalFair):
             return Terms(weight, None)
         weight = weight / math.log(2)
-        if hasattr(objective, "price"):
-            return Terms(weight, objective.price * unit / self.value_unit[index, None])
+        if isinstance(objective, PricedRate):
+            return Terms(weight, objective.cost * unit / self.value_unit[index, None])
         if not hasattr(objective, "static_power"):
             return Terms(weight, None)
         static = objective.static_power
@@ -93,7 +97,7 @@ class Utility:
         return Terms(weight / static, objective.inefficiency * unit / static)
 
     def fits(self, dtype: np.dtype[Any]) -> Mask:
-        return self._largest <= _LARGEST[dtype.name]
+        return self._largest <= LARGEST[dtype.name]
 
     def load(self, index: Indices, dtype: np.dtype[Any]) -> Data:
         system = self.system
@@ -132,10 +136,7 @@ class Utility:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def pages(self) -> Iterator[Indices]:
-        """Run through the batch in pieces whose matrices take little memory."""
-        index = np.arange(len(self.x_unit))
-        size = max(1, 2**16 // self.links**2)
-        return (index[first : first + size] for first in range(0, len(index), size))
+        return _batch.pages(len(self.x_unit), 2 * self.links**2)
 
     def _check_links(self, wanted: Mask) -> None:
         """Refuse instances on which the objective has no finite value."""

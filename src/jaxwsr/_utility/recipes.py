@@ -1,6 +1,6 @@
 """The methods for any objective on any model, as `solve` is offered them."""
 
-from typing import Any, cast
+from typing import Any
 
 from jaxwsr._mixed.method import MixedMethod
 from jaxwsr._mixed.settings import Bisection, Mmp, Monotonic
@@ -11,7 +11,6 @@ from jaxwsr._network import Network
 from jaxwsr._objectives import MinEfficiency, MinRate, ProportionalFair, SumRate
 from jaxwsr._recipe import Recipe, Run
 from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Method
 from jaxwsr._utility.fair import prove_fair
 from jaxwsr._utility.max_min import prove_max_min
 from jaxwsr._utility.problem import Utility
@@ -25,7 +24,9 @@ def applies(model: Any, objective: Any) -> bool:
     if isinstance(model, Network):
         # Other objectives have no method for such networks, and posing them says so.
         return not isinstance(objective, SumRate) or model._is_plain()
-    return isinstance(model, Model) and (model._has_power or not hasattr(objective, "inefficiency"))
+    if not isinstance(model, Model) or model._chooses_rates:
+        return False
+    return model._has_power or not hasattr(objective, "inefficiency")
 
 
 def mixed_method(problem: Utility, settings: Bisection | None) -> MixedMethod:
@@ -34,7 +35,7 @@ def mixed_method(problem: Utility, settings: Bisection | None) -> MixedMethod:
 
 
 def _prove(problem: Utility, ledger: Ledger, run: Run, settings: Bisection | None) -> None:
-    run(cast(Method, mixed_method(problem, settings)), ledger)
+    run(mixed_method(problem, settings), ledger)
 
 
 def recipe(name: str, models: Any, objectives: Any, prove: Any, **more: type) -> Recipe:

@@ -13,12 +13,11 @@ from jax import Array
 from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
-from jaxwsr import _checks
-from jaxwsr._allocate import allocate
+from jaxwsr._allocate import allocate, iteration_count
 from jaxwsr._checks import Numbers
 from jaxwsr._network import Network
 from jaxwsr.heuristics import _direct, _geometric, _pricing, _wmmse
-from jaxwsr.heuristics._reweighting import reweighted, reweighted_relaxation
+from jaxwsr.heuristics._reweighting import reweighted_relaxation
 
 __all__ = [
     "best_link",
@@ -85,6 +84,21 @@ def condensation(
     results. A link that starts at 0 stays there.
     """
     return _search("condensation", _geometric.condensation, network, weights, start, iterations)
+
+
+def reweighted(
+    network: Network,
+    weights: ArrayLike = 1,
+    *,
+    start: ArrayLike | None = None,
+    iterations: int = 100,
+) -> Numbers:
+    """Climb by the reweighting of Tan et al. (2011), Algorithm 2, without its branch and bound.
+
+    Each iteration maximises ``Σ m log sinr`` with ``m = w sinr / (1 + sinr)``. The paper writes the
+    power limits as spectral radii, but the program is that of `condensation`, so the two agree.
+    """
+    return _search("reweighted", _geometric.condensation, network, weights, start, iterations)
 
 
 def high_sinr(
@@ -158,7 +172,5 @@ def _search(
     start: ArrayLike | None,
     iterations: int,
 ) -> Numbers:
-    if _checks.is_traced(iterations):
-        raise TypeError("iterations is traced; under jit, pass static_argnames='iterations'")
-    count = int(_checks.option("iterations", iterations, whole=True))
+    count = iteration_count(iterations)
     return allocate(who, Partial(rule), network, weights, start, iterations=count)

@@ -1,4 +1,4 @@
-"""The two iteratively reweighted algorithms of Tan et al. (2011)."""
+"""The reweighting of Tan et al. (2011) under a relaxed power limit."""
 
 from typing import get_args
 
@@ -7,34 +7,18 @@ from jax import Array, lax
 from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
-from jaxwsr import _checks, _feasibility, _instance, _network
-from jaxwsr._allocate import allocate
+from jaxwsr import _checks, _feasibility, _network
+from jaxwsr._allocate import allocate, iteration_count
 from jaxwsr._checks import Numbers
 from jaxwsr._instance import Instance, capped_ratio, matmul, ratio
 from jaxwsr._network import Network
-from jaxwsr._published.settings import Relaxation, check_choice
-from jaxwsr.heuristics import _direct, _geometric
+from jaxwsr._published.settings import Relaxation
+from jaxwsr.heuristics import _direct
 
 # Steps on each program. It starts from the last one's answer, so it needs few.
 _STEPS = 20
 # A trace of the noise stays in a relaxation, so that no receiver hears nothing at all.
 _NOISE_KEPT = 1e-6
-
-
-def reweighted(
-    network: Network,
-    weights: ArrayLike = 1,
-    *,
-    start: ArrayLike | None = None,
-    iterations: int = 100,
-) -> Numbers:
-    """Climb by the reweighting of Tan et al. (2011), Algorithm 2, without its branch and bound.
-
-    Each iteration maximises ``Σ m log sinr`` with ``m = w sinr / (1 + sinr)``. The paper writes the
-    power limits as spectral radii, but the program is that of `condensation`, so the two agree.
-    """
-    rule = Partial(_geometric.condensation)
-    return allocate("reweighted", rule, network, weights, start, iterations=_count(iterations))
 
 
 def reweighted_relaxation(
@@ -55,22 +39,16 @@ def reweighted_relaxation(
         >>> reweighted_relaxation(network, start=[1.6, 0.9]).round(3)
         array([2., 0.])
     """
-    check_choice("relaxation", relaxation, get_args(Relaxation))
+    _checks.choice("relaxation", relaxation, get_args(Relaxation))
     weights = _network.per_link_argument(network, "weights", weights)
     if relaxation == "total":
         # A limit that the others imply, so that the rule finds it as its first budget.
-        total = _instance.power_unit(network).sum(-1)
+        total = _network.power_limit(network).sum(-1)
         if network.total_power is not None:
             total = _network.array_module(network).minimum(total, network.total_power)
         network = Network(**vars(network) | {"total_power": total})
-    settings = {"iterations": _count(iterations), "relaxation": relaxation}
+    settings = {"iterations": iteration_count(iterations), "relaxation": relaxation}
     return allocate("reweighted_relaxation", Partial(_relax), network, weights, start, **settings)
-
-
-def _count(iterations: int) -> int:
-    if _checks.is_traced(iterations):
-        raise TypeError("iterations is traced; under jit, pass static_argnames='iterations'")
-    return int(_checks.option("iterations", iterations, whole=True))
 
 
 def _relax(instance: Instance, start: Array, *, iterations: int, relaxation: Relaxation) -> Array:

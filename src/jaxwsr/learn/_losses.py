@@ -66,7 +66,7 @@ def imitation(
     """
     power, best, weights = _checked(network, power, optimum, objective)
     xp = _network.array_module(network, power, best, weights)
-    unit = _instance.power_unit(network)
+    unit = _network.power_limit(network)
     wanted, chosen = (_instance.share_of(p, unit).clip(0, 1) for p in (best, power))
     divergence: Numbers = sum(
         (a + _SMOOTHING) * xp.log((a + _SMOOTHING) / (b + _SMOOTHING))

@@ -38,8 +38,9 @@ def maximize(
         constraints: Each returns a number, or an array of them.
         parameters: An array, or a tuple or dict of arrays, whose first axes run over the instances.
             Each function then gets one instance's as a third argument.
-        method: ``"auto"``; ``"mmp"`` or a `jaxwsr.methods.Mmp`; or ``"polyblock"``, if the
-            objective ignores y and each constraint ignores x or y.
+        method: ``"auto"``; ``"mmp"`` or a `jaxwsr.methods.Mmp`; ``"polyblock"``, if the
+            objective ignores y and each constraint ignores x or y; or ``"sit"`` or a
+            `jaxwsr.methods.Sit`, which passes over the thinnest parts of the feasible set.
         precision: The device's arithmetic. The default is ``"float64"``.
         **options: The others of `solve`, such as ``atol``, ``rtol`` and ``time_limit``.
 
@@ -57,4 +58,5 @@ def maximize(
     precision = "float64" if precision is None else precision
     solution = solve(program, Objective(), method=method, precision=precision, **options)
     # The search's points are shares of the way from lower to upper.
-    return dataclasses.replace(solution, x=solution.details["x"], details={})
+    details = dict(solution.details)
+    return dataclasses.replace(solution, x=details.pop("x"), details=details)

@@ -1,9 +1,4 @@
-"""The rates that two links can have together, between a proven inner and outer boundary.
-
-Each function takes a network, the pair of ``links`` to look at, the number of boundary ``points``,
-and further options of `jaxwsr.solve`. Other links only keep their minimum rates. With
-``listens_to``, the links are streams. All points of all instances are solved in one batch.
-"""
+"""The rates that two links can have together."""
 
 import dataclasses
 import math
@@ -20,8 +15,6 @@ from jaxwsr._solve import solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-__all__ = ["Region", "average", "direct", "instantaneous"]
 
 _Floats = NDArray[np.float64]
 # The outer boundary of a convex region compares each pair of points.

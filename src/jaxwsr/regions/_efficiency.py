@@ -13,7 +13,7 @@ from jaxwsr._solve import solve
 
 
 class EfficiencyRegion(NamedTuple):
-    """What `efficiency_region` returns. The profile axis comes before the batch's.
+    """What `efficiency` returns. The profile axis comes before the batch's.
 
     Attributes:
         profiles: ``[profile, link]``, the rays' directions.
@@ -29,7 +29,7 @@ class EfficiencyRegion(NamedTuple):
     solution: Solution
 
 
-def efficiency_region(
+def efficiency(
     model: Any,
     inefficiency: ArrayLike,
     static_power: ArrayLike,

@@ -1,7 +1,6 @@
-"""The interference network, and the rates that powers give in it."""
+"""The interference network, and its limits on the powers."""
 
 import dataclasses
-import math
 from typing import Any, Self
 
 import jax
@@ -11,10 +10,10 @@ from numpy.typing import ArrayLike
 
 from jaxwsr import _checks, _frequencies, _nodes
 from jaxwsr._checks import Numbers
+from jaxwsr._network.arguments import LINEAR, checked_budget, checked_gains
 
-_LINEAR = "pass it on a linear scale, 10 ** (x / 10) for x in dB"
-_PER_LINK = ("max_power", "min_rate", "sinr_gap")
-_PER_RECEIVER = ("noise", "self_interference")
+PER_LINK = ("max_power", "min_rate", "sinr_gap")
+PER_RECEIVER = ("noise", "self_interference")
 
 
 @jax.tree_util.register_pytree_node_class
@@ -46,8 +45,9 @@ class Network:
             and of ``self_interference`` is then the receiver.
 
     Example:
+        >>> import jaxwsr
         >>> network = Network([[1.0, 0.5], [0.25, 2.0]], noise=0.5, max_power=1.0)
-        >>> rates(network, [0.5, 0.0])
+        >>> jaxwsr.rates(network, [0.5, 0.0])
         array([1., 0.])
     """
 
@@ -76,19 +76,19 @@ class Network:
     ) -> None:
         check = _checks.nonnegative
         if total_power is not None:
-            total_power = check("total_power", total_power, _LINEAR, infinite=True)
-        gains, wanted = _checked_gains(gains, listens_to)
+            total_power = check("total_power", total_power, LINEAR, infinite=True)
+        gains, wanted = checked_gains(gains, listens_to)
         vars(self).update(
             gains=gains,
             listens_to=wanted,
-            noise=check("noise", noise, f"{_LINEAR}; for none, use a tiny value", zero=False),
-            max_power=check("max_power", max_power, _LINEAR, infinite=True),
+            noise=check("noise", noise, f"{LINEAR}; for none, use a tiny value", zero=False),
+            max_power=check("max_power", max_power, LINEAR, infinite=True),
             total_power=total_power,
             min_rate=check("min_rate", min_rate, "use 0 for no minimum"),
-            self_interference=check("self_interference", self_interference, _LINEAR),
-            sinr_gap=check("sinr_gap", sinr_gap, _LINEAR, zero=False),
+            self_interference=check("self_interference", self_interference, LINEAR),
+            sinr_gap=check("sinr_gap", sinr_gap, LINEAR, zero=False),
         )
-        vars(self)["budget"] = None if budget is None else _checked_budget(budget, self.links)
+        vars(self)["budget"] = None if budget is None else checked_budget(budget, self.links)
         _checks.common_batch(self._batch_shapes())
         if not _checks.is_traced(self) and np.isinf(self.max_power).any():
             unlimited = np.isinf(self.max_power) & np.isinf(budget_limit(self))
@@ -174,9 +174,9 @@ class Network:
     def _batch_shapes(self) -> dict[str, tuple[int, ...]]:
         shapes = {"gains": self.gains.shape[:-2]}
         rows = self.gains.shape[-2], "links" if self.listens_to is None else "receivers"
-        for name in _PER_RECEIVER:
+        for name in PER_RECEIVER:
             shapes[name] = _nodes.batch_before(name, getattr(self, name), *rows)
-        for name in _PER_LINK:
+        for name in PER_LINK:
             shapes[name] = _checks.per_link(name, getattr(self, name), self.links)
         if self.total_power is not None:
             shapes["total_power"] = self.total_power.shape
@@ -206,19 +206,6 @@ class Network:
 _LEAVES = tuple(field.name for field in dataclasses.fields(Network) if field.name != "listens_to")
 
 
-def rates(network: Network, power: ArrayLike) -> Numbers:
-    """Return each link's rate in bit, ``[..., link]``.
-
-    It works under ``jit``, ``vmap`` and ``grad``. Outside them it returns float64 NumPy.
-    """
-    power = per_link_argument(network, "power", power)
-    if not _checks.is_traced(network.gains) and not has_infinite_gains(network):
-        return rate_of(network, sinr_of(network, power))
-    finite, blocks = split_infinite(network)
-    blocked = (blocks & (power[..., None, :] > 0)).any(-1)
-    return rate_of(network, sinr_of(finite, power)) * ~blocked
-
-
 def require_network(network: object) -> None:
     if not isinstance(network, Network):
         raise TypeError(
@@ -229,7 +216,7 @@ def require_network(network: object) -> None:
 def per_link_argument(network: Network, name: str, value: ArrayLike) -> Numbers:
     """Check a nonnegative value for each link, which must fit the network's batch."""
     require_network(network)
-    array = _checks.nonnegative(name, value, _LINEAR)
+    array = _checks.nonnegative(name, value, LINEAR)
     shape = _checks.per_link(name, array, network.links)
     _checks.common_batch({"network": network.batch_shape, name: shape})
     return array * np.ones(network.links)
@@ -244,70 +231,6 @@ def has_infinite_gains(network: Network) -> bool:
     """Tell whether some link blocks another. Traced gains count as finite."""
     gains = network.gains
     return not _checks.is_traced(gains) and bool(np.max(gains, initial=0) == np.inf)
-
-
-def split_infinite(network: Network) -> tuple[Network, Numbers]:
-    """Return the network with 0 for each infinite gain, and ``[..., link, tx]``: tx blocks link."""
-    infinite = network.gains == np.inf
-    finite = _rebuilt(network, gains=array_module(network.gains).where(infinite, 0, network.gains))
-    if network.listens_to is not None:
-        infinite = infinite[..., members(network), :].any(-3)
-    return finite, infinite
-
-
-def members(network: Network) -> Numbers:
-    """Return each link's receivers, ``[member, link]``. Links with fewer repeat theirs."""
-    wanted = at_receivers(network, np.arange(network.links))
-    groups = [np.flatnonzero(wanted == link) for link in range(network.links)]
-    most = max(map(len, groups))
-    return np.stack([np.resize(group, most) for group in groups], axis=1)
-
-
-def at_receivers(network: Network, per_link: Numbers) -> Numbers:
-    """Give each receiver the value of its link."""
-    if network.listens_to is None or per_link.shape[-1:] != (network.links,):
-        return per_link
-    return per_link[..., np.array(network.listens_to)]
-
-
-def worst(network: Network, per_receiver: Numbers) -> Numbers:
-    """Give each link the least value among its receivers."""
-    if network.listens_to is None:
-        return per_receiver
-    return per_receiver[..., members(network)].min(-2)
-
-
-def own_gains(network: Network) -> Numbers:
-    """Return the gain from each receiver's own transmitter."""
-    if network.listens_to is None:
-        return network.gains.diagonal(axis1=-2, axis2=-1)
-    return network.gains[..., np.arange(len(network.listens_to)), np.array(network.listens_to)]
-
-
-def split_gains(network: Network) -> tuple[Numbers, Numbers]:
-    """Return each receiver's direct gain, and the matrix of all that interferes, over the noise.
-
-    The gains must be finite, here and in `sinr_of`; see `split_infinite`.
-    """
-    xp = array_module(network)
-    ones = np.ones(network.gains.shape[-2])
-    noise = network.noise * ones
-    own = (network.self_interference * ones)[..., None]
-    wanted = at_receivers(network, np.eye(network.links, dtype=bool)).T
-    cross = xp.where(wanted, own, network.gains)
-    return own_gains(network) / noise, cross / noise[..., None]
-
-
-def sinr_of(network: Network, power: Numbers) -> Numbers:
-    """Return each link's SINR, before the SINR gap."""
-    direct, cross = split_gains(network)
-    signal = direct * at_receivers(network, power)
-    return worst(network, signal / (1 + (cross * power[..., None, :]).sum(-1)))
-
-
-def rate_of(network: Network, sinr: Numbers) -> Numbers:
-    """Return the rates in bit that these SINRs carry."""
-    return array_module(network, sinr).log1p(sinr / network.sinr_gap) / math.log(2)
 
 
 def budget_rows(network: Network) -> tuple[Numbers, Numbers]:
@@ -326,112 +249,20 @@ def budget_rows(network: Network) -> tuple[Numbers, Numbers]:
 
 def budget_limit(network: Network) -> Numbers:
     """Return the most power that the budgets allow each link while all others are silent."""
+    xp = array_module(network)
     shares, limits = budget_rows(network)
-    alone = np.divide(
-        limits[..., None], shares, out=np.full(shares.shape, np.inf), where=shares > 0
-    )
-    return alone.min(-2, initial=np.inf)
+    binds = (shares > 0) & xp.isfinite(limits)[..., None]
+    with np.errstate(over="ignore"):
+        alone = xp.where(binds, limits[..., None], 1) / xp.where(binds, shares, 1)
+    return xp.where(binds, alone, np.inf).min(-2, initial=np.inf)
 
 
-def take(network: Network, shape: tuple[int, ...], index: Numbers) -> Network:
-    """Return the instances at flat positions ``index`` of a batch of this shape."""
-    position = np.unravel_index(index, shape or (1,))
-    receivers, links = network.gains.shape[-2:]
-
-    def pick(array: Numbers, *core: int) -> Numbers:
-        array = np.asarray(array, np.float64)
-        if not array.ndim:
-            return np.full((len(index), *core), array)
-        whole = (shape or (1,)) + core
-        return (array if array.shape == whole else np.broadcast_to(array, whole))[position]
-
-    fields = {name: pick(getattr(network, name), links) for name in _PER_LINK}
-    fields |= {name: pick(getattr(network, name), receivers) for name in _PER_RECEIVER}
-    fields["gains"] = pick(network.gains, receivers, links)
-    if network.total_power is not None:
-        fields["total_power"] = pick(network.total_power)
-    if network.budget is not None:
-        shares, limits = network.budget
-        fields["budget"] = pick(shares, *shares.shape[-2:]), pick(limits, shares.shape[-2])
-    return _rebuilt(network, **fields)
+def power_limit(network: Network) -> Numbers:
+    """Return the most power that each link can use while all others are silent."""
+    return array_module(network).minimum(network.max_power, budget_limit(network))
 
 
-def take_links(network: Network, links: Numbers) -> Network:
-    """Keep ``links[instance]`` of each instance, in a flat batch as `take` returns it."""
-    rows = np.arange(len(links))[:, None]
-    fields = {name: getattr(network, name)[rows, links] for name in _PER_LINK}
-    receivers = links
-    if network.listens_to is not None:
-        table = members(network)
-        receivers = np.hstack(list(table[:, links]))
-        fields["listens_to"] = np.tile(np.arange(links.shape[1]), len(table))
-    fields |= {name: getattr(network, name)[rows, receivers] for name in _PER_RECEIVER}
-    fields["gains"] = network.gains[rows[..., None], receivers[..., None], links[:, None]]
-    if network.budget is not None:
-        shares, limits = network.budget
-        fields["budget"] = np.take_along_axis(shares, links[:, None], axis=2), limits
-    return Network(**vars(network) | fields)
-
-
-def _rebuilt(network: Network, **changes: Any) -> Network:
+def rebuilt(network: Network, **changes: Any) -> Network:
     """Replace fields without a check."""
     fields = vars(network) | changes
     return Network.tree_unflatten(fields["listens_to"], [fields[name] for name in _LEAVES])
-
-
-def _checked_gains(value: ArrayLike, listens_to: Any) -> tuple[Numbers, tuple[int, ...] | None]:
-    gains = _checks.as_numbers("gains", value, "pass power gains, abs(h) ** 2")
-    square = gains.ndim >= 2 and gains.shape[-1] == gains.shape[-2]
-    if gains.ndim < 2 or not gains.shape[-1] or not (square or listens_to is not None):
-        batch_last = gains.ndim == 3 and gains.shape[0] == gains.shape[1] > 0
-        remedy = (
-            "move the batch axis to the front with np.moveaxis(gains, -1, 0)"
-            if batch_last
-            else "reshape it to (..., K, K) for K >= 1 links, or pass listens_to for multicast"
-        )
-        raise ValueError(f"gains has shape {gains.shape}, but must be [..., rx, tx]; {remedy}")
-    remedy = "power gains are never negative: use 10 ** (gains / 10) for dB, or square amplitudes"
-    _checks.refuse("gains", gains, gains < 0, remedy)
-    wanted = None if listens_to is None else _checked_listens_to(listens_to, *gains.shape[-2:])
-    if not _checks.is_traced(gains) and (infinite := gains == np.inf).any():
-        own = np.eye(gains.shape[-1], dtype=bool)[list(wanted or range(gains.shape[-1]))]
-        _checks.refuse("gains", gains, infinite & own, "a link's own gain must be finite")
-    return gains, wanted
-
-
-def _checked_listens_to(value: ArrayLike, receivers: int, links: int) -> tuple[int, ...]:
-    if _checks.is_traced(value):
-        raise TypeError("listens_to is traced; pass it as a constant, such as a tuple")
-    wanted = _checks.as_numbers("listens_to", value)
-    if wanted.shape != (receivers,):
-        raise ValueError(
-            f"listens_to has shape {wanted.shape}; give it one entry for each of the {receivers} "
-            "rows of gains, which must be [..., receiver, link]"
-        )
-    remedy = f"it must name a column of gains, from 0 to {links - 1}"
-    _checks.refuse("listens_to", wanted, ~np.isin(wanted, range(links)), remedy)
-    if len(unheard := np.setdiff1d(range(links), wanted)):
-        raise ValueError(
-            f"listens_to gives link {unheard[0]} no receiver; add one, or leave that column out "
-            "of gains"
-        )
-    return tuple(map(int, wanted))
-
-
-def _checked_budget(budget: Any, links: int) -> tuple[Numbers, Numbers]:
-    if not isinstance(budget, tuple | list) or len(budget) != 2:
-        raise TypeError("budget must be a pair (A, b), for the limits A @ power <= b")
-    shares = _checks.nonnegative("budget A", budget[0], "use 0 for a link outside the group")
-    limits = _checks.nonnegative("budget b", budget[1], _LINEAR, infinite=True)
-    if shares.shape[-1:] != (links,):
-        raise ValueError(
-            f"budget A has shape {shares.shape}; give it a row for each group, with one entry "
-            f"for each of the {links} links"
-        )
-    shares = shares[None] if shares.ndim == 1 else shares
-    if limits.shape[-1:] not in ((), (1,), shares.shape[-2:-1]):
-        raise ValueError(
-            f"budget b has shape {limits.shape}; its last axis must run over the "
-            f"{shares.shape[-2]} rows of A"
-        )
-    return shares, limits

@@ -1,0 +1,209 @@
+"""What the soak draws. Each variant compiles for seconds, so there are few, and they are large."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from experiments.soak import draws
+from jaxwsr.methods import Dinkelbach, Mmp, Monotonic, Sinr, Sit, Spectral
+
+BATCH = 200
+SINGLE, DOUBLE, ANY = ("float32",), ("float64",), ("float32", "float64", None)
+RATES = "SumRate", "MinRate", "ProportionalFair"
+EFFICIENCIES = "GlobalEfficiency", "SumEfficiency", "MinEfficiency"
+OVER_REGIONS = "SumRate", "MinRate", "GlobalEfficiency"
+
+
+@dataclasses.dataclass(frozen=True)
+class Variant:
+    """Batches that share their compiled code.
+
+    Attributes:
+        model: Draws a model's name and arguments, or names a formula.
+        limited: Whether there are minimum rates.
+        sharing: As for `draws.rated`.
+    """
+
+    model: Callable | str
+    objective: str | None
+    batches: int
+    precisions: tuple = ANY
+    method: Any = "auto"
+    limited: bool = False
+    sharing: str | None = None
+    max_boxes: int = 600
+    size: int = BATCH
+
+    def draw(self, dice):
+        if isinstance(self.model, str):
+            return draws.formula(dice, self.model)
+        return draws.rated(
+            dice,
+            self.model(dice),
+            self.objective,
+            min_rates=self.limited,
+            sharing=self.sharing,
+            rate=getattr(self.method, "rate", None),
+        )
+
+
+def modulation(sinr):
+    return sum(sinr >= threshold for threshold in (0.5, 2.0, 8.0, 30.0, 1e6))
+
+
+def network(links, **features):
+    return partial(draws.network, links=links, **features)
+
+
+def antennas(model, links, count, **features):
+    return partial(draws.antennas, model=model, links=links, count=count, **features)
+
+
+def aloha(users):
+    return partial(draws.aloha, users=users)
+
+
+def channel(model, links, **features):
+    return partial(draws.channel, model=model, links=links, **features)
+
+
+def relay(decoding):
+    return partial(draws.relay, decoding=decoding)
+
+
+PLAIN, BUDGETS = network(3), network(3, budgets=True)
+PAIR = network(2, budgets=True)
+EVERYTHING = network(3, listens_to=(0, 1, 2, 0, 1), blocking=True, budgets=True)
+SIMO, MISO = antennas("Simo", 2, 2, budgets=True), antennas("Miso", 2, 2, budgets=True)
+limited = partial(Variant, limited=True)
+JOINT, SPLIT = (channel(model, 2, budgets=True) for model in ("JointDecoding", "HanKobayashi"))
+schedule = partial(Variant, sharing="plain", size=50, max_boxes=200)
+
+
+def in_turn(model, objectives, batches, methods=("auto",), first=0):
+    """Give the objectives the methods and the two precisions in turn."""
+    return [
+        limited(model, objective, batches, (SINGLE, DOUBLE)[n % 2], methods[n % len(methods)])
+        for n, objective in enumerate(objectives, first)
+    ]
+
+
+def reordered(kind):
+    return kind(), kind(reduce=True), kind(oldest_first=True)
+
+
+FAMILIES = {
+    "sum-rate": [
+        Variant(PLAIN, "SumRate", 40),
+        Variant(network(1), "SumRate", 2, SINGLE),
+        Variant(network(2), "SumRate", 15, DOUBLE),
+        Variant(network(5), "SumRate", 12, SINGLE),
+    ],
+    "budgets": [Variant(BUDGETS, "SumRate", 30)],
+    "min-rates": [limited(PLAIN, "SumRate", 25), limited(BUDGETS, "SumRate", 30)],
+    "infinite-gains": [Variant(network(4, blocking=True), "SumRate", 20)],
+    "multicast": [
+        Variant(network(2, listens_to=(0, 0, 1, 1, 0)), "SumRate", 15),
+        limited(EVERYTHING, "SumRate", 25),
+    ],
+    "groups": [Variant(network(17, sparse=True), "SumRate", 3, SINGLE, size=20)],
+    "sinr": [
+        limited(BUDGETS, "SumRate", 10, ANY, "sinr"),
+        Variant(PLAIN, "SumRate", 5, SINGLE, Sinr(bound="basic", incumbent="basic")),
+        limited(PAIR, "SumRate", 5, DOUBLE, Sinr(incumbent="cgp", branching="longest")),
+        limited(PAIR, "SumRate", 5, DOUBLE, Sinr(rate=modulation)),
+    ],
+    "polyblock": [
+        limited(PAIR, "SumRate", 10, ANY, "polyblock", max_boxes=200),
+        limited(BUDGETS, "MinRate", 15, ANY, "polyblock"),
+    ],
+    "spectral": [
+        limited(BUDGETS, "SumRate", batches, ANY, Spectral(relaxation=kind), max_boxes=200)
+        for kind, batches in ((None, 12), ("diagonal", 3), ("total", 3), ("link", 3))
+    ],
+    "max-min": [
+        variant
+        for objective in ("MinRate", "MinEfficiency")
+        for variant in (Variant(network(4), objective, 6), limited(BUDGETS, objective, 12))
+    ],
+    "fairness": [
+        Variant(network(4), "ProportionalFair", 8),
+        limited(BUDGETS, "ProportionalFair", 15),
+    ],
+    "efficiency": [
+        Variant(PLAIN, "GlobalEfficiency", 10, SINGLE),
+        limited(BUDGETS, "GlobalEfficiency", 18),
+        limited(BUDGETS, "GlobalEfficiency", 10, ANY, "dinkelbach"),
+        limited(PAIR, "GlobalEfficiency", 3, SINGLE, Dinkelbach(inner="mmp")),
+        limited(PAIR, "GlobalEfficiency", 3, DOUBLE, Dinkelbach(inner="monotonic")),
+        limited(BUDGETS, "SumEfficiency", 15),
+    ],
+    "mmp": in_turn(PAIR, RATES + EFFICIENCIES, 4, reordered(Mmp)),
+    "monotonic": in_turn(PAIR, RATES + EFFICIENCIES, 3, reordered(Monotonic), first=1),
+    "aloha": [
+        limited(aloha(3), "SumRate", 8),
+        limited(aloha(3), "MinRate", 8),
+        limited(aloha(4), "ProportionalFair", 8),
+        Variant(aloha(2), "ProportionalFair", 3),
+        *in_turn(aloha(2), RATES, 2, reordered(Mmp)),
+    ],
+    "simo": [
+        *in_turn(SIMO, RATES + EFFICIENCIES, 3),
+        Variant(antennas("Simo", 3, 2), "SumRate", 4, DOUBLE, "mmp"),
+        limited(SIMO, "GlobalEfficiency", 2, SINGLE, "dinkelbach"),
+    ],
+    "miso": [
+        *in_turn(MISO, RATES + EFFICIENCIES, 3, first=1),
+        Variant(antennas("Miso", 2, 3), "SumRate", 4, SINGLE, Mmp(reduce=True)),
+    ],
+    "maximize": [
+        Variant("efficiency", None, 4, DOUBLE),
+        Variant("difference", None, 4, SINGLE, "mmp"),
+        Variant("bumps", None, 4, DOUBLE, Mmp(reduce=True, oldest_first=True)),
+        Variant("monotone", None, 4, DOUBLE, "polyblock", max_boxes=200),
+    ],
+    "rate-region": in_turn(draws.region, OVER_REGIONS, 5),
+    "joint-decoding": [
+        *in_turn(JOINT, OVER_REGIONS, 4, first=1),
+        Variant(channel("JointDecoding", 3), "SumRate", 3, SINGLE, size=100),
+        *in_turn(SPLIT, OVER_REGIONS, 3),
+    ],
+    "relay": [
+        Variant(relay("tin"), "GlobalEfficiency", 4, DOUBLE),
+        limited(relay("joint"), "MinRate", 4, SINGLE),
+        Variant(relay("snd"), "SumRate", 5, SINGLE),
+        limited(relay("snd"), "GlobalEfficiency", 5, DOUBLE),
+        limited(relay("split"), "SumRate", 4, SINGLE, size=100),
+    ],
+    "sit": [
+        Variant("efficiency", None, 3, DOUBLE, Sit(epsilon=1e-3)),
+        Variant("bumps", None, 3, SINGLE, Sit(epsilon=0.05)),
+        limited(JOINT, "SumRate", 4, DOUBLE, Sit()),
+        limited(draws.region, "GlobalEfficiency", 3, SINGLE, Sit(epsilon=0.01)),
+        limited(draws.region, "MinRate", 3, DOUBLE, Sit(epsilon=0.01)),
+    ],
+    "time-share": [
+        *(schedule(PLAIN, objective, 5, DOUBLE, limited=True) for objective in RATES),
+        *(schedule(PAIR, each, 4, DOUBLE, limited=True, sharing="coded") for each in RATES),
+        schedule(aloha(2), "MinRate", 3, SINGLE),
+        schedule(SIMO, "ProportionalFair", 3, SINGLE, limited=True),
+    ],
+    "tpu": [
+        Variant(PLAIN, "SumRate", 15, SINGLE),
+        limited(PAIR, "SumRate", 10, SINGLE),
+        limited(PAIR, "SumRate", 4, SINGLE, "spectral", max_boxes=200),
+        limited(BUDGETS, "MinRate", 5, SINGLE, "polyblock"),
+        limited(PAIR, "ProportionalFair", 3, SINGLE, "mmp"),
+        limited(JOINT, "SumRate", 3, SINGLE),
+        Variant("difference", None, 5, SINGLE, "mmp"),
+        Variant("bumps", None, 5, SINGLE, "mmp"),
+    ],
+}
+# What ``--quick`` runs unless it is told otherwise: only the first of these compiles.
+QUICK = "sum-rate", "max-min", "fairness"
+
+
+def batches(family):
+    """Return the variant of each of a family's batches."""
+    return [variant for variant in FAMILIES[family] for _ in range(variant.batches)]

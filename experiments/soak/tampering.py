@@ -1,0 +1,106 @@
+"""Change the solver's arithmetic from outside: to imitate a TPU, or to break it on purpose."""
+
+import dataclasses
+from contextlib import ExitStack, contextmanager
+from unittest import mock
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax._src.interpreters import mlir
+
+from jaxwsr import _arithmetic
+from jaxwsr._search.device import Workers
+from jaxwsr._search.protocol import Verdict
+
+# Units in the last place by which each float32 result is moved.
+_LIBRARY = (lax.log_p, lax.log1p_p, lax.exp_p, lax.expm1_p, lax.pow_p, lax.tanh_p)
+_ERRORS = dict.fromkeys(_LIBRARY, 4000) | {lax.div_p: 1}
+WEAKNESSES = ("bound", "rounding", "logarithm")
+
+
+@contextmanager
+def imitated_tpu():
+    """Compile every float32 logarithm, exponential and quotient with an error. Yield their names.
+
+    The error enters where JAX lowers an operation, so traced formulas look as they always do, and
+    a cache on disk sees another program.
+    """
+    names = set()
+
+    def with_error(primitive, entry):
+        def moved(result, *operands):
+            return _moved(result, operands[-1], _ERRORS[primitive], primitive is lax.div_p)
+
+        def rule(context, *operands, **options):
+            results = entry.rule(context, *operands, **options)
+            if context.avals_out[0].dtype != np.float32:
+                return results
+            names.add(primitive.name)
+            inputs = [*context.avals_out, *context.avals_in]
+            wider = context.replace(primitive=None, avals_in=inputs)
+            return mlir.lower_fun(moved, multiple_results=False)(wider, *results, *operands)
+
+        return dataclasses.replace(entry, rule=rule)
+
+    rules = {primitive: with_error(primitive, mlir._lowerings[primitive]) for primitive in _ERRORS}
+    with _compiled_afresh(), mock.patch.dict(mlir._lowerings, rules):
+        yield names
+
+
+def _moved(result, operand, units, is_quotient):
+    """Move a normal number up or down, as a hash of its bits decides."""
+    bits = lax.bitcast_convert_type(result, np.int32)
+    step = jnp.where(bits * np.int32(-1640531535) < 0, np.int32(units), np.int32(-units))
+    movable = (jnp.abs(result) > 2e-38) & (jnp.abs(result) < 3e38)
+    if is_quotient:  # Any device divides exactly by a power of two.
+        movable &= lax.bitcast_convert_type(operand, np.int32) << 9 != 0
+    return jnp.where(movable, lax.bitcast_convert_type(bits + step, np.float32), result)
+
+
+@contextmanager
+def weakened(weakness):
+    """Give the solver a flaw that the soak must find.
+
+    ``"bound"`` lowers every box's bound by 0.1%. ``"rounding"`` drops the kernels' allowance for
+    rounding. ``"logarithm"`` has them use the device's logarithm in place of their own series.
+    """
+    run = Workers._run
+
+    def run_and_lower(*arguments):
+        found = run(*arguments)
+        if not isinstance(found, Verdict):
+            return found
+        return found._replace(bound=found.bound * np.where(found.bound > 0, 0.999, 1.001))
+
+    with ExitStack() as stack:
+        if weakness == "bound":
+            stack.enter_context(mock.patch.object(Workers, "_run", run_and_lower))
+        elif weakness == "rounding":
+            stack.enter_context(_compiled_afresh())
+            stack.enter_context(mock.patch.object(_arithmetic, "_ROUNDINGS", _Nothing()))
+        elif weakness == "logarithm":
+            stack.enter_context(_compiled_afresh())
+            stack.enter_context(mock.patch.object(_arithmetic, "_log", _device_log))
+        yield
+
+
+class _Nothing:
+    """A count of roundings that stays 0 whatever is added to it."""
+
+    def __add__(self, terms):
+        return 0
+
+
+def _device_log(x, x_minus_one):
+    return jnp.where(x < 0.5, jnp.log(x), jnp.log1p(x_minus_one))
+
+
+@contextmanager
+def _compiled_afresh():
+    jax.clear_caches()
+    try:
+        yield
+    finally:
+        jax.clear_caches()

@@ -1,0 +1,1 @@
+"""Rates that lie in a union of polytopes, which depend on the powers."""

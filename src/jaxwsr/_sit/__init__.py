@@ -1,0 +1,1 @@
+"""Successive incumbent transcending, on top of any method that bounds the original problem."""

@@ -1,0 +1,51 @@
+"""What points are worth, and whether they are feasible."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxwsr._verify.models import MODELS, Array
+
+
+class Problem:
+    """A flat batch of models, each with an objective. Results are ``[instance, point]``."""
+
+    def __init__(self, model: Any, objective: Any) -> None:
+        self.model = MODELS[type(model).__name__](model)
+        self._name = type(objective).__name__
+        self._given = {name: array[:, None] for name, array in vars(objective).items()}
+
+    def value(self, x: Array, rates: Array) -> Array:
+        """Return the objective at points that give these rates."""
+        given = self._given
+        drawn = given.get("inefficiency", 0) * x[..., : self.model.links]
+        weights = given.get("weights", 1)
+        match self._name:
+            case "SumRate":
+                value = np.vecdot(weights, rates)
+            case "MinRate":
+                value = np.where(weights > 0, weights * rates, np.inf).min(2)
+            case "ProportionalFair":
+                value = np.where(weights > 0, weights * np.log(rates), 0).sum(2)
+            case "GlobalEfficiency":
+                value = rates.sum(2) / (drawn.sum(2) + given["static_power"])
+            case "SumEfficiency":
+                value = np.vecdot(weights, rates / (drawn + given["static_power"]))
+            case "MinEfficiency":
+                each = weights * rates / (drawn + given["static_power"])
+                value = np.where(weights > 0, each, np.inf).min(2)
+            case _:
+                raise ValueError(f"there is no second formula for {self._name}")
+        return np.asarray(value)
+
+    def doubt(self, x: Array, rates: Array) -> Array:
+        """Return by how much rounding may have moved the value."""
+        return np.asarray(self.value(x, rates + self.model.error(rates)) - self.value(x, rates))
+
+    def shortfall(self, rates: Array) -> Array:
+        """Return the missing shares of the minimum rates, summed. Rounding cannot make it 0."""
+        least = self.model.min_rate
+        if not least.any():
+            return np.zeros(rates.shape[:2])
+        wanted = np.where(least > 0, least + self.model.error(least), 0)
+        return np.asarray(np.where(rates >= wanted, 0, 1 - rates / wanted).sum(2))
