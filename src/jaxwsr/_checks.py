@@ -41,6 +41,15 @@ def as_numbers(name: str, value: Any, if_complex: str = "pass real numbers") -> 
     return array
 
 
+def complex_parts(name: str, value: Any) -> tuple[Numbers, Numbers]:
+    """Return the real and the imaginary part of ``value``, each as `as_numbers` does."""
+    try:
+        real, imaginary = np.real(value), np.imag(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged; give every row the same length") from error
+    return as_numbers(name, real), as_numbers(name, imaginary)
+
+
 def nonnegative(
     name: str, value: Any, remedy: str, *, zero: bool = True, infinite: bool = False
 ) -> Numbers:

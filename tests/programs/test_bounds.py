@@ -20,11 +20,12 @@ from jaxwsr._mixed.settings import Mmp
 from jaxwsr._models.network import difference_rates
 from jaxwsr._own import polyblock
 from jaxwsr._own.problem import OwnProblem, Program
-from jaxwsr._search.device import Table, Tiling, compiler_options, tile_runner
+from jaxwsr._search.device import compiler_options
 from jaxwsr._sum_rate.box import Box
 from jaxwsr._utility.problem import Utility
 from jaxwsr._utility.program import RateProgram
 from tests import oracle
+from tests.lowering import lowered
 from tests.programs import cases
 from tests.sum_rate.boxes import COUNT, Scene, scattered
 
@@ -164,19 +165,10 @@ def method_for(name):
 @pytest.mark.parametrize("name", [*PROGRAMS[:5], "efficiency", "own", "polyblock"], ids=str)
 def test_kernels_lower_for_accelerators(name):
     method, variables = method_for(name)
-    tiling = Tiling.choose("tpu", variables, None)
-    with enable_float64(False):
-        table = Table.filled(method.load(np.arange(1), np.dtype("float32")), tiling.window).rows
-        for kernel, shapes in (
-            (method.examine, [(method.width,), ()]),
-            (method.improve, [(variables,)]),
-        ):
-            rows = [np.zeros((tiling.size, *shape), "float32") for shape in shapes]
-            slots = np.zeros(tiling.size, np.int32)
-            traced = tile_runner("tpu").trace(kernel, tiling, table, np.int32(1), slots, *rows)
-            module = traced.lower(lowering_platforms=("cuda", "tpu")).as_text()
-            assert not re.search("f64|custom_call", module)
-            if name in ("own", "polyblock"):
-                assert all("HIGHEST" in line for line in re.findall(".*dot_general.*", module))
-            else:
-                assert not re.search(r"dot_general|stablehlo\.log\b|log_plus_one", module)
+    for kernel in "examine", "improve":
+        module = lowered(method, variables, kernel)
+        assert not re.search("f64|custom_call", module)
+        if name in ("own", "polyblock"):
+            assert all("HIGHEST" in line for line in re.findall(".*dot_general.*", module))
+        else:
+            assert not re.search(r"dot_general|stablehlo\.log\b|log_plus_one", module)

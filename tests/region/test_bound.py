@@ -11,11 +11,11 @@ import pytest
 import scipy.optimize
 
 import jaxwsr
-from jaxwsr._arithmetic import enable_float64
 from jaxwsr._region.linear import Linear, solve_linear
 from jaxwsr._region.method import RegionMethod
-from jaxwsr._search.device import Table, Tiling, Workers, tile_runner
+from jaxwsr._search.device import Table, Tiling, Workers
 from jaxwsr._utility.problem import Utility
+from tests.lowering import lowered
 from tests.region import general
 
 INSTANCES = 4 * int(os.environ.get("JAXWSR_EXAMPLES", "25"))
@@ -123,12 +123,5 @@ def test_linear_programs_agree_with_scipy():
 @pytest.mark.parametrize("objective", [jaxwsr.GlobalEfficiency(1, 1), jaxwsr.MinRate()])
 def test_the_kernel_lowers_for_accelerators(objective):
     problem = Utility(general.regions(np.random.default_rng(0), 4), objective)
-    method, tiling = RegionMethod(problem), Tiling.choose("tpu", problem.variables, 1024)
-    table = Table.filled(method.load(np.arange(1), np.dtype("float32")), tiling.window).rows
-    boxes, slots = np.zeros((tiling.size, method.width), "float32"), np.zeros(tiling.size, "int32")
-    with enable_float64(False):
-        traced = tile_runner("tpu").trace(
-            method.examine, tiling, table, np.int32(1), slots, boxes, boxes[:, 0]
-        )
-        text = traced.lower(lowering_platforms=("cuda", "tpu")).as_text()
+    text = lowered(RegionMethod(problem), problem.variables)
     assert not re.search(r"f64|custom_call|dot_general|stablehlo\.log\b|log_plus_one", text)

@@ -12,21 +12,17 @@ import jaxwsr
 from jaxwsr import Network, Resources, solve
 from jaxwsr._arithmetic import enable_float64
 from jaxwsr._power_control import PowerControl
-from jaxwsr._search.device import Table, Tiling, tile_runner
+from jaxwsr._search.device import Tiling
 from jaxwsr._sum_rate.method import PriceMethod
 from tests import oracle
+from tests.lowering import trace_tile
 
 TARGETS = [("cuda", "float32"), ("cuda", "float64"), ("tpu", "float32")]
 
 
 def trace(kernel, kind, platform, dtype):
     method = PriceMethod(PowerControl(*oracle.draw(np.random.default_rng(0), kind).problem()))
-    tiling = Tiling.choose(platform, 3, None)
-    table = Table.filled(method.load(np.arange(1), np.dtype(dtype)), tiling.window).rows
-    shapes = [(3,)] if kernel == "improve" else [(method.width,), ()]
-    rows = [np.zeros((tiling.size, *shape), dtype) for shape in shapes]
-    arguments = table, np.int32(1), np.zeros(tiling.size, np.int32), *rows
-    return tile_runner(platform).trace(getattr(method, kernel), tiling, *arguments)
+    return trace_tile(method, 3, kernel, platform, dtype)
 
 
 def check_module(traced, platform, dtype):

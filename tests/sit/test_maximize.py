@@ -12,7 +12,7 @@ from jaxwsr._own.problem import OwnProblem, Program
 from jaxwsr._own.sit import Judge
 from jaxwsr._sit.method import SitMethod
 from jaxwsr.methods import Sit
-from tests.sit.lowering import lowered
+from tests.lowering import lowered
 
 
 def first_power(x, y, given):
@@ -130,6 +130,6 @@ def test_a_bad_epsilon_is_refused(epsilon):
 def test_the_kernel_lowers_for_accelerators():
     problem = OwnProblem(Program(lambda x, y: x.sum(), lambda x, y: x @ x - 1, 0, [1, 1], None))
     method = SitMethod(MixedMethod(problem, problem.program, None), Judge(problem.program), 1e-3)
-    module = lowered(method)
+    module = lowered(method, 2)
     assert not re.search("f64|custom_call", module)
     assert all("HIGHEST" in line for line in re.findall(".*dot_general.*", module))

@@ -16,7 +16,7 @@ from jaxwsr._sit.method import SitMethod
 from jaxwsr._utility.problem import Utility
 from jaxwsr.methods import Sit
 from jaxwsr.models import JointDecoding
-from tests.sit.lowering import lowered
+from tests.lowering import lowered
 
 
 # One structure, so that all of these share their code.
@@ -99,7 +99,7 @@ def test_a_link_without_gain_leaves_the_others_essential():
 
 
 def test_the_kernel_lowers_for_accelerators():
-    base = RegionMethod(Utility(JointDecoding(np.eye(2), 1, 1, min_rate=0.1), MinRate()))
-    assert not re.search(
-        "f64|custom_call|dot_general", lowered(SitMethod(base, Judge(base.examine), 1e-3))
-    )
+    problem = Utility(JointDecoding(np.eye(2), 1, 1, min_rate=0.1), MinRate())
+    base = RegionMethod(problem)
+    module = lowered(SitMethod(base, Judge(base.examine), 1e-3), problem.variables)
+    assert not re.search("f64|custom_call|dot_general", module)

@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxwsr._arithmetic import down, log1p, total, up
 from jaxwsr._efficiency.local import Drained, improve
+from jaxwsr._efficiency.ratio import as_efficiency, least_drawn
 from jaxwsr._scaled import Scaled, floored
 from jaxwsr._search.protocol import Floats, Indices, Verdict
 from jaxwsr._sum_rate import kernel
@@ -26,11 +27,11 @@ def examine(data: Drained, box: Array, threshold: Array) -> Verdict:
     """Bound the priced sum rate, and divide its excess over the price by the least drawn."""
     price = jnp.maximum(threshold, 0)
     priced = kernel.examine(data.priced(down(price)), box, price, partial(shrink, data.drain))
-    least = _least_drawn(data.drain, Box.unpack(priced.box, len(data.drain)))
-    bound = jnp.where(priced.bound <= price, price, up(price + (priced.bound - price) / least))
+    drawn = least_drawn(data.drain, Box.unpack(priced.box, len(data.drain)).power_low)
+    bound, rounding = as_efficiency(priced.bound, priced.rounding, price, drawn)
     return priced._replace(
         bound=jnp.where(priced.bound == -jnp.inf, -jnp.inf, bound),
-        rounding=priced.rounding / least + (up(price) - price),
+        rounding=rounding,
         candidate=data.rated(priced.candidate.x),
     )
 
@@ -42,11 +43,7 @@ def shrink(drain: Array, priced: Scaled, box: Box) -> Box:
     between the given price and the box's corner bound.
     """
     rates = up(up(total(priced.weight * log1p(box.sinr_high))), len(drain))
-    return contract(priced, box, dearest=up(rates / _least_drawn(drain, box)) * drain)
-
-
-def _least_drawn(drain: Array, box: Box) -> Array:
-    return down(1 + total(drain * box.power_low), len(drain))
+    return contract(priced, box, dearest=up(rates / least_drawn(drain, box.power_low)) * drain)
 
 
 class EfficiencyMethod:

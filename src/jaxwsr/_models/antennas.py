@@ -120,11 +120,7 @@ def squared_norm(vectors: Any) -> Any:
 
 
 def _checked_channels(value: Any) -> Numbers:
-    try:
-        parts = np.real(value), np.imag(value)
-    except ValueError as error:
-        raise ValueError("channels is ragged; give every row the same length") from error
-    real, imaginary = (_checks.as_numbers("channels", part) for part in parts)
+    real, imaginary = _checks.complex_parts("channels", value)
     for part in real, imaginary:
         _checks.refuse("channels", part, np.isinf(part), "it must be finite")
     shape = real.shape

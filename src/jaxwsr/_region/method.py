@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxwsr._arithmetic import down, largest, relative_error, stored, tiny, total, up
+from jaxwsr._efficiency.ratio import as_efficiency, least_drawn
 from jaxwsr._objectives import MinRate
 from jaxwsr._region import points, relaxation
 from jaxwsr._region.relaxation import Best, Relaxed
@@ -36,14 +37,10 @@ class Examine:
 
     def __call__(self, data: Data, row: Array, threshold: Array) -> Verdict:
         structure, powers = self.structure, self.structure.powers
-        low, high, first, end = stored((row[:powers], row[powers:-2], row[-2], row[-1]))
-        box = relaxation.relax(structure, data, low, high, held_by(structure, first, end))
+        box, first, end = self.relax(data, row)
         # An efficiency beats the threshold just if the rates pay for the power at that price.
         price = jnp.maximum(threshold, 0)
-        if self.fair:
-            best = relaxation.best_minimum(structure, data, box)
-        else:
-            best = relaxation.best_sum(structure, data, box, price)
+        best = self.best(data, box, price)
         power, bound, rounding = best.power, best.solved.bound, self._rounding(data, best)
         empty = relaxation.is_empty(structure, data, box) | (bound < 0)
 
@@ -57,9 +54,8 @@ class Examine:
 
         low, high = cut(box, best.solved.reduced[-powers:], bound - price)
         if not self.fair:
-            drawn = down(1 + total(relaxation.costs(structure, data) * low), powers)
-            bound = jnp.where(bound <= price, price, up(price + (bound - price) / drawn))
-            rounding = rounding / drawn + (up(price) - price)
+            drawn = least_drawn(relaxation.costs(structure, data), low)
+            bound, rounding = as_efficiency(bound, rounding, price, drawn)
 
         weights = blame(structure, data.model, box, best)
         split, splittable = split_power(structure, data.model, low, high, weights)
@@ -73,6 +69,19 @@ class Examine:
             split=jax.tree.map(lambda a, b: jnp.where(several, a, b), halves, split),
             candidate=point.candidate(structure, data, first),
         )
+
+    def relax(self, data: Data, row: Array) -> tuple[Relaxed, Array, Array]:
+        """Return a box's relaxation, and its ``first`` and ``end``."""
+        structure, powers = self.structure, self.structure.powers
+        low, high, first, end = stored((row[:powers], row[powers:-2], row[-2], row[-1]))
+        box = relaxation.relax(structure, data, low, high, held_by(structure, first, end))
+        return box, first, end
+
+    def best(self, data: Data, box: Relaxed, price: Array) -> Best:
+        """Return the objective's optimum over a relaxation, at this price of power."""
+        if self.fair:
+            return relaxation.best_minimum(self.structure, data, box)
+        return relaxation.best_sum(self.structure, data, box, price)
 
     def _rounding(self, data: Data, best: Best) -> Array:
         """Estimate what is left between the bound and the candidate when the box is a point."""

@@ -159,11 +159,7 @@ def _split() -> tuple[Floats, Floats, dict[str, Any]]:
 
 
 def _amplitudes(name: str, value: Any) -> Numbers:
-    try:
-        parts = np.real(value), np.imag(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is ragged; give every row the same length") from error
-    real, imaginary = (_checks.as_numbers(name, part) for part in parts)
+    real, imaginary = _checks.complex_parts(name, value)
     for part in real, imaginary:
         _checks.refuse(name, part, np.abs(part) > _LARGEST**0.5, "check its unit: the noise is 1")
     amplitudes = np.asarray(real + 1j * imaginary)

@@ -16,7 +16,7 @@ from jaxwsr._region import recipes, relaxation
 from jaxwsr._region.method import Examine, RegionMethod
 from jaxwsr._region.relaxation import Relaxed
 from jaxwsr._region.structure import Structure
-from jaxwsr._region.sums import combine, held_by
+from jaxwsr._region.sums import combine
 from jaxwsr._region.system import Gains
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.protocol import Verdict
@@ -38,16 +38,12 @@ class Judge:
     def __call__(
         self, data: Data, row: Array, threshold: Array, epsilon: Array
     ) -> tuple[Verdict, Array]:
-        structure, powers = self.examine.structure, self.examine.structure.powers
-        low, high, first, end = stored((row[:powers], row[powers:-2], row[-2], row[-1]))
-        box = relaxation.relax(structure, data, low, high, held_by(structure, first, end))
+        structure = self.examine.structure
+        box, _, _ = self.examine.relax(data, row)
         box = tightened(structure, data.model, box, epsilon)
 
         price = jnp.maximum(threshold, 0)
-        if self.examine.fair:
-            best = relaxation.best_minimum(structure, data, box)
-        else:
-            best = relaxation.best_sum(structure, data, box, price)
+        best = self.examine.best(data, box, price)
         aside = relaxation.is_empty(structure, data, box) | (best.solved.bound < price)
         if data.limits.min_rate is not None:
             aside |= relaxation.safest(structure, data, box)[1].bound < 1
