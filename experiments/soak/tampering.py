@@ -16,13 +16,15 @@ from jaxwsr._search.protocol import Verdict
 
 # Units in the last place by which each float32 result is moved.
 _LIBRARY = (lax.log_p, lax.log1p_p, lax.exp_p, lax.expm1_p, lax.pow_p, lax.tanh_p)
-_ERRORS = dict.fromkeys(_LIBRARY, 4000) | {lax.div_p: 1}
+_LIBRARY += (lax.exp2_p, lax.erf_p, lax.erfc_p, lax.cbrt_p, lax.rsqrt_p)
+_LIBRARY += (lax.sin_p, lax.cos_p, lax.atan_p)
+_ERRORS = dict.fromkeys(_LIBRARY, 4000) | {lax.div_p: 2}
 WEAKNESSES = ("bound", "rounding", "logarithm")
 
 
 @contextmanager
 def imitated_tpu():
-    """Compile every float32 logarithm, exponential and quotient with an error. Yield their names.
+    """Compile every float32 library function and quotient with an error. Yield their names.
 
     The error enters where JAX lowers an operation, so traced formulas look as they always do, and
     a cache on disk sees another program.

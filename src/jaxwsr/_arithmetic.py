@@ -55,8 +55,11 @@ def up(x: Array, terms: int = 0) -> Array:
 
 
 def down(x: Array, terms: int = 0) -> Array:
-    """Lower a computed ``x >= 0`` to at most its exact value."""
-    return x * (1 - relative_error(x, terms))
+    """Lower a computed ``x >= 0`` to at most its exact value, and to no less than 0.
+
+    A GPU keeps subnormal numbers, and rounding may have doubled one. So all that are near go to 0.
+    """
+    return (x * (1 - relative_error(x, terms)) - tiny(x)).clip(min=0)
 
 
 def log(x: Array) -> Array:

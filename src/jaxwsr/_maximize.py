@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from jaxwsr import _checks
+from jaxwsr._contradiction import ContradictionError
 from jaxwsr._objectives import Objective
 from jaxwsr._own.problem import Program
 from jaxwsr._solution import Solution
@@ -56,7 +57,13 @@ def maximize(
         )
     program = Program(objective, constraints, lower, upper, parameters)
     precision = "float64" if precision is None else precision
-    solution = solve(program, Objective(), method=method, precision=precision, **options)
+    try:
+        solution = solve(program, Objective(), method=method, precision=precision, **options)
+    except ContradictionError as error:
+        raise ValueError(
+            f"the program is not mixed monotonic: {error}; each function must rise in x and fall "
+            "in y"
+        ) from None
     # The search's points are shares of the way from lower to upper.
     details = dict(solution.details)
     return dataclasses.replace(solution, x=details.pop("x"), details=details)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxwsr import _batch, _checks, _exclusion, _network, _objectives, _repair
+from jaxwsr._contradiction import rounding_of
 from jaxwsr._min_rates import safest_power
 from jaxwsr._network import Network
 from jaxwsr._objectives import PricedRate, SumRate
@@ -135,6 +136,10 @@ class PowerControl:
         if self._cost is not None:
             value -= (self._cost[index] * power).sum(1)
         return power, np.where((rates >= network.min_rate).all(1), value, -np.inf)
+
+    def doubt(self, index: Indices, x: Floats, value: Floats) -> Floats:
+        expense = 0 if self._cost is None else (self._cost[index] * x).sum(1)
+        return rounding_of(np.abs(value) + 2 * expense)
 
     def describe(self, power: Floats) -> dict[str, Floats]:
         """Return the SINRs and the rates of every instance at these powers."""

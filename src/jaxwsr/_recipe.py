@@ -35,6 +35,7 @@ class Recipe:
         prove: Given the problem, its ledger, a `Run` and the settings, fills the ledger.
         settings: The class of its settings, whose instances users may pass in place of the name.
         adapt: Given the posed problem and the settings, returns the problem that they make of it.
+        begin: Given the problem and its ledger, does any part of the outset that can take long.
     """
 
     name: str
@@ -43,3 +44,4 @@ class Recipe:
     prove: Callable[[Any, Ledger, Run, Any], None]
     settings: type = NoneType
     adapt: Callable[[Any, Any], Posed] = lambda problem, _: problem
+    begin: Callable[[Any, Ledger], None] = lambda problem, ledger: None

@@ -86,6 +86,7 @@ def solve(
     everything = np.arange(math.prod(problem.shape))
     recorder = Recorder(len(everything), started, history == "stepwise") if history else None
     ledger = Ledger(problem, goal, recorder)
+    recipe.begin(problem, ledger)
     ledger.record(everything)
     recipe.prove(problem, ledger, run, settings)
     ledger.record(everything)
@@ -104,7 +105,7 @@ def _assemble(problem: Posed, ledger: Ledger) -> Solution:
         rates=details.pop("rates", None),
         sinr=details.pop("sinr", None),
         value=shaped(ledger.value),
-        bound=shaped(np.maximum(ledger.bound, ledger.value)),
+        bound=shaped(ledger.reconciled(np.arange(len(ledger.value)), ledger.bound)),
         status=shaped(ledger.status()),
         boxes=shaped(ledger.boxes),
         details=details,

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import jaxwsr
 from jaxwsr._cli import demo, score, solve, spelling, verify
+from jaxwsr._contradiction import ContradictionError
 
 _COMMANDS = {"demo": demo, "solve": solve, "verify": verify, "score": score}
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -33,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     try:
         return int(_COMMANDS[arguments.command].run(arguments))
-    except (MemoryError, OSError, TypeError, ValueError) as error:
+    except (ContradictionError, MemoryError, OSError, TypeError, ValueError) as error:
         print(f"jaxwsr: {_one_line(error)}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt as interrupt:

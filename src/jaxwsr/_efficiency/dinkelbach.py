@@ -78,8 +78,6 @@ def _round(
 
     ledger.boxes[index] = found.boxes
     ledger.cause[index] = found.cause
-    ledger.bound[index] = np.minimum(
-        ledger.bound[index], np.maximum(found.bound, ledger.value[index])
-    )
+    ledger.bound[index] = np.minimum(ledger.bound[index], ledger.reconciled(index, found.bound))
     feasible = found.value > -np.inf
     ledger.accept(index[feasible], found.x[feasible])

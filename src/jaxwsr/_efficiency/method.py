@@ -49,7 +49,7 @@ def shrink(drain: Array, priced: Scaled, box: Box) -> Box:
 class EfficiencyMethod:
     """Branch on SINRs, and bound by prices on interference and on power."""
 
-    oldest_first = False
+    oldest_first = runs_user_code = False
     improve, examine = staticmethod(improve), staticmethod(examine)
 
     def __init__(self, problem: Utility) -> None:

@@ -19,6 +19,7 @@ class MixedMethod:
         self.width = 2 * source.variables
         self.fits, self.load = source.fits, source.load
         self.oldest_first = settings is not None and settings.oldest_first
+        self.runs_user_code = source.runs_user_code
         self.improve: Any = Improve(program)
         self.examine: Any = (
             Examine(program, look_ahead=True)

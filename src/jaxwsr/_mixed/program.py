@@ -50,6 +50,7 @@ class Source(Protocol):
     """The host's side."""
 
     variables: int
+    runs_user_code: bool
 
     def fits(self, dtype: np.dtype[Any]) -> Mask:
         """Mark the instances whose numbers are within this arithmetic's range."""

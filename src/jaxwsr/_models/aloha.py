@@ -12,6 +12,7 @@ from jaxwsr import _checks
 from jaxwsr._arithmetic import up
 from jaxwsr._batch import pick
 from jaxwsr._checks import Numbers
+from jaxwsr._contradiction import rounding_of
 from jaxwsr._models.base import Model, refuse_tracers
 from jaxwsr._models.system import Limits, LogRates, Rates
 from jaxwsr._models.targets import Demand, least_point
@@ -157,6 +158,9 @@ class AlohaSystem:
             x = np.where(short, np.minimum((1 - share) * start + share * safe, 1), x)
         rates = _rates(model, x)
         return x, rates, (rates >= model.min_rate).all(1)
+
+    def rate_error(self, index: Indices, rates: Floats) -> Floats:
+        return rounding_of(rates)
 
     def describe(self, index: Indices, x: Floats) -> dict[str, Any]:
         return {"rates": _rates(self.take(index), x)}

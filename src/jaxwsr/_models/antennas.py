@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from jaxwsr import _checks, _network
 from jaxwsr._batch import pick
 from jaxwsr._checks import Numbers
+from jaxwsr._contradiction import rounding_of
 from jaxwsr._models.base import Model, refuse_tracers
 from jaxwsr._models.powered import MARGIN, Powered
 from jaxwsr._network import Network
@@ -102,6 +103,10 @@ class AntennaSystem(Powered):
         """Return the channels in units that make the noise and the power limits 1."""
         ratio = self.x_unit[index, None, : self.links] / self.network(index).noise[..., None]
         return self.channels(index) * np.sqrt(ratio)[..., None]
+
+    def rate_error(self, index: Indices, rates: Floats) -> Floats:
+        """A null cancels amplitudes, which costs digits where they are far above the noise."""
+        return rounding_of((1 + rates) * (1 + np.sqrt(self.largest[index, None]) / 100))
 
     def fields(self, index: Indices, x: Floats, sinr: Floats, beamformers: Any) -> dict[str, Any]:
         """Return what `describe` does, which is all NaN where x is."""

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxwsr import _network
+from jaxwsr._contradiction import rounding_of
 from jaxwsr._models.system import Limits
 from jaxwsr._network import Network
 from jaxwsr._objectives import SumRate
@@ -52,6 +53,9 @@ class Powered:
         x = np.hstack([power, np.clip(x[:, self.links :], 0, 1)])
         rates = self.describe(index, x)["rates"]
         return x, rates, (rates >= self.network(index).min_rate).all(1)
+
+    def rate_error(self, index: Indices, rates: Floats) -> Floats:
+        return rounding_of(rates)
 
     def describe(self, index: Indices, x: Floats) -> dict[str, Any]:
         network = self.network(index)

@@ -72,6 +72,9 @@ class System(Protocol):
     def confirm(self, index: Indices, x: Floats) -> tuple[Floats, Floats, Mask]:
         """Repair nearly feasible points, and return them, their rates and which are feasible."""
 
+    def rate_error(self, index: Indices, rates: Floats) -> Floats:
+        """Return how far rounding may have moved the rates that `confirm` computed."""
+
     def describe(self, index: Indices, x: Floats) -> dict[str, Any]:
         """Return the solution's fields and details."""
 

@@ -1,16 +1,18 @@
-"""Evaluate a JAX function together with limits on its exact value.
+"""Each operation that `maximize` tracks, applied to intervals and rounded outward.
 
-The function is traced, and each of its operations is applied to intervals and rounded outward. So
-the allowance for rounding follows the formula: it grows where large terms cancel, and nowhere else.
-A limit that is NaN says nothing.
+A rule takes the operation and its operands. Its limits hold the exact result for all exact operands
+within theirs, and also any result that float64 can give for them. No limit is NaN. A limit does not
+cross 0 where the exact result cannot, so that ``1 / y`` at ``y = 0`` keeps its sign.
+
+Whole numbers come as floats, since a device may have no 64-bit integers.
 """
 
+import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -21,95 +23,122 @@ _BASIC = 4
 _LIBRARY = {32: 8192, 64: 64}
 
 
-class UntrackedError(Exception):
-    """The function uses an operation that has no rule here. The argument is its name."""
-
-
 class Interval(NamedTuple):
-    """A computed array, and limits on the exact one. It is exact if ``low is high``."""
+    """A computed array, and limits on the exact one.
+
+    For truth values, the limits tell whether they hold for certain, and whether they may.
+    """
 
     value: Array
     low: Array
     high: Array
 
     @classmethod
-    def given(cls, number: Any) -> "Interval":
-        """Enclose a user's number, which only a type narrower than float64 may have rounded."""
-        value = jnp.asarray(number)
-        if jnp.iscomplexobj(value):
-            raise UntrackedError("complex numbers")
-        if not _is_float(value) or jax.dtypes.canonicalize_dtype(np.float64) == np.float64:
-            return cls(value, value, value)
-        return _widened(value, value, value, 1)
+    def around(cls, exact: Any, dtype: np.dtype[Any]) -> "Interval":
+        """Enclose NumPy's numbers in a float type, as tightly as its normal numbers allow."""
+        exact, tiny, infinity = np.asarray(exact), np.finfo(dtype).tiny, dtype.type(np.inf)
+        with np.errstate(over="ignore", under="ignore"):
+            value = exact.astype(dtype)
+            # A float is compared with an integer in float64, which rounds one this large.
+            unsure = (exact.dtype.kind != "f") & (np.abs(value) >= 2**53)
+            low = np.where(unsure | (value > exact), np.nextafter(value, -infinity), value)
+            high = np.where(unsure | (value < exact), np.nextafter(value, infinity), value)
+        # A device may read a subnormal number as 0.
+        low = np.where((low != 0) & (np.abs(low) < tiny), -tiny * (low < 0), low)
+        high = np.where((high != 0) & (np.abs(high) < tiny), tiny * (high > 0), high)
+        return cls._make([value, np.fmax(low, -np.inf), np.fmin(high, np.inf)])
 
 
-def enclose(function: Callable[..., Any], *arguments: Any) -> Interval:
-    """Apply a function with one result to pytrees of intervals."""
-    leaves, layout = jax.tree.flatten(arguments, is_leaf=lambda node: isinstance(node, Interval))
-    traced = jax.make_jaxpr(lambda *flat: function(*jax.tree.unflatten(layout, flat)))
-    (result,) = _run(traced(*(leaf.value for leaf in leaves)), leaves)
-    return result
+def between(lower: Interval, upper: Interval, share: Array) -> Interval:
+    """Enclose the point this share of the way from lower to upper. At both ends it is theirs."""
+    value, low, high = (a * (1 - share) + b * share for a, b in zip(lower, upper, strict=True))
+    size = _magnitude(lower) * (1 - share) + _magnitude(upper) * share
+    inside = (x.clip(lower.low, upper.high) for x in _widened(value, low, high, _BASIC, size))
+    return Interval._make(
+        jnp.where(share <= 0, bottom, jnp.where(share >= 1, top, middle))
+        for bottom, top, middle in zip(lower, upper, inside, strict=True)
+    )
 
 
-def _run(closed: Any, arguments: Sequence[Interval]) -> list[Interval]:
-    jaxpr = getattr(closed, "jaxpr", closed)
-    constants = map(Interval.given, getattr(closed, "consts", ()))
-    known = dict(zip([*jaxpr.constvars, *jaxpr.invars], [*constants, *arguments], strict=True))
-
-    def read(atom: Any) -> Interval:
-        literal = hasattr(atom, "val")
-        return Interval.given(np.asarray(atom.val, atom.aval.dtype)) if literal else known[atom]
-
-    for equation in jaxpr.eqns:
-        results = _apply(equation, [read(atom) for atom in equation.invars])
-        known.update(zip(equation.outvars, results, strict=True))
-    return [read(atom) for atom in jaxpr.outvars]
+def converted(x: Interval, dtype: np.dtype[Any]) -> Interval:
+    """Give an interval another float type."""
+    found = Interval._make(each.astype(dtype) for each in x)
+    if np.can_cast(x.value.dtype, dtype):
+        return found
+    return _signed(_widened(*found, 1), *_signs(x))
 
 
-def _apply(equation: Any, inputs: list[Interval]) -> list[Interval]:
-    name, options = equation.primitive.name, equation.params
-    if name in _CALLS:
-        return _run(options.get("jaxpr") or options["call_jaxpr"], inputs)
-    if name == "dot_general":
-        options = options | {"precision": (lax.Precision.HIGHEST,) * 2}
-    operation = partial(equation.primitive.bind, **options)
-    kinds = [atom.aval.dtype for atom in equation.outvars]
-    if any(jnp.issubdtype(kind, jnp.complexfloating) for kind in kinds):
-        raise UntrackedError("complex numbers")
-    if any(jnp.issubdtype(kind, jnp.floating) and kind.itemsize < 4 for kind in kinds):
-        raise UntrackedError("half precision")
-    rounds = any(jnp.issubdtype(kind, jnp.floating) for kind in kinds) and name not in _EXACT
-    exact = [each.low is each.high for each in inputs]
-
-    def applied(field: int) -> list[Array]:
-        found = operation(*(each[field] for each in inputs))
-        return list(found) if equation.primitive.multiple_results else [found]
-
-    if all(exact) and not rounds and name not in _LOOPS:
-        return [Interval(value, value, value) for value in applied(0)]
-    if name in _RULES:
-        return [_RULES[name](operation, *inputs)]
-    if name in _EXACT and all(exact[_INDICES.get(name, slice(0))]) and len(kinds) == 1:
-        return [Interval(*(applied(field)[0] for field in range(3)))]
-    if name in ("split", "unstack"):
-        return [Interval(*parts) for parts in zip(*map(applied, range(3)), strict=True)]
-    raise UntrackedError(name)
+def whole(x: Interval, declared: np.dtype[Any]) -> Interval:
+    """Tighten the limits of a whole number. One that may have wrapped round can be any."""
+    info, low, high = np.iinfo(declared), jnp.ceil(x.low), jnp.floor(x.high)
+    # The type's ends are whole powers of two when moved out by 1, so a float holds them exactly.
+    least, beyond = float(info.min), float(info.max + 1)
+    wraps = (low < least) | (high >= beyond)
+    value = jnp.round(x.value)
+    wrapped = (value - least) % (beyond - least) + least
+    value = jnp.where((value < least) | (value >= beyond), wrapped, value)
+    return Interval(value, _instead(low, wraps, least), _instead(high, wraps, beyond))
 
 
-def _is_float(x: Array) -> bool:
-    return bool(jnp.issubdtype(x.dtype, jnp.floating))
+def truncated(x: Interval, declared: np.dtype[Any]) -> Interval:
+    """Convert a float to a whole number. Beyond the type's range, that stops at its end."""
+    info, eps = np.iinfo(declared), float(np.finfo(x.value.dtype).eps)
+    value = jnp.clip(x.value, float(info.min), (info.max + 1) * (1 - eps))
+    return whole(Interval(jnp.trunc(value), jnp.trunc(x.low), jnp.trunc(x.high)), declared)
 
 
-def _widened(value: Array, low: Array, high: Array, units: float, size: Any = 0) -> Interval:
+def may_leave_domain(name: str, x: Interval) -> Array | bool:
+    """Tell whether rounding hides if some entry is within the domain of this operation."""
+    start = 0 if name == "pow" else getattr(RULES.get(name), "start", -np.inf)
+    return start > -np.inf and ((x.low < start) & (start <= x.high)).any()
+
+
+def is_nan(x: Interval, doubtful: Any) -> Interval:
+    """Test for NaN, which float64 decides. Where float32 has one, float64 need not, nor conversely.
+
+    ``doubtful`` tells whether x may be made of something that `may_leave_domain`.
+    """
+    value = jnp.isnan(x.value)
+    if x.value.dtype != np.float32:
+        return Interval(value, value, value)
+    return Interval(value, jnp.zeros_like(value), value | doubtful | jnp.isinf(_magnitude(x)))
+
+
+def negated(x: Interval) -> Interval:
+    return _reverse(jnp.logical_not, x)
+
+
+def nonzero(x: Interval) -> Interval:
+    return Interval(x.value != 0, _least_magnitude(x) > 0, _magnitude(x) > 0)
+
+
+def _widened(value: Array, low: Array, high: Array, units: Any, size: Any = 0) -> Interval:
     """Move the limits outward by units in the last place of themselves, and of ``size``."""
-    if not _is_float(value):
-        return Interval(value, low, high)
     info = np.finfo(value.dtype)
     share, flushed = units * float(info.eps), 4 * units * float(info.tiny)
     # A limit that overflowed stands for a finite number.
     low, high = jnp.minimum(low, info.max), jnp.maximum(high, info.min)
     low = low - (share * (jnp.abs(low) + size) + flushed)
-    return Interval(value, low, high + (share * (jnp.abs(high) + size) + flushed))
+    high = high + (share * (jnp.abs(high) + size) + flushed)
+    return Interval(value, _instead(low, low != low, -np.inf), _instead(high, high != high, np.inf))
+
+
+def _instead(x: Array, where: Array, other: float) -> Array:
+    return lax.select(where, lax.full_like(x, other), x)
+
+
+def _signs(x: Interval) -> tuple[Array, Array]:
+    """Tell where it is certainly at least 0, and where certainly at most 0."""
+    return x.low >= 0, x.high <= 0
+
+
+def _signed(x: Interval, at_least_zero: Any, at_most_zero: Any = False) -> Interval:
+    low = _instead(x.low, at_least_zero & (x.low < 0), 0)
+    return Interval(x.value, low, _instead(x.high, at_most_zero & (x.high > 0), 0))
+
+
+def _signs_of_product(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
+    return (a[0] & b[0]) | (a[1] & b[1]), (a[0] & b[1]) | (a[1] & b[0])
 
 
 def _library(x: Interval) -> int:
@@ -121,7 +150,12 @@ def _magnitude(x: Interval) -> Array:
 
 
 def _least_magnitude(x: Interval) -> Array:
-    return jnp.maximum(jnp.maximum(x.low, -x.high), 0)
+    return _at_least(jnp.maximum(x.low, -x.high), 0)
+
+
+def _at_least(x: Array, least: float) -> Array:
+    """Unlike a maximum, this never gives -0, whose reciprocal has the wrong sign."""
+    return _instead(x, x <= least, least)
 
 
 def _corners(operation: Any, a: Interval, b: Interval) -> tuple[Array, Array]:
@@ -129,84 +163,133 @@ def _corners(operation: Any, a: Interval, b: Interval) -> tuple[Array, Array]:
     return reduce(jnp.minimum, values), reduce(jnp.maximum, values)
 
 
-def _rising(operation: Any, x: Interval, *, start: float = -np.inf, near: int = 0) -> Interval:
-    """A function that rises from ``start`` on. With ``near``, it may also err absolutely."""
-    low, high = (operation(jnp.maximum(limit, start)) for limit in x[1:])
-    return _widened(operation(x.value), low, high, _library(x), near)
+def _exponent(result: Array) -> Array:
+    """Return ``|log(result)|``, which is how much an exponential magnifies its argument's error."""
+    info = np.finfo(result.dtype)
+    return jnp.abs(jnp.log(jnp.abs(result).clip(info.tiny, info.max)))
 
 
-def _falling(operation: Any, x: Interval, *, start: float = -np.inf) -> Interval:
-    return _rising(operation, Interval(x.value, x.high, x.low), start=start)
+@dataclasses.dataclass(frozen=True)
+class _Monotonic:
+    """The rule for a function that rises or falls.
+
+    Attributes:
+        root: Where it passes 0. If None, it is never negative.
+        start: It is defined from here on.
+        near: Besides its relative error, it may err by as much as a result of this size would.
+        magnifies: Whether it may be computed as the exponential of a rounded number.
+    """
+
+    falls: bool = False
+    root: float | None = None
+    start: float = -np.inf
+    near: int = 0
+    magnifies: bool = False
+
+    def __call__(self, operation: Any, x: Interval) -> Interval:
+        ends = (x.high, x.low) if self.falls else (x.low, x.high)
+        low, high = (operation(_at_least(end, self.start)) for end in ends)
+        units: Any = _library(x)
+        if self.magnifies:
+            units += _BASIC * jnp.maximum(_exponent(low), _exponent(high))
+        found = _widened(operation(x.value), low, high, units, self.near)
+        if self.root is None:
+            return _signed(found, True)
+        return _signed(found, x.low >= self.root, x.high <= self.root)
 
 
 def _wave(operation: Any, x: Interval) -> Interval:
     """A sine or cosine, whose slope is at most 1."""
-    value, radius = operation(x.value), jnp.maximum(x.high - x.value, x.value - x.low)
-    return _widened(value, value - radius, value + radius, _library(x), 1 + _magnitude(x))
+    value, radius = operation(x.value), _radius(x)
+    found = _widened(value, value - radius, value + radius, _library(x), 1 + _magnitude(x))
+    return Interval(value, jnp.maximum(found.low, -1), jnp.minimum(found.high, 1))
 
 
-def _add(operation: Any, a: Interval, b: Interval) -> Interval:
-    value, low, high = (operation(*pair) for pair in zip(a, b, strict=True))
-    return _widened(value, low, high, _BASIC)
+def _radius(x: Interval) -> Array:
+    return jnp.maximum(x.high - x.value, x.value - x.low) + float(np.finfo(x.value.dtype).tiny)
+
+
+def _add(_: Any, a: Interval, b: Interval) -> Interval:
+    found = _widened(a.value + b.value, a.low + b.low, a.high + b.high, _BASIC)
+    return _signed(found, a.low >= -b.low, a.high <= -b.high)
 
 
 def _subtract(operation: Any, a: Interval, b: Interval) -> Interval:
-    return _add(operation, a, Interval(b.value, b.high, b.low))
+    return _add(operation, a, _reverse(lax.neg, b))
 
 
-def _multiply(operation: Any, a: Interval, b: Interval) -> Interval:
-    return _widened(operation(a.value, b.value), *_corners(operation, a, b), _BASIC)
+def _multiply(_: Any, a: Interval, b: Interval) -> Interval:
+    found = _widened(a.value * b.value, *_corners(jnp.multiply, a, b), _BASIC)
+    return _signed(found, *_signs_of_product(_signs(a), _signs(b)))
 
 
-def _divide(operation: Any, a: Interval, b: Interval) -> Interval:
-    if not _is_float(a.value):
-        raise UntrackedError("division of whole numbers")
-    value, low, high = _multiply(operation, a, b)
-    apart = (b.low > 0) | (b.high < 0)
-    return Interval(value, jnp.where(apart, low, -np.inf), jnp.where(apart, high, np.inf))
+def _divide(_: Any, a: Interval, b: Interval) -> Interval:
+    """A divisor that ends at 0 has its side's sign there, unless the computed 0 has the other."""
+    is_zero, minus = b.value == 0, jnp.signbit(b.value)
+    positive = (b.low > 0) | ((b.low == 0) & ~(is_zero & minus))
+    negative = (b.high < 0) | ((b.high == 0) & ~(is_zero & ~minus))
+    # A device may divide by way of the reciprocal, which underflows above this.
+    huge = 0.5 / float(np.finfo(b.value.dtype).tiny)
+    least, most = jnp.minimum(_least_magnitude(b), huge), _magnitude(b)
+    sign = jnp.where(positive, 1, -jnp.ones_like(most))
+    ends = Interval(b.value, sign * least, sign * _instead(most, most > huge, np.inf))
+    low, high = _corners(jnp.divide, a, ends)
+    apart = positive != negative
+    found = _widened(
+        a.value / b.value, jnp.where(apart, low, -np.inf), jnp.where(apart, high, np.inf), _BASIC
+    )
+    return _signed(found, *_signs_of_product(_signs(a), (positive & apart, negative & apart)))
 
 
 def _reverse(operation: Any, x: Interval) -> Interval:
     return Interval(operation(x.value), operation(x.high), operation(x.low))
 
 
-def _absolute(operation: Any, x: Interval) -> Interval:
-    return Interval(operation(x.value), _least_magnitude(x), _magnitude(x))
+def _absolute(_: Any, x: Interval) -> Interval:
+    return Interval(jnp.abs(x.value), _least_magnitude(x), _magnitude(x))
 
 
 def _whole_power(operation: Any, x: Interval) -> Interval:
     exponent = operation.keywords.get("y", 2)
-    base = x if exponent % 2 else _absolute(jnp.abs, x)
+    base = x if exponent % 2 else _absolute(None, x)
     value, low, high = (lax.integer_pow(each, abs(exponent)) for each in base)
     power = _widened(value, low, high, _BASIC + abs(exponent))
-    return power if exponent >= 0 else _divide(lax.div, Interval.given(jnp.ones_like(value)), power)
+    power = _signed(power, *_signs(base)) if exponent else Interval(value, value, value)
+    return power if exponent >= 0 else _divide(None, _ones_like(value), power)
 
 
-def _power(operation: Any, base: Interval, exponent: Interval) -> Interval:
+def _ones_like(x: Array) -> Interval:
+    return Interval._make([jnp.ones_like(x)] * 3)
+
+
+def _power(_: Any, base: Interval, exponent: Interval) -> Interval:
     """It is monotonic in each argument. A negative base has a power only for whole exponents."""
-    value = operation(base.value, exponent.value)
-    negative = base.low < 0
-    size = Interval(base.value, _least_magnitude(base), _magnitude(base))
-    low, high = _corners(operation, size, exponent)
-    odd = negative & (exponent.value % 2 == 1)
-    low, high = jnp.where(odd, -high, low), jnp.where(odd & (base.high < 0), -low, high)
+    base, exponent = (converted(each, base.value.dtype) for each in (base, exponent))
+    value = jnp.power(base.value, exponent.value)
+    low, high = _corners(jnp.power, _absolute(None, base), exponent)
     # It may be computed as exp(exponent log(base)), which magnifies the logarithm's error.
-    spread = jnp.minimum(jnp.abs(jnp.log(jnp.abs(value))), 800) + _magnitude(exponent)
-    size_of_error = jnp.abs(value) * spread.astype(value.dtype)
-    return _widened(value, low, high, 2 * _library(base), size_of_error)
+    spread = 1 + jnp.maximum(_exponent(low), _exponent(high)) + _magnitude(exponent)
+    _, low, high = _signed(_widened(value, low, high, 2 * _library(base) * spread), True)
+
+    def may_be(parity: int) -> Array:
+        return jnp.floor((exponent.high - parity) / 2) >= jnp.ceil((exponent.low - parity) / 2)
+
+    odd = ((base.low < 0) | jnp.signbit(base.value)) & may_be(1)
+    only_odd = odd & (base.high < 0) & ~may_be(0)
+    return Interval(value, jnp.where(odd, -high, low), jnp.where(only_odd, -low, high))
 
 
 def _sum(operation: Any, x: Interval) -> Interval:
     value, low, high = map(operation, x)
     terms = x.value.size // max(1, value.size) if value.shape != x.value.shape else value.size
-    if not _is_float(value):
-        return Interval(value, low, high)
-    below, above = (
-        operation(jnp.maximum(sign * end, 0)) for sign, end in ((-1, x.low), (1, x.high))
-    )
+    below, above = operation(jnp.maximum(-x.low, 0)), operation(jnp.maximum(x.high, 0))
+    # If a partial sum overflowed, the terms on its side add up to at least the largest number.
+    most = np.finfo(value.dtype).max
+    low, high = jnp.minimum(low, most - below), jnp.maximum(high, above - most)
     # The sizes of a limit's terms add up to at most its own, and twice those on its outer side.
-    low = _widened(value, low, high, _BASIC + terms, 2 * below).low
-    return Interval(value, low, _widened(value, high, high, _BASIC + terms, 2 * above).high)
+    low = _widened(value, low, low, _BASIC + terms, 2 * below).low
+    high = _widened(value, high, high, _BASIC + terms, 2 * above).high
+    return _signed(Interval(value, low, high), below == 0, above == 0)
 
 
 def _product(operation: Any, x: Interval) -> Interval:
@@ -215,87 +298,84 @@ def _product(operation: Any, x: Interval) -> Interval:
     value = operation(x.value)
     parts = [jnp.moveaxis(each, axes, range(len(axes))).reshape(count, *value.shape) for each in x]
     factors = (Interval(*(part[n] for part in parts)) for n in range(count))
-    return reduce(partial(_multiply, lax.mul), factors, Interval.given(jnp.ones_like(value)))
+    return reduce(partial(_multiply, None), factors, _ones_like(value))
 
 
 def _dot(operation: Any, a: Interval, b: Interval) -> Interval:
-    if not (_is_float(a.value) and _is_float(b.value)):
-        raise UntrackedError("dot_general of whole numbers")
-    (contracted, _), _ = operation.keywords["dimension_numbers"]
-    terms = math.prod(a.value.shape[axis] for axis in contracted)
-    of_a, of_b = (jnp.maximum(x.high - x.value, x.value - x.low) for x in (a, b))
-    value, size = operation(a.value, b.value), operation(_magnitude(a), _magnitude(b))
-    radius = operation(_magnitude(a), of_b) + operation(of_a, _magnitude(b))
-    return _widened(value, value - radius, value + radius, 4 * _BASIC + terms, size + radius)
-
-
-def _convert(operation: Any, x: Interval) -> Interval:
-    value, low, high = map(operation, x)
-    if value.dtype == bool and x.value.dtype != bool:
-        raise UntrackedError("conversion to bool")
-    lossless = np.can_cast(x.value.dtype, value.dtype)
-    if lossless and x.low is x.high:
-        return Interval(value, value, value)
-    return Interval(value, low, high) if lossless else _widened(value, low, high, 1)
+    numbers = operation.keywords["dimension_numbers"]
+    dot = partial(lax.dot_general, dimension_numbers=numbers, precision=lax.Precision.HIGHEST)
+    terms = math.prod(a.value.shape[axis] for axis in numbers[0][0])
+    value, size = dot(a.value, b.value), dot(_magnitude(a), _magnitude(b))
+    radius = dot(_magnitude(a), _radius(b)) + dot(_radius(a), _magnitude(b))
+    found = _widened(value, value - radius, value + radius, 4 * _BASIC + terms, size + radius)
+    of_a, of_b = ((above.all(), below.all()) for above, below in map(_signs, (a, b)))
+    return _signed(found, *_signs_of_product(of_a, of_b))
 
 
 def _less(operation: Any, a: Interval, b: Interval) -> Interval:
-    """Truth values have limits too: whether they hold for certain, and whether they may."""
-    unknown = jnp.isnan(a.low) | jnp.isnan(b.high)
-    possible = operation(a.low, b.high) | unknown
-    return Interval(operation(a.value, b.value), operation(a.high, b.low), possible)
+    certain, possible = operation(a.high, b.low), operation(a.low, b.high)
+    value = operation(a.value, b.value)
+    # A comparison with NaN fails, whatever the limits say.
+    return Interval(value, certain & value, possible | value)
 
 
 def _greater(operation: Any, a: Interval, b: Interval) -> Interval:
     return _less(lambda first, second: operation(second, first), b, a)
 
 
-def _equal(operation: Any, a: Interval, b: Interval) -> Interval:
+def _equal(_: Any, a: Interval, b: Interval) -> Interval:
     value = a.value == b.value
-    if a is b:  # A test for NaN.
-        return Interval(value, value, value)
-    certain = (a.high <= b.low) & (b.high <= a.low)
-    return Interval(value, certain, ~((a.high < b.low) | (b.high < a.low)))
+    certain = (a.high <= b.low) & (b.high <= a.low) & value
+    return Interval(value, certain, ((a.low <= b.high) & (b.low <= a.high)) | value)
 
 
 def _finite(operation: Any, x: Interval) -> Interval:
     value = operation(x.value)
-    return Interval(value, operation(x.low) & operation(x.high), jnp.ones_like(value))
+    return Interval(value, value & operation(x.low) & operation(x.high), jnp.ones_like(value))
 
 
-def _select(operation: Any, choice: Interval, *cases: Interval) -> Interval:
-    if choice.low is not choice.high and len(cases) > 2:
-        raise UntrackedError("select_n")
-    value, lows, highs = zip(*cases, strict=True)
-    low = jnp.minimum(operation(choice.low, *lows), operation(choice.high, *lows))
-    high = jnp.maximum(operation(choice.low, *highs), operation(choice.high, *highs))
-    return Interval(operation(choice.value, *value), low, high)
+def _select(_: Any, choice: Interval, *cases: Interval) -> Interval:
+    found = cases[0]
+    for number, case in enumerate(cases[1:], 1):
+        value, certain, possible = (x if x.dtype == bool else x >= number for x in choice)
+        lows, highs = (
+            [jnp.where(taken, new, old) for taken in (certain, possible)]
+            for new, old in zip(case[1:], found[1:], strict=True)
+        )
+        chosen = jnp.where(value, case.value, found.value)
+        found = Interval(chosen, jnp.minimum(*lows), jnp.maximum(*highs))
+    return found
 
 
-_CALLS = ("jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call", "checkpoint")
-# These may round inside, whatever they return.
-_LOOPS = ("scan", "while", "cond")
-# Operations that round nothing. Unless they have a rule, they never fall in any argument.
-_EXACT = frozenset(
-    """abs broadcast_in_dim ceil clamp concatenate copy cummax cummin dynamic_slice
-    dynamic_update_slice floor gather iota max min neg pad reduce_and reduce_max reduce_min
-    reduce_or reshape rev round scatter select_n sign slice sort split squeeze stack stop_gradient
-    tile transpose unstack and or""".split()  # noqa: SIM905
-)
-# Which of their arguments are indices, and so must be exact.
-_INDICES = {
-    "dynamic_slice": slice(1, None),
-    "dynamic_update_slice": slice(2, None),
-    "gather": slice(1, 2),
-    "scatter": slice(1, 2),
-}
-_RULES: dict[str, Callable[..., Interval]] = {
+def _rising(operation: Any, *operands: Interval) -> Any:
+    """An operation that rounds nothing and never falls in any operand. It may have many results."""
+    value, low, high = (operation(*parts) for parts in zip(*operands, strict=True))
+    if isinstance(value, Array):
+        return Interval(value, low, high)
+    return [Interval(*parts) for parts in zip(value, low, high, strict=True)]
+
+
+def _gather(operation: Any, x: Interval) -> Interval:
+    """An index beyond the end may give NaN."""
+    value, low, high = _rising(operation, x)
+    if value.dtype == bool:
+        return Interval(value, low, high)
+    return Interval(value, jnp.fmax(low, -np.inf), jnp.fmin(high, np.inf))
+
+
+_RISING = """and broadcast_in_dim ceil clamp concatenate copy cummax cummin dynamic_slice
+    dynamic_update_slice floor max min or pad reduce_and reduce_max reduce_min reduce_or reshape rev
+    round scatter sign slice sort split squeeze stack stop_gradient tile transpose
+    unstack""".split()  # noqa: SIM905
+# The operations that round nothing.
+EXACT = frozenset([*_RISING, "abs", "gather", "neg", "select_n"])
+RULES: dict[str, Callable[..., Any]] = {
+    **dict.fromkeys(_RISING, _rising),
     **dict.fromkeys(("add", "add_any"), _add),
     **dict.fromkeys(("reduce_sum", "cumsum"), _sum),
     **dict.fromkeys(("neg", "not"), _reverse),
     **dict.fromkeys(("integer_pow", "square"), _whole_power),
-    **dict.fromkeys(("exp", "exp2", "cbrt"), _rising),
-    **dict.fromkeys(("expm1", "tanh", "logistic", "erf", "atan"), partial(_rising, near=1)),
+    **dict.fromkeys(("expm1", "tanh", "erf", "atan"), _Monotonic(root=0, near=1)),
     **dict.fromkeys(("sin", "cos"), _wave),
     **dict.fromkeys(("lt", "le"), _less),
     **dict.fromkeys(("gt", "ge"), _greater),
@@ -304,16 +384,20 @@ _RULES: dict[str, Callable[..., Interval]] = {
     "div": _divide,
     "abs": _absolute,
     "pow": _power,
-    "sqrt": partial(_rising, start=0),
-    "log": partial(_rising, start=0, near=1),
-    "log1p": partial(_rising, start=-1, near=1),
-    "rsqrt": partial(_falling, start=0),
-    "erfc": _falling,
+    "exp": _Monotonic(),
+    "exp2": _Monotonic(magnifies=True),
+    "cbrt": _Monotonic(root=0, magnifies=True),
+    "sqrt": _Monotonic(root=0, start=0),
+    "log": _Monotonic(root=1, start=0, near=1),
+    "log1p": _Monotonic(root=0, start=-1, near=1),
+    "logistic": _Monotonic(near=1),
+    "rsqrt": _Monotonic(falls=True, start=0),
+    "erfc": _Monotonic(falls=True, magnifies=True),
     "reduce_prod": _product,
     "dot_general": _dot,
-    "convert_element_type": _convert,
+    "gather": _gather,
     "eq": _equal,
-    "ne": lambda operation, a, b: _reverse(jnp.logical_not, _equal(operation, a, b)),
+    "ne": lambda operation, a, b: negated(_equal(operation, a, b)),
     "is_finite": _finite,
     "select_n": _select,
 }

@@ -4,28 +4,32 @@ The bounds need only that a larger box never does worse at its corners. So each 
 box and moves one entry of one corner outward. Finding nothing is evidence, and no proof.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from jaxwsr._own.problem import ROWS, OwnProblem
 from jaxwsr._search.protocol import Floats, Indices, Mask
 
-_LEAST_PROBES, _PER_VARIABLE = 8 * ROWS, 16
+_AT_A_TIME, _PER_VARIABLE = 8 * ROWS, 16
 
 
-def probe(problem: OwnProblem) -> Mask:
-    """Raise a ValueError with a counterexample, or mark which of x and y each output reads."""
-    rng = np.random.default_rng(0)
-    reads = np.zeros((len(problem.names), 2), bool)
-    count = problem.count and max(_LEAST_PROBES, _PER_VARIABLE * problem.variables * problem.count)
-    for first in range(0, count, _LEAST_PROBES):
-        index = np.arange(first, min(first + _LEAST_PROBES, count)) % problem.count
+def probe(problem: OwnProblem) -> Iterator[Indices]:
+    """Yield the instances as they pass, or raise a ValueError with a counterexample.
+
+    It also marks in ``problem.reads`` which of x and y each output is seen to depend on.
+    """
+    rng, size = np.random.default_rng(0), _AT_A_TIME // (_PER_VARIABLE * problem.variables)
+    for first in range(0, problem.count, size):
+        instances = np.arange(first, min(first + size, problem.count))
+        index = np.resize(instances, _AT_A_TIME)
         inner = _boxes(rng, len(index), problem.variables)
         outer, upward = _stretched(rng, inner)
         changed = _compare(problem, index, inner, outer, upward)
         # The objective reads the upper corner as x, and the constraints read it as y.
-        as_y = upward[:, None] == (np.arange(len(reads)) > 0)
-        reads |= np.stack([(changed & ~as_y).any(0), (changed & as_y).any(0)], axis=1)
-    return reads
+        as_y = upward[:, None] == (np.arange(len(problem.names)) > 0)
+        problem.reads |= np.stack([(changed & ~as_y).any(0), (changed & as_y).any(0)], axis=1)
+        yield instances
 
 
 def _boxes(rng: np.random.Generator, count: int, variables: int) -> Floats:

@@ -1,12 +1,10 @@
 """The host's view of a user's program: checks, and values in float64."""
 
 import dataclasses
-import hashlib
 import math
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
-from functools import partial
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -15,18 +13,22 @@ import numpy as np
 from jax import Array
 
 from jaxwsr import _checks
-from jaxwsr._arithmetic import enable_float64
+from jaxwsr._arithmetic import stored
 from jaxwsr._batch import pick
 from jaxwsr._mixed.kernel import Fault
-from jaxwsr._own.intervals import Interval, UntrackedError, enclose
-from jaxwsr._own.program import ASSUMED_ERROR, Data, OwnProgram, position
+from jaxwsr._own.enclosure import Enclosure, UntrackedError
+from jaxwsr._own.intervals import Interval
+from jaxwsr._own.program import ASSUMED_ERROR, Data, OwnProgram, Untracked
+from jaxwsr._search.device import compiler_options
 from jaxwsr._search.protocol import Floats, Indices, Mask
+from jaxwsr._tracing import Traced, host_platform, host_settings
 
 MOST_VARIABLES = 64
 # Boxes evaluated at a time. One size needs one compilation.
 ROWS = 1024
-# A point that just misses a constraint is moved by these shares of the box, in random directions.
-_NUDGES = np.repeat([1e-13, 1e-10, 1e-7, 1e-5], 16)
+# A point that rounding leaves in doubt is moved by these shares of the box, in random directions.
+_NUDGES = np.repeat([1e-14, 1e-12, 1e-10, 1e-7, 1e-5], 16)
+_FLOAT64 = np.dtype(np.float64)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -41,7 +43,15 @@ class Program:
 
 
 class OwnProblem:
-    """A flat batch of a user's programs. Its points are shares of the way from lower to upper."""
+    """A flat batch of a user's programs. Its points are shares of the way from lower to upper.
+
+    Attributes:
+        names: Of each output, the function's and the entry's.
+        runs_user_code: Whether some function still does; see `Traced`.
+        reads: Whether each output was seen to depend on x, and on y.
+        premium: Given values, returns how much of each may be given up for a point that rounding
+            leaves in no doubt.
+    """
 
     def __init__(self, program: Program, _: object = None) -> None:
         self._lower, self._upper = _checked_limits(program.lower, program.upper)
@@ -58,33 +68,35 @@ class OwnProblem:
             raise TypeError(f"constraints is {constraints!r:.60}; pass a list of functions g(x, y)")
         named = {"objective": program.objective}
         named |= {f"constraints[{n}]": function for n, function in enumerate(constraints)}
-        with _host_settings():
-            self._trace(named)
+        self._trace(named)
+        self.reads = np.zeros((len(self.names), 2), bool)
+        self.premium: Callable[[Floats], Floats] = np.zeros_like
 
     def fits(self, dtype: np.dtype[Any]) -> Mask:
-        if dtype == np.float32 and not all(self.program.tracked):
+        if dtype == np.float32 and any(isinstance(f, Untracked) for f in self.program.functions):
             raise ValueError("this program's rounding cannot be tracked; use precision='float64'")
         return np.ones(self.count, bool)
 
     def load(self, index: Indices, dtype: np.dtype[Any]) -> Data:
-        def take(leaf: Any) -> Any:
-            rows = pick(leaf, self.shape, index, *leaf.shape[1:])
-            return rows.astype(dtype) if rows.dtype.kind == "f" else rows
-
         lower, upper = self._limits(index)
-        with np.errstate(over="ignore"):
-            limits = (x.astype(dtype) for x in (upper > lower, lower, upper))
-            return Data._make([*limits, jax.tree.map(take, self._parameters)])
+        limits = (Interval.around(limit, dtype) for limit in (lower, upper))
+        return Data._make([(upper > lower).astype(dtype), *limits, self._given(index, dtype)])
 
     def corners(self, index: Indices, low: Floats, high: Floats) -> Any:
-        """Return `OwnProgram.corners` for a box of each instance, and refuse a NaN among them."""
-        parts = []
+        """Return `OwnProgram.corners` for a box of each instance, and refuse a NaN among them.
+
+        The corners are the very numbers that `describe` makes of these shares.
+        """
+        parts = [np.zeros((3, 0, len(self.names)))]
         for first in range(0, len(index), ROWS):
-            rows = np.minimum(np.arange(first, first + ROWS), len(index) - 1)
-            data = self.load(index[rows], np.dtype(np.float64))
-            with _host_settings():
-                parts.append(np.asarray(_corners(self.program, data, low[rows], high[rows])))
-        found = np.hstack(parts or [np.zeros((3, 0, len(self.names)))])[:, : len(index)]
+            rows = _page(first, len(index))
+            box = (
+                Interval.around(self._position(index[rows], x[rows]), _FLOAT64) for x in (low, high)
+            )
+            given = self._given(index[rows], _FLOAT64)
+            with host_settings():
+                parts.append(np.asarray(_evaluator()(self.program, given, *box)))
+        found = np.hstack(parts)[:, : len(index)]
         for row, output in np.argwhere(np.isnan(found[0]))[:1]:
             call = self.call(index[row], output, low[row], high[row])
             raise ValueError(
@@ -94,35 +106,51 @@ class OwnProblem:
         return found
 
     def outset(self) -> tuple[Floats, Floats, Floats]:
-        """Try the lowest corner, the centre and the highest corner, and bound the whole box."""
-        index, ones = np.arange(self.count), self.x_unit
-        whole = self.program.summary(self.corners(index, 0 * ones, ones))
-        bound = np.where(whole.excluded, -np.inf, np.fmin(whole.bound, np.inf))
-        shares = np.array([0, 0.5, 1])
-        values = np.array([self._values(index, share * ones) for share in shares])
-        value, x = values.max(0), shares[values.argmax(0), None] * ones
-        return np.where(value[:, None] > -np.inf, x, np.nan), value, bound
+        """Know nothing yet: `jaxwsr._own.survey` looks at the instances, as time allows."""
+        return np.nan * self.x_unit, -np.inf * self.value_unit, np.inf * self.value_unit
 
     def confirm(self, index: Indices, x: Floats) -> tuple[Floats, Floats]:
-        """Evaluate points, mend those that just miss a constraint, and report any `Fault`."""
+        """Evaluate points, move those that miss a constraint or may, and report any `Fault`."""
         for row in np.flatnonzero(x[:, 0] > 1)[:1]:
             self._report(index[row], x[row])
-        value = self._values(index, x)
-        missed = np.flatnonzero(value == -np.inf)
-        if len(missed):
+        value, merit = self.judge(index, x)
+        doubted = np.flatnonzero((merit < value) | (value == -np.inf))
+        if len(doubted):
             moves = np.random.default_rng(0).uniform(-1, 1, (len(_NUDGES), self.variables))
-            near = np.clip(x[missed, None] + _NUDGES[:, None] * moves, 0, 1)
-            values = self._values(index[missed].repeat(len(moves)), near.reshape(-1, x.shape[1]))
-            values, x = values.reshape(near.shape[:2]), x.copy()
-            x[missed], value[missed] = near[range(len(near)), values.argmax(1)], values.max(1)
+            moves = np.vstack([0 * moves[0], _NUDGES[:, None] * moves])
+            near = np.clip(x[doubted, None] + moves, 0, 1)
+            found = self.judge(index[doubted].repeat(len(moves)), near.reshape(-1, x.shape[1]))
+            values, merits = (each.reshape(near.shape[:2]) for each in found)
+            best, x = (np.arange(len(near)), merits.argmax(1)), x.copy()
+            x[doubted], value[doubted] = near[best], values[best]
         return x, value
 
+    def judge(self, index: Indices, x: Floats) -> tuple[Floats, Floats]:
+        """Return the points' values, or ``-inf``; and the same less the premium if in doubt.
+
+        A point is in doubt if another way of rounding could break a constraint or cost it value.
+        """
+        found = _, low, high = self.corners(index, x, x)
+        point = self.program.summary(found)
+        value: Floats = np.where(point.met, point.estimate, -np.inf)
+        for row in np.flatnonzero(value == np.inf)[:1]:
+            call = self.call(index[row], 0, x[row], x[row])
+            raise ValueError(f"{call} is infinite{self.instance(index[row])}; exclude that point")
+        discounted = value - self.premium(value)
+        sure = (high[:, 1:] <= 0).all(1) & (low[:, 0] >= discounted)
+        return value, np.where(sure, value, discounted)
+
+    def doubt(self, index: Indices, x: Floats, value: Floats) -> Floats:
+        _, low, _ = self.corners(index, x, x)
+        doubt: Floats = np.maximum(value - low[:, 0], 0)
+        return doubt
+
     def describe(self, x: Floats) -> dict[str, Any]:
-        return {"x": position(*self._limits(np.arange(self.count)), x)}
+        return {"x": self._position(np.arange(self.count), x)}
 
     def call(self, instance: int, output: int, low: Floats, high: Floats) -> str:
         """Spell out the call that gives this output for a box."""
-        corners = position(*self._limits(np.array([instance])), np.array([low, high]))
+        corners = self._position(np.array([instance]), np.array([low, high]))
         x, y = (corner.tolist() for corner in (corners if output else corners[::-1]))
         name, entry = self.names[output]
         return f"{name}(x={x}, y={y}){entry}"
@@ -137,75 +165,87 @@ class OwnProblem:
             upper, self.shape, index, self.variables
         )
 
-    def _values(self, index: Indices, x: Floats) -> Floats:
-        point = self.program.summary(self.corners(index, x, x))
-        value: Floats = np.where(point.met, point.estimate, -np.inf)
-        for row in np.flatnonzero(value == np.inf)[:1]:
-            call = self.call(index[row], 0, x[row], x[row])
-            raise ValueError(f"{call} is infinite{self.instance(index[row])}; exclude that point")
-        return value
+    def _position(self, index: Indices, share: Floats) -> Floats:
+        """Return the user's x. It is exact at both ends."""
+        lower, upper = self._limits(index)
+        x: Floats = (lower * (1 - share) + upper * share).clip(lower, upper)
+        return x
+
+    def _given(self, index: Indices, dtype: np.dtype[Any]) -> tuple[Any, ...]:
+        """Return what each function needs of these instances' parameters."""
+        functions = self.program.functions
+        if not self._parameters:
+            return tuple(function.given() for function in functions)
+        parts = []
+        for first in range(0, len(index), ROWS):
+            page = jax.tree.map(
+                partial(self._rows, index[_page(first, len(index))]), self._parameters
+            )
+            with host_settings():
+                parts.append(_given(self.program, page))
+        given = jax.tree.map(lambda *pages: np.concatenate(pages)[: len(index)], *parts)
+        return tuple(f.narrowed(each, dtype) for f, each in zip(functions, given, strict=True))
+
+    def _rows(self, index: Indices, parameter: Any) -> Any:
+        return pick(parameter, self.shape, index, *parameter.shape[1:])
 
     def _report(self, instance: int, marked: Floats) -> None:
         fault = Fault.NOT_MONOTONIC if marked[0] >= Fault.NOT_MONOTONIC else Fault.NAN
         share = marked[None] - int(fault)
-        x = position(*self._limits(np.array([instance])), share)[0].tolist()
+        x = self._position(np.array([instance]), share)[0].tolist()
         place = f"a box around x={x}{self.instance(instance)}"
         if fault == Fault.NOT_MONOTONIC:
             raise ValueError(
                 f"the program is not mixed monotonic: the corners of {place} do worse than that "
                 "point; each function must rise in x and fall in y"
             )
-        self._values(np.array([instance]), share)
+        self.judge(np.array([instance]), share)
         raise ValueError(
             f"the objective or a constraint is NaN at the corners of {place}; each must have a "
             "value for all x and y between lower and upper, in the precision of the search"
         )
 
     def _trace(self, named: dict[str, Any]) -> None:
-        """Check what each function returns, and find out whether its rounding can be tracked."""
+        """Call each function, for the only time, and check what it returns."""
         x = jax.ShapeDtypeStruct((self.variables,), np.float64)
         parameters = jax.tree.map(
             lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), self._parameters
         )
-        functions, tracked = [], []
+        functions = []
         self.names: list[tuple[str, str]] = []
+        self.runs_user_code = False
         for name, given in named.items():
-            function = _as_vector(name, given)
-            (size,) = jax.eval_shape(function, x, x, *parameters).shape
+            function = Traced(_as_vector(name, given), x, x, *parameters)
+            (size,) = function.types[function.result].shape
             if name == "objective" and size != 1:
                 raise ValueError(f"objective returns {size} numbers; sum them, or take their least")
             self.names += [(name, f"[{n}]" * (size > 1)) for n in range(size)]
-            functions.append(function)
-            tracked.append(_can_track(name, function, x, x, *parameters))
-        program = OwnProgram(tuple(functions), tuple(tracked))
-        text = jax.jit(program.corners).lower(Data(x, x, x, parameters), x, x).as_text()
-        digest = hashlib.sha256(text.encode()).hexdigest()
-        self.program = dataclasses.replace(program, fingerprint=digest)
+            self.runs_user_code |= function.runs_user_code
+            functions.append(_enclosed(name, function))
+        self.program = OwnProgram(tuple(functions))
+
+
+def _page(first: int, count: int) -> Indices:
+    """Return `ROWS` positions from the first on. The last is repeated to fill them."""
+    return np.minimum(np.arange(first, first + ROWS), count - 1)
 
 
 @partial(jax.jit, static_argnums=0)
-def _corners(program: OwnProgram, data: Data, low: Array, high: Array) -> Array:
-    return jnp.stack(jax.vmap(program.corners)(data, low, high))
+def _given(program: OwnProgram, parameters: tuple[Any, ...]) -> Any:
+    return jax.vmap(program.given)(*parameters)
 
 
-@contextmanager
-def _host_settings() -> Iterator[None]:
-    """Compute in float64, as the search's threads do, and leave NaN for us to report."""
-    cpu = jax.devices("cpu")[0] if jax.default_backend() == "tpu" else None
-    with (
-        enable_float64(True),
-        jax.default_device(cpu) if cpu else nullcontext(),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.transfer_guard("allow"),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
-    ):
-        yield
+@cache
+def _evaluator() -> Any:
+    return jax.jit(_evaluate, static_argnums=0, compiler_options=compiler_options(host_platform()))
+
+
+def _evaluate(program: OwnProgram, given: Any, least: Interval, most: Interval) -> Array:
+    """Round each step by itself, as NumPy would. XLA would fuse and reorder them."""
+    return jnp.stack(jax.vmap(partial(program.at, keep=stored))(given, least, most))
 
 
 def _as_vector(name: str, function: Any) -> Callable[..., Array]:
-    """Wrap it anew, so that JAX does not reuse a trace from before its variables changed."""
     if not callable(function):
         raise TypeError(f"{name} is {function!r:.60}; pass a function f(x, y)")
 
@@ -223,21 +263,16 @@ def _as_vector(name: str, function: Any) -> Callable[..., Array]:
     return vector
 
 
-def _can_track(name: str, function: Callable[..., Array], *shapes: Any) -> bool:
-    def enclosed(x: Array, y: Array, *parameters: Any) -> Interval:
-        loose = (Interval(each, each - 1, each + 1) for each in (x, y))
-        return enclose(function, *loose, *jax.tree.map(Interval.given, parameters))
-
+def _enclosed(name: str, function: Traced) -> Enclosure | Untracked:
     try:
-        jax.eval_shape(enclosed, *shapes)
+        return Enclosure(function)
     except UntrackedError as error:
         warnings.warn(
             f"{name} uses {error}, whose rounding cannot be tracked, so the bound assumes that it "
             f"errs by at most {ASSUMED_ERROR:g} times max(1, |value|) in float64",
             stacklevel=6,
         )
-        return False
-    return True
+        return Untracked(function)
 
 
 def _checked_limits(lower: Any, upper: Any) -> tuple[Floats, Floats]:

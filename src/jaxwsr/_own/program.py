@@ -9,22 +9,47 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxwsr._mixed.program import Reach
-from jaxwsr._own.intervals import Interval, enclose
+from jaxwsr._own.enclosure import Enclosure
+from jaxwsr._own.intervals import Interval, between
+from jaxwsr._tracing import Traced
 
 # A function whose rounding cannot be tracked is taken to err by at most this times max(1, |value|).
 ASSUMED_ERROR = 1e-9
 
 
 class Data(NamedTuple):
-    """An instance. The functions take ``(x, y, *parameters)``, so those are one pytree or none."""
+    """An instance.
+
+    Attributes:
+        given: For each function, what it needs of the parameters.
+    """
 
     top: Any
-    lower: Any
-    upper: Any
-    parameters: tuple[Any, ...]
+    lower: Interval
+    upper: Interval
+    given: tuple[Any, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class Untracked:
+    """Stands in for the `Enclosure` of a function that has none. It works only in float64."""
+
+    function: Traced
+
+    def given(self, *parameters: Any) -> Any:
+        return parameters
+
+    def narrowed(self, given: Any, dtype: np.dtype[Any]) -> Any:
+        return given
+
+    def __call__(self, x: Interval, y: Interval, given: Any, keep: Any) -> Interval:
+        value = self.function(x.value, y.value, *given)
+        error = ASSUMED_ERROR * jnp.maximum(jnp.abs(value), 1)
+        return Interval(value, value - error, value + error)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,40 +57,41 @@ class OwnProgram:
     """The objective and then the constraints, each of which returns a vector.
 
     Attributes:
-        tracked: For each function, whether `enclose` can follow it.
-        fingerprint: Of the traced computation. Programs compare by that and not by their functions,
-            which may read variables that have changed since they were compiled.
         strict: Whether a point must meet every constraint with more than rounding to spare, so that
             it is not isolated.
     """
 
-    functions: tuple[Callable[..., Array], ...] = dataclasses.field(compare=False)
-    tracked: tuple[bool, ...]
-    fingerprint: str = ""
+    functions: tuple[Enclosure | Untracked, ...]
     strict: bool = False
     suspect = True
 
+    def given(self, *parameters: Any) -> tuple[Any, ...]:
+        return tuple(function.given(*parameters) for function in self.functions)
+
     def corners(self, data: Data, low: Array, high: Array) -> Interval:
-        """Return ``F(u, l)`` and then each ``G(l, u)``, for a single box."""
-        least, most = _position(data, low), _position(data, high)
-        found = []
-        for number, function in enumerate(self.functions):
-            x, y = (least, most) if number else (most, least)
-            if self.tracked[number]:
-                parameters = jax.tree.map(Interval.given, data.parameters)
-                found.append(enclose(function, x, y, *parameters))
-            else:
-                value = function(x.value, y.value, *data.parameters)
-                error = ASSUMED_ERROR * jnp.maximum(jnp.abs(value), 1)
-                found.append(Interval(value, value - error, value + error))
+        """Return ``F(u, l)`` and then each ``G(l, u)``, for a single box of shares."""
+        least, most = (between(data.lower, data.upper, share) for share in (low, high))
+        return self.at(data.given, least, most)
+
+    def at(
+        self,
+        given: tuple[Any, ...],
+        least: Interval,
+        most: Interval,
+        keep: Callable[[Array], Array] = lambda value: value,
+    ) -> Interval:
+        """Like `corners`, for a box in the user's units. Each computed value passes ``keep``."""
+        found = [
+            function(*((least, most) if number else (most, least)), given[number], keep)
+            for number, function in enumerate(self.functions)
+        ]
         return Interval(*(jnp.concatenate(parts) for parts in zip(*found, strict=True)))
 
     def reach(self, data: Data, low: Array, high: Array) -> Reach:
         def single(data: Data, low: Array, high: Array) -> Reach:
             return self.summary(self.corners(data, low, high))
 
-        with jax.default_matmul_precision("highest"):
-            return jax.vmap(single, -1, -1)(data, low, high)
+        return jax.vmap(single, -1, -1)(data, low, high)
 
     def propose(self, data: Data, x: Array) -> Array:
         return x
@@ -77,19 +103,3 @@ class OwnProgram:
         estimate = xp.where(xp.isnan(value).any(-1), xp.nan, value[..., 0])
         met = high[..., 1:] < 0 if self.strict else value[..., 1:] <= 0
         return Reach(high[..., 0], estimate, (low[..., 1:] > 0).any(-1), met.all(-1))
-
-
-def position(lower: Any, upper: Any, share: Any) -> Any:
-    """Return the user's x, in JAX or in NumPy. It is exact at both ends."""
-    return (lower * (1 - share) + upper * share).clip(lower, upper)
-
-
-def _position(data: Data, share: Array) -> Interval:
-    lower, upper = Interval.given(data.lower), Interval.given(data.upper)
-    inside = enclose(position, lower, upper, Interval(share, share, share))
-    return Interval(
-        *(
-            jnp.where(share <= 0, bottom, jnp.where(share >= 1, top, between))
-            for bottom, top, between in zip(lower, upper, inside, strict=True)
-        )
-    )

@@ -1,6 +1,7 @@
 """The methods for a user's program, as `solve` is offered them."""
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from jaxwsr._mixed.method import MixedMethod
 from jaxwsr._mixed.settings import Mmp
 from jaxwsr._own import polyblock, sit
-from jaxwsr._own.probe import probe
 from jaxwsr._own.problem import OwnProblem, Program
+from jaxwsr._own.survey import survey
 from jaxwsr._recipe import Recipe, Run
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._sit.method import SitMethod
@@ -22,12 +23,11 @@ def _applies(model: Any, objective: Any) -> bool:
 
 
 def _by_bisection(problem: OwnProblem, ledger: Ledger, run: Run, settings: Mmp | None) -> None:
-    probe(problem)
     run(MixedMethod(problem, problem.program, settings), ledger)
 
 
 def _by_polyblock(problem: OwnProblem, ledger: Ledger, run: Run, _: None) -> None:
-    x, y = probe(problem).T
+    x, y = problem.reads.T
     for output in np.flatnonzero(y & (x | (np.arange(len(x)) == 0)))[:1]:
         raise ValueError(
             f"{''.join(problem.names[output])} depends on {'both x and y' if output else 'y'}, "
@@ -45,21 +45,20 @@ def _without_isolated_points(problem: OwnProblem, _: Sit) -> Essential:
 
 def _by_transcending(essential: Essential, ledger: Ledger, run: Run, settings: Sit) -> None:
     problem: OwnProblem = essential.original
-    probe(problem)
     base = MixedMethod(problem, problem.program, None)
     essential.prove(SitMethod(base, sit.Judge(problem.program), settings.epsilon), ledger, run)
 
 
+_recipe = partial(Recipe, applies=_applies, pose=OwnProblem, begin=survey)
 RECIPES = (
-    Recipe(name="auto", applies=_applies, pose=OwnProblem, prove=_by_bisection),
-    Recipe(name="mmp", applies=_applies, pose=OwnProblem, prove=_by_bisection, settings=Mmp),
-    Recipe(name="polyblock", applies=_applies, pose=OwnProblem, prove=_by_polyblock),
-    Recipe(
+    _recipe(name="auto", prove=_by_bisection),
+    _recipe(name="mmp", prove=_by_bisection, settings=Mmp),
+    _recipe(name="polyblock", prove=_by_polyblock),
+    _recipe(
         name="sit",
-        applies=_applies,
-        pose=OwnProblem,
+        adapt=_without_isolated_points,
+        begin=lambda essential, ledger: survey(essential.original, ledger),
         prove=_by_transcending,
         settings=Sit,
-        adapt=_without_isolated_points,
     ),
 )

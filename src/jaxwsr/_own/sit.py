@@ -26,8 +26,7 @@ class Judge:
     ) -> tuple[Verdict, Array]:
         verdict = Examine(self.program, look_ahead=True)(data, box, threshold)
         low, high = jnp.split(verdict.box, 2)
-        with jax.default_matmul_precision("highest"):
-            aside, blurred = jax.vmap(self._constraints, -1)(data, low, high, epsilon)
+        aside, blurred = jax.vmap(self._constraints, -1)(data, low, high, epsilon)
         return verdict._replace(rounding=jnp.where(blurred, jnp.inf, verdict.rounding)), aside
 
     def _constraints(

@@ -89,7 +89,7 @@ class SinrBoxes:
     As in the papers, no local search comes first.
     """
 
-    oldest_first = False
+    oldest_first = runs_user_code = False
 
     def __init__(self, problem: SinrProblem) -> None:
         self._problem = problem

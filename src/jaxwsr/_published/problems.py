@@ -20,7 +20,10 @@ class SinrProblem(PowerControl):
     Attributes:
         network: The user's network.
         objective: The user's objective.
+        rate: The user's rate function, if any.
     """
+
+    rate: Rate | None = None
 
     def __init__(self, network: Network, objective: Any) -> None:
         super().__init__(network, SumRate(objective.weights))
@@ -83,22 +86,24 @@ class RateProblem(SinrProblem):
     Minimum rates become the Shannon rates of slightly lower SINRs, which loses no feasible point.
     """
 
+    rate: Rate
+
     def __init__(self, network: Network, objective: SumRate, rate: Rate) -> None:
         wanted = np.asarray(network.min_rate)
         shannon: Any = np.log1p(highest_short_of(rate, wanted)) / math.log(2) * (1 - 4 * EPS)
         super().__init__(Network(**vars(network) | {"min_rate": shannon}), objective)
-        self._rate = rate
+        self.rate = rate
         self._min_rate = np.broadcast_to(wanted, (*self.shape, self.links)).reshape(-1, self.links)
 
     def worth(self, index: Indices, sinr: Floats) -> Floats:
-        rates = rates_at(self._rate, sinr)
+        rates = rates_at(self.rate, sinr)
         value = (self._weights[index] * rates).sum(1)
         return np.where((rates >= self._min_rate[index]).all(1), value, -np.inf)
 
     def describe(self, power: Floats) -> dict[str, Floats]:
         fields = super().describe(power)
         gap = np.broadcast_to(self.network.sinr_gap, (*self.shape, self.links))
-        rates = rates_at(self._rate, np.nan_to_num(fields["sinr"]) / gap.reshape(power.shape))
+        rates = rates_at(self.rate, np.nan_to_num(fields["sinr"]) / gap.reshape(power.shape))
         return fields | {"rates": np.where(np.isnan(power), np.nan, rates)}
 
     def _first_bound(self, index: Indices) -> Floats:

@@ -1,18 +1,17 @@
 """A user's rate as a function of SINR: its checks, its values on the host, and its inverse."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxwsr._arithmetic import enable_float64
 from jaxwsr._search.protocol import Floats
-
-Rate: TypeAlias = Callable[[Array], Array]
+from jaxwsr._tracing import Traced, host_settings
 
 # A computed rate r is trusted to within this times ``1 + r``: 256 units in float64's last place.
 RATE_ERROR = 2.0**-44
@@ -21,15 +20,26 @@ _UNREACHABLE = 1e70
 _PAGE = 4096
 
 
-def check_rate(rate: Rate) -> None:
+@dataclasses.dataclass(frozen=True)
+class Rate:
+    """A user's function as it was when it was traced, for SINRs of any shape."""
+
+    of_one: Traced
+
+    def __call__(self, sinr: Array) -> Array:
+        return jax.vmap(self.of_one)(sinr.reshape(-1, 1)).reshape(sinr.shape)
+
+
+def checked_rate(function: Callable[[Array], Array]) -> Rate:
     """Refuse a function that visibly breaks the rules. Samples cannot prove that it keeps them."""
-    if not callable(rate):
-        raise TypeError(f"rate is {rate!r:.60}; pass a function of SINR, such as jnp.sqrt")
-    sinr = np.concatenate([[0], np.geomspace(1e-12, 1e16, _PAGE - 1)])
+    if not callable(function):
+        raise TypeError(f"rate is {function!r:.60}; pass a function of SINR, such as jnp.sqrt")
     try:
-        values = rates_at(rate, sinr)
+        rate = Rate(Traced(partial(_applied, function), jax.ShapeDtypeStruct((1,), np.float64)))
     except jax.errors.JAXTypeError as error:
         raise TypeError("rate cannot be traced; write it in jax.numpy, with jnp.where") from error
+    sinr = np.concatenate([[0], np.geomspace(1e-12, 1e16, _PAGE - 1)])
+    values = rates_at(rate, sinr)
     if values[0] != 0:
         raise ValueError(f"rate(0) is {values[0]:g}; a silent link must have rate 0")
     if not np.isfinite(values).all():
@@ -41,21 +51,25 @@ def check_rate(rate: Rate) -> None:
         raise ValueError(
             f"rate falls between the SINRs {sinr[at]:g} and {sinr[at + 1]:g}; it must never fall"
         )
+    return rate
 
 
 def rates_at(rate: Rate, sinr: Floats) -> Floats:
     """Evaluate in float64, in pages of one shape so that it compiles once."""
     padded = np.zeros((-(-sinr.size // _PAGE), _PAGE))
     padded.flat[: sinr.size] = sinr.ravel()
-    host = jax.devices("cpu")[0] if jax.default_backend() == "tpu" else None
-    with enable_float64(True), jax.default_device(host):
-        pages: list[Any] = [applied(rate, page) for page in padded]
+    with host_settings():
+        pages: list[Any] = [_compiled(rate, page) for page in padded]
     return np.array(pages, np.float64).ravel()[: sinr.size].reshape(sinr.shape)
 
 
 @partial(jax.jit, static_argnums=0)
-def applied(rate: Rate, sinr: Array) -> Array:
-    rates = jnp.asarray(rate(sinr), sinr.dtype)
+def _compiled(rate: Rate, sinr: Array) -> Array:
+    return rate(sinr)
+
+
+def _applied(function: Callable[[Array], Array], sinr: Array) -> Array:
+    rates = jnp.asarray(function(sinr), sinr.dtype)
     if rates.shape != sinr.shape:
         raise ValueError(
             f"rate turns SINRs of shape {sinr.shape} into shape {rates.shape}; "

@@ -6,6 +6,7 @@ from jaxwsr._network import Network
 from jaxwsr._objectives import MinRate, Objective, SumRate
 from jaxwsr._published.mapel import MapelMethod, MaxMinMethod
 from jaxwsr._published.problems import MaxMinProblem, RateProblem, SinrProblem
+from jaxwsr._published.rate_function import checked_rate
 from jaxwsr._published.relaxations import bound_by_relaxation
 from jaxwsr._published.settings import Sinr, Spectral
 from jaxwsr._published.sinr import SinrMethod
@@ -24,7 +25,7 @@ def _applies_to(kind: type[Objective]) -> Callable[[object, object], bool]:
 def _with_rate(problem: SinrProblem, settings: Sinr) -> SinrProblem:
     if settings.rate is None:
         return problem
-    return RateProblem(problem.network, problem.objective, settings.rate)
+    return RateProblem(problem.network, problem.objective, checked_rate(settings.rate))
 
 
 def _prove_sinr(problem: SinrProblem, ledger: Ledger, run: Run, settings: Sinr) -> None:

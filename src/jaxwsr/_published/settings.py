@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, get_args
 from jax import Array
 
 from jaxwsr import _checks
-from jaxwsr._published.rate_function import check_rate
+from jaxwsr._published.rate_function import checked_rate
 
 Bound: TypeAlias = Literal["basic", "improved"]
 Incumbent: TypeAlias = Literal["basic", "improved", "cgp"]
@@ -47,7 +47,7 @@ class Sinr:
                 raise ValueError(
                     "incumbent 'cgp' needs the rate log2(1 + sinr); use 'improved', or no rate"
                 )
-            check_rate(self.rate)
+            checked_rate(self.rate)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

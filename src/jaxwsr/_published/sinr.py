@@ -13,8 +13,8 @@ from jaxwsr._published.boxes import Data, SinrBoxes, better, corners, middle_rat
 from jaxwsr._published.condense import condense
 from jaxwsr._published.least_power import least_power, raised, reach
 from jaxwsr._published.problems import SinrProblem
-from jaxwsr._published.rate_function import RATE_ERROR, applied
-from jaxwsr._published.settings import Sinr
+from jaxwsr._published.rate_function import RATE_ERROR, Rate
+from jaxwsr._published.settings import Bound, Branching, Incumbent, Sinr
 from jaxwsr._search.choice import first_largest, split_edge
 from jaxwsr._search.protocol import Candidate, Mask, Split, Verdict
 
@@ -26,8 +26,11 @@ class SinrMethod(SinrBoxes):
 
     def __init__(self, problem: SinrProblem, settings: Sinr) -> None:
         super().__init__(problem)
-        self.examine = _Examine(settings)
-        self._needs_float64 = settings.rate is not None
+        self.examine = _Examine(
+            settings.bound, settings.incumbent, settings.branching, problem.rate
+        )
+        self._needs_float64 = problem.rate is not None
+        self.runs_user_code = problem.rate is not None and problem.rate.of_one.runs_user_code
 
     def fits(self, dtype: np.dtype[Any]) -> Mask:
         # A user's function may call the device's own logarithm, whose float32 error is unknown.
@@ -38,25 +41,27 @@ class SinrMethod(SinrBoxes):
 class _Examine:
     """A box is empty if its lower corner is infeasible, and worth at most its upper corner."""
 
-    settings: Sinr
+    bound: Bound
+    incumbent: Incumbent
+    branching: Branching
+    rate: Rate | None
 
     def __call__(self, data: Data, box: Array, threshold: Array) -> Verdict:
-        settings = self.settings
         low, high = corners(box)
         least = least_power(data, low)
         highest, extra = reach(data, least, high)
 
         candidate = self._candidate(data, least.power)
-        if settings.incumbent != "basic":
+        if self.incumbent != "basic":
             link = first_largest(self._rates(data, highest) - self._rates(data, low))
             candidate = self._candidate(data, raised(data, least, jnp.where(link, extra, 0)))
-        if settings.incumbent == "cgp":
+        if self.incumbent == "cgp":
             climbed = condense(data, least, high, candidate.x, _PROGRAMS)
             candidate = better(candidate, self._candidate(data, climbed))
 
-        corner = highest if settings.bound == "improved" else high
+        corner = highest if self.bound == "improved" else high
         bound, allowance = self._bound(data, corner)
-        if settings.branching == "rate":
+        if self.branching == "rate":
             high = corner
         split, splittable = self._split(data, low, high)
         return Verdict(
@@ -71,8 +76,7 @@ class _Examine:
 
     def _rates(self, data: Data, sinr: Array) -> Array:
         """Return the weighted rates."""
-        rate = self.settings.rate
-        rates: Array = log1p(sinr) if rate is None else applied(rate, sinr) * math.log(2)
+        rates: Array = log1p(sinr) if self.rate is None else self.rate(sinr) * math.log(2)
         weighted: Array = data.weight * rates
         return weighted
 
@@ -82,14 +86,14 @@ class _Examine:
 
     def _bound(self, data: Data, corner: Array) -> tuple[Array, Array | float]:
         """Return the bound, and how much of it allows for the error of a user's function."""
-        if self.settings.rate is None:
+        if self.rate is None:
             return data.corner_bound(corner), 0.0
         value = total(self._rates(data, corner))
         allowance = RATE_ERROR * (value + total(data.weight))
         return up(value + allowance, len(corner)), allowance
 
     def _split(self, data: Data, low: Array, high: Array) -> tuple[Split, Array]:
-        if self.settings.branching == "longest":
+        if self.branching == "longest":
             return split_edge(low, high, (low + high) / 2, high - low)
         spread = self._rates(data, high) - self._rates(data, low)
         return split_edge(low, high, middle_rate(low, high), spread)

@@ -108,7 +108,7 @@ def cut(box: Relaxed, reduced: Array, slack: Array) -> tuple[Array, Array]:
 class RegionMethod:
     """The search's view of a `Utility` on a rate region."""
 
-    oldest_first = False
+    oldest_first = runs_user_code = False
 
     def __init__(self, problem: Utility) -> None:
         self._structure = structure = cast(RegionSystem, problem.system).structure

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from jaxwsr import _batch, _network, _repair
+from jaxwsr._contradiction import rounding_of
 from jaxwsr._models.powered import MARGIN
 from jaxwsr._models.system import Limits
 from jaxwsr._search.protocol import Floats, Indices, Mask
@@ -127,6 +128,9 @@ class RegionSystem:
         rates = region.min_rate + extra
         x = structure.pack(power.T, rates.T, member, structure.sends @ power.T).T
         return x, rates, feasible
+
+    def rate_error(self, index: Indices, rates: Floats) -> Floats:
+        return rounding_of(rates)
 
     def describe(self, index: Indices, x: Floats) -> dict[str, Any]:
         power, rates, member = (part.T for part in self.structure.unpack(x.T))

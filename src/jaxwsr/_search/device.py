@@ -160,9 +160,9 @@ class Workers:
         device = self._devices[self._submitted % len(self._devices)]
         return self._pool.submit(self._run, kernel, device, table, slots, rows)
 
-    def close(self) -> None:
-        """Drop the work that has not begun, and do not wait for the rest."""
-        self._pool.shutdown(wait=False, cancel_futures=True)
+    def close(self, wait: bool = False) -> None:
+        """Drop the work that has not begun. The rest goes on by itself, unless told to ``wait``."""
+        self._pool.shutdown(wait=wait, cancel_futures=True)
 
     def _run(
         self,

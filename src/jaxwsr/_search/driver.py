@@ -68,10 +68,13 @@ def search(
 
             devices = _devices(resources, dtype)
             tiling = Tiling.choose(devices[0].platform, ledger.x.shape[1], resources.tile_size)
-            with closing(Workers(devices, dtype, tiling)) as workers:
+            workers = Workers(devices, dtype, tiling)
+            try:
                 Search(method, ledger, workers, resources.memory, report).run(
                     np.flatnonzero(wanted)
                 )
+            finally:
+                workers.close(wait=method.runs_user_code)
 
 
 def choose_precisions(precision: str | None, goal: Goal) -> list[str]:

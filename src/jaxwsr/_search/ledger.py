@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxwsr._contradiction import reconciled
 from jaxwsr._search.history import Recorder
 from jaxwsr._search.protocol import Floats, Indices, Mask, Problem
 
@@ -79,9 +80,15 @@ class Ledger:
         """
         self.bound[index] = np.minimum(self.bound[index], bound)
         if self.recorder is not None:
-            value = self.value[index]
-            bound = np.maximum(self.bound[index], value)
-            self.recorder.add(index, self.boxes[index] - pending, value, bound)
+            bound = self.reconciled(index, self.bound[index])
+            self.recorder.add(index, self.boxes[index] - pending, self.value[index], bound)
+
+    def reconciled(self, index: Indices, bound: Floats) -> Floats:
+        """Raise bounds that rounding left below their values. Any other shortfall is an error."""
+        value, doubt = self.value[index], np.zeros(len(index))
+        if (below := bound < value).any():
+            doubt[below] = self.problem.doubt(index[below], self.x[index[below]], value[below])
+        return reconciled(bound, value, doubt, index)
 
     def scaled_x(self, index: Indices) -> Floats:
         """Return the incumbents in the device's units, with zeros where there is none."""

@@ -68,16 +68,21 @@ class Problem(Protocol):
     def confirm(self, index: Indices, x: Floats) -> tuple[Floats, Floats]:
         """Move nearly feasible points into the feasible set, and give their values or ``-inf``."""
 
+    def doubt(self, index: Indices, x: Floats, value: Floats) -> Floats:
+        """Return by how much rounding may have raised the values of confirmed points."""
+
 
 class Method(Protocol):
     """A way to bound boxes, each a flat vector of ``width`` numbers, for one problem.
 
     Compiled code is found again by comparing kernels, so each is a plain function or a frozen
-    dataclass. Open boxes are taken best first, unless ``oldest_first`` is set.
+    dataclass. Open boxes are taken best first, unless ``oldest_first`` is set. If a kernel
+    ``runs_user_code``, the search does not end, even at a time limit, while one compiles or runs.
     """
 
     width: int
     oldest_first: bool
+    runs_user_code: bool
 
     def fits(self, dtype: np.dtype[Any]) -> Mask:
         """Mark the instances whose numbers are within this arithmetic's range."""

@@ -60,6 +60,7 @@ class SitMethod:
     def __init__(self, base: Method, judge: Judge, epsilon: float) -> None:
         self._base, self._epsilon = base, epsilon
         self.width, self.oldest_first = base.width, base.oldest_first
+        self.runs_user_code = base.runs_user_code
         self.fits, self.starts = base.fits, base.starts
         self.improve, self.examine = Improve(base.improve), Examine(judge)
 

@@ -17,7 +17,7 @@ class Essential:
         self.original: Any = original
         self.shape = original.shape
         self.x_unit, self.value_unit = original.x_unit, original.value_unit
-        self.outset, self.confirm = original.outset, original.confirm
+        self.outset, self.confirm, self.doubt = original.outset, original.confirm, original.doubt
         self._original_bound = np.full(len(self.value_unit), np.inf)
 
     def describe(self, x: Floats) -> dict[str, Any]:
@@ -27,9 +27,10 @@ class Essential:
         """Search, and fall back on the essential bound where it proves what the other does not."""
         tightened = _TightenedLedger(ledger)
         run(method, tightened)
-        self._original_bound = np.maximum(ledger.bound, ledger.value)
+        self._original_bound = ledger.reconciled(np.arange(len(ledger.value)), ledger.bound)
         ledger.essential = ledger.unproven() & ~tightened.unproven()
-        ledger.bound[ledger.essential] = tightened.bound[ledger.essential]
+        # A point that is not essential may well be worth more than that bound.
+        ledger.bound[ledger.essential] = np.maximum(tightened.bound, ledger.value)[ledger.essential]
 
 
 class _TightenedLedger(Ledger):

@@ -85,12 +85,14 @@ def _solve_groups(
 
     power = np.zeros(members.shape)
     np.put_along_axis(power, links, found.x, axis=1)
+    # With a cost on power, a group's bound may be negative.
+    raised = found.bound * (1 + np.sign(found.bound) * (most + 1) * EPS)
     x, value, bound, boxes = (
         np.add.reduceat(column, counts.cumsum() - counts)
-        for column in (power, found.value, found.bound, found.boxes)
+        for column in (power, found.value, raised, found.boxes)
     )
     ledger.boxes[index] += boxes
-    ledger.bound[index] = np.minimum(ledger.bound[index], bound * (1 + (most + 1) * EPS))
+    ledger.bound[index] = np.minimum(ledger.bound[index], bound)
     ledger.accept(index[value > -np.inf], x[value > -np.inf])
 
 

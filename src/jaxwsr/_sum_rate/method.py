@@ -18,7 +18,7 @@ _CROWDED = 6
 class PriceMethod:
     """Branch on SINRs, contract by first-order conditions, and bound by prices on interference."""
 
-    oldest_first = False
+    oldest_first = runs_user_code = False
     improve, examine = staticmethod(local.improve), staticmethod(kernel.examine)
 
     def __init__(self, problem: PowerControl) -> None:

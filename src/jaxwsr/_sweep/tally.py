@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxwsr._contradiction import reconciled
 from jaxwsr._files.results import rows
 from jaxwsr._files.variable import Array
-from jaxwsr._search.ledger import CAUSES, Goal
+from jaxwsr._search.ledger import CAUSES, ESSENTIAL, Goal
 from jaxwsr._solution import Solution
 
 # The one status that another attempt may change under the same limits.
@@ -16,6 +17,10 @@ UNFINISHED = "time_limit"
 _STATUS = np.dtype("S24")
 # Untried, or stopped by a limit. Any other status is final.
 _OPEN = np.array(["", *CAUSES], _STATUS)
+_ESSENTIAL = np.array(ESSENTIAL, _STATUS)
+# How far rounding may put one attempt's value above another's bound. Each solve has held its own
+# to the model's allowance; this one must serve all models.
+_DOUBT = 1e-9
 
 
 def as_chunk(index: Array, solution: Solution) -> dict[str, Array]:
@@ -45,11 +50,14 @@ class Tally:
         for name in columns.keys() - {"bound", "boxes", "status"}:
             columns[name][index[better]] = chunk[name][better]
         value = columns["value"][index]
-        bound = np.maximum(value, np.minimum(columns["bound"][index], chunk["bound"]))
         # A final status may claim less than "optimal" does, and it qualifies the bound for good.
         held = columns["status"][index]
         status = np.where(np.isin(held, _OPEN), chunk["status"].astype(_STATUS), held)
         status[np.isin(status, np.array(reopened, _STATUS))] = UNFINISHED
+        bound = np.minimum(columns["bound"][index], chunk["bound"])
+        # Such a bound holds only for some points, and another may be worth more.
+        bound = np.where(np.isin(status, _ESSENTIAL), np.maximum(bound, value), bound)
+        bound = reconciled(bound, value, _DOUBT * (1 + np.abs(value)), index)
         # Attempts that each stopped short may prove an instance together.
         stopped = np.isin(status, _OPEN)
         with np.errstate(invalid="ignore"):

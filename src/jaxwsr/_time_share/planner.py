@@ -6,8 +6,9 @@ For any prices ``μ >= 0`` on rates and ``λ >= 0`` on powers, let B be the solv
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxwsr._objectives import PricedRate, SumRate
@@ -30,12 +31,20 @@ _PATIENCE = 15
 _PARTS = np.geomspace(1e-12, 0.1, 12)
 
 
+class Slots(NamedTuple):
+    """What is sent in each slot, and the rates that it gives: ``[instance, slot, ...]``."""
+
+    x: Floats
+    power: Floats
+    rates: Floats
+    details: dict[str, Any]
+
+
 class Planner:
     """The known slots, the best schedule and the bound of each instance of a flat batch.
 
     Attributes:
-        rates: ``[instance, slot, link]``.
-        power: Likewise.
+        slots: Those that are known.
         shares: ``[instance, slot]``, the best schedule. It always keeps the average powers.
         value: Its utility; ``-inf`` while it misses the least rates.
         bound: No schedule is worth more.
@@ -61,7 +70,7 @@ class Planner:
         self.value, self.bound = np.full(count, -np.inf), np.full(count, np.inf)
 
         alone = np.broadcast_to(np.eye(links)[:, None], (links, count, links))
-        self.rates, self.power, bound = self._solve(alone, None, 1e-4)
+        self.slots, bound = self._solve(alone, None, 1e-4)
         self._top = bound.T
         peak = self.rates.max(1)
         self._peak = np.where(peak > 0, peak, 1)
@@ -69,8 +78,16 @@ class Planner:
         if average_power is not None:
             load = (self._mean(self.power) / average_power).max(1, keepdims=True)
             busy = 1 / np.maximum(load * (1 + _MARGIN), 1)
-            self._add(*np.zeros((2, count, 1, links)))
+            self._add(jax.tree.map(lambda column: np.zeros_like(column[:, :1]), self.slots))
             self.shares = np.hstack([self.shares[:, :-1] * busy, 1 - busy])
+
+    @property
+    def rates(self) -> Floats:
+        return self.slots.rates
+
+    @property
+    def power(self) -> Floats:
+        return self.slots.power
 
     def maximize(self, utility: Utility, least: Floats) -> None:
         """Find mean rates of at least ``least``, or prove that there are none; then the best."""
@@ -176,17 +193,13 @@ class Planner:
         factor = np.zeros((len(accuracy), 1))
         factor[index, 0] = finest / accuracy[index]
         price, cost = trials * factor
-        rates, power, total = self._solve(
-            price, None if self._average is None else cost, _INNER * finest
-        )
-        self._add(rates, power)
+        slots, total = self._solve(price, None if self._average is None else cost, _INNER * finest)
+        self._add(slots)
         if self._average is not None:
             total = total + np.where(cost > 0, cost * self._average, 0).sum(-1)
         return utility.ceiling(least, price, total * (1 + ROUNDING))
 
-    def _solve(
-        self, price: Floats, cost: Floats | None, atol: float
-    ) -> tuple[Floats, Floats, Floats]:
+    def _solve(self, price: Floats, cost: Floats | None, atol: float) -> tuple[Slots, Floats]:
         """Solve for prices ``[trial, instance, link]``; return slots, and bounds as the prices."""
         trials, count, links = price.shape
         shape = (trials, *self._shape, links)
@@ -198,14 +211,17 @@ class Planner:
         self.boxes += found.boxes.reshape(trials, count).sum(0)
         for status in found.status.reshape(trials, count):
             self.cause = np.where(np.isin(status, ["optimal", "infeasible"]), self.cause, status)
-        rates, power = (
-            x.reshape(trials, count, x.shape[-1]).swapaxes(0, 1) for x in (found.rates, found.x)
-        )
-        return np.nan_to_num(rates), power, found.bound.reshape(trials, count)
 
-    def _add(self, rates: Floats, power: Floats) -> None:
-        self.rates, self.power = np.hstack([self.rates, rates]), np.hstack([self.power, power])
-        self.shares = np.pad(self.shares, [(0, 0), (0, rates.shape[1])])
+        def by_instance(column: Any) -> Any:
+            return column.reshape(trials, count, *column.shape[len(shape) - 1 :]).swapaxes(0, 1)
+
+        power = found.x if found.power is None else found.power
+        slots = Slots(found.x, power, np.nan_to_num(found.rates), dict(found.details))
+        return jax.tree.map(by_instance, slots), found.bound.reshape(trials, count)
+
+    def _add(self, slots: Slots) -> None:
+        self.slots = jax.tree.map(lambda *parts: np.hstack(parts), self.slots, slots)
+        self.shares = np.pad(self.shares, [(0, 0), (0, slots.x.shape[1])])
 
     def _mean(self, slots: Floats, shares: Floats | None = None) -> Floats:
         mean: Floats = np.einsum("ns,nsk->nk", self.shares if shares is None else shares, slots)

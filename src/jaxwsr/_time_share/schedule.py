@@ -4,19 +4,22 @@ import dataclasses
 import inspect
 import math
 import time
+from collections.abc import Mapping
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxwsr import _checks
+from jaxwsr._contradiction import reconciled, rounding_of
 from jaxwsr._models.base import Model
 from jaxwsr._network import Network
 from jaxwsr._objectives import MinRate, Objective, ProportionalFair, SumRate
 from jaxwsr._search.ledger import Goal
 from jaxwsr._solve import solve
-from jaxwsr._time_share.planner import Planner
-from jaxwsr._time_share.utilities import Least, LogSum, Sum
+from jaxwsr._time_share.planner import Planner, Slots
+from jaxwsr._time_share.utilities import ROUNDING, Least, LogSum, Sum, Utility
 
 _UTILITIES: dict[type, Any] = {SumRate: Sum, MinRate: Least, ProportionalFair: LogSum}
 
@@ -28,13 +31,16 @@ class Schedule:
     Attributes:
         shares: ``[..., slot]``, each slot's share of the time, largest first. They add up to 1.
             An instance that needs fewer slots than another ends in shares of 0.
-        power: ``[..., slot, link]``, the powers in each slot.
+        power: ``[..., slot, link]``, the powers in each slot; for `jaxwsr.models.Aloha`, which has
+            none, the probabilities.
         rates: ``[..., link]``, the mean rates in bit.
         value: The objective at those rates. It is ``-inf``, and the fields above are NaN, if no
             schedule is known.
         bound: No schedule of any length has a larger value.
         status: As in a `Solution`.
         boxes: The number of boxes bounded in all inner solves.
+        x: ``[..., slot, variable]``, each slot's whole point, as in a `Solution`.
+        details: What the model reports for each slot, such as beamformers: ``[..., slot, ...]``.
     """
 
     shares: NDArray[np.float64]
@@ -44,6 +50,8 @@ class Schedule:
     bound: NDArray[np.float64]
     status: NDArray[np.str_]
     boxes: NDArray[np.int64]
+    x: NDArray[np.float64] | Any = None
+    details: Mapping[str, NDArray[Any]] = dataclasses.field(default_factory=dict)
 
     @property
     def gap(self) -> NDArray[np.float64]:
@@ -119,26 +127,35 @@ def time_share(
     # Rates of 0 and prices of 0 are common, and the formulas are written for their infinities.
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         planner = Planner(model, shape, links, flat.get("average_power"), goal, options)
-        planner.maximize(_UTILITIES[type(objective)](flat["weights"]), flat["min_rate"])
-        fields = _fields(planner, goal)
-    return Schedule(**{name: x.reshape(shape + x.shape[1:]) for name, x in fields.items()})
+        utility = _UTILITIES[type(objective)](flat["weights"])
+        planner.maximize(utility, flat["min_rate"])
+        fields = _fields(planner, utility, goal)
+    return Schedule(**jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), fields))
 
 
-def _fields(planner: Planner, goal: Goal) -> dict[str, Any]:
+def _fields(planner: Planner, utility: Utility, goal: Goal) -> dict[str, Any]:
     """Keep the slots that are used."""
-    value, bound = planner.value, np.maximum(planner.bound, planner.value)
-    known = np.where(value > -np.inf, 1, np.nan)[:, None]
+    found = planner.value > -np.inf
+    known = np.where(found, 1, np.nan)[:, None]
     slots = np.count_nonzero(planner.shares * known > 0, axis=1).max(initial=1)
     order = np.argsort(-planner.shares, axis=1, kind="stable")[:, :slots]
     shares = np.take_along_axis(planner.shares, order, 1) * known
-    power, rates = (
-        np.take_along_axis(x, order[..., None], 1) for x in (planner.power, planner.rates)
-    )
+
+    def used(column: Any) -> Any:
+        taken, is_used = column[np.arange(len(order))[:, None], order], np.sign(shares)
+        if not np.issubdtype(taken.dtype, np.inexact):
+            is_used = shares > 0
+        return taken * is_used.reshape(shares.shape + (1,) * (taken.ndim - 2))
+
+    kept: Slots = jax.tree.map(used, planner.slots)
+    rates = np.einsum("ns,nsk->nk", shares, kept.rates)
+    value = np.where(found, utility.value(rates), -np.inf)
+    doubt = value - utility.value(rates * (1 - ROUNDING)) + rounding_of(value)
+    bound = reconciled(planner.bound, value, doubt, range(len(value)))
     proven = np.where(bound > -np.inf, "optimal", "infeasible")
     return {
+        **kept._replace(rates=rates)._asdict(),
         "shares": shares,
-        "power": power * np.sign(shares)[..., None],
-        "rates": np.einsum("ns,nsk->nk", shares, rates),
         "value": value,
         "bound": bound,
         "status": np.where(bound - value > goal.tolerance(value), planner.cause, proven),

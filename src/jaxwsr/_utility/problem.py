@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxwsr import _batch, _checks, _objectives
+from jaxwsr._contradiction import rounding_of
 from jaxwsr._models.network import NetworkSystem
 from jaxwsr._models.powered import MARGIN
 from jaxwsr._models.system import Limits, System
@@ -46,6 +47,8 @@ class Data(NamedTuple):
 
 class Utility:
     """A flat batch of problems, each a model with an objective."""
+
+    runs_user_code = False
 
     def __init__(self, model: Any, objective: Any) -> None:
         # A pytree that was rebuilt from new leaves has not been checked.
@@ -129,6 +132,14 @@ class Utility:
         x, rates, feasible = self.system.confirm(index, x)
         value = _objectives.worth(self.take(index), rates, x[:, : self.links])
         return x, np.where(feasible, value, -np.inf)
+
+    def doubt(self, index: Indices, x: Floats, value: Floats) -> Floats:
+        """Return what the objective loses if each rate is as much lower as rounding allows."""
+        objective, power = self.take(index), x[:, : self.links]
+        rates = self.system.describe(index, x)["rates"]
+        least = np.maximum(rates - self.system.rate_error(index, rates), 0)
+        doubt: Floats = value - _objectives.worth(objective, least, power) + rounding_of(value)
+        return doubt
 
     def describe(self, x: Floats) -> dict[str, Any]:
         pages = list(self.pages()) or [np.arange(0)]
