@@ -35,6 +35,20 @@ def test_rate_vs_snr_averages_each_level():
         plot.ratio_cdf(scores["Full"])
 
 
+def test_plots_say_how_many_instances_are_unproven():
+    network = jaxwsr.Network(solved.rayleigh()[0].gains, [[[1]], [[0.1]]], 1)
+    rough, exact = jaxwsr.solve(network, time_limit=0), jaxwsr.solve(network)
+    scores = {"Full": jaxwsr.score(network, 1, rough)}
+    scores["Exact"] = jaxwsr.score(network, exact.power, rough)
+    note = f"({np.sum(rough.status != 'optimal')} of 128 unproven)"
+    label = plot.ratio_cdf(scores, ax=Figure().subplots()).get_xlabel()
+    assert label == f"Sum rate over the best known {note}"
+    drawn = lines(plot.rate_vs_snr([0, 10], scores, ax=Figure().subplots()))
+    assert "Optimum" not in drawn
+    np.testing.assert_allclose(drawn[f"Best known {note}"][1], exact.value.mean(1))
+    np.testing.assert_allclose(drawn["Upper bound"][1], rough.bound.mean(1))
+
+
 def test_bounds_enclose_the_optimum_and_meet():
     network, solution = solved.rayleigh()
     drawn = lines(plot.bounds_vs_boxes(network, ax=Figure().subplots(), atol=0.01))

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -45,10 +47,54 @@ def test_intervals_from_an_unfinished_solve_hold_the_truth():
     network, exact = solved.rayleigh()
     rough = jaxwsr.solve(network, time_limit=0)
     result = score(network, exact.power, rough)
-    assert result.ratio_of_means > 1.01
+    assert exact.value.mean() > 1.01 * rough.value.mean()
+    assert result.ratio_of_means == pytest.approx(1)
     low, high = result.intervals["ratio_of_means"]
     assert low < score(network, exact.power, exact).intervals["ratio_of_means"][0]
     assert high == pytest.approx(1)
+
+
+def test_an_unproven_value_is_never_called_the_optimum():
+    network, exact = solved.rayleigh()
+    rough = jaxwsr.solve(network, time_limit=0)
+    power = jaxwsr.heuristics.wmmse(network)
+    result, truth = score(network, power, rough), score(network, power, exact)
+    count = np.sum(rough.status == "time_limit")
+    assert result.unproven == count > 0
+    assert repr(result).startswith(f"Score of 64 instances, {count} unproven")
+    assert "best known has" in repr(result)
+    assert "optim" not in repr(result)
+    value = jaxwsr.rates(network, power).sum(1)
+    assert (value > rough.value).any()
+    np.testing.assert_allclose(result.optimum, np.maximum(value, rough.value))
+    for name, (low, high) in result.intervals.items():
+        assert low <= getattr(truth, name) <= high == getattr(result, name)
+    assert truth.unproven == 0
+    assert "where the optimum has" in repr(truth)
+    assert "unproven" not in repr(truth)
+
+
+def test_powers_that_beat_a_proven_value_within_its_tolerance_stay_in_the_interval():
+    loose = dataclasses.replace(stated([[1 / 3]], [1.0], [2.0]), status=np.array(["optimal"]))
+    result = score(Network([[[3.0]]], 1, 1), 1, loose)
+    assert result.ratio_of_means == pytest.approx(2)
+    np.testing.assert_allclose(result.intervals["ratio_of_means"], [1, 2])
+
+
+def test_an_instance_that_may_be_feasible_is_not_left_out_in_silence():
+    network = Network(np.reshape([1.0, 3.0], (2, 1, 1)), 1, 1, min_rate=0.5)
+    result = score(network, 1, stated([[np.nan], [1]], [-np.inf, 2], [1, 2]))
+    assert result.unproven == 1
+    assert "leaving out 1 without a feasible solution (1 unproven" in repr(result)
+
+
+@pytest.mark.parametrize(("details", "low"), [({}, 0), ({"original_bound": np.array([4.0])}, 0.5)])
+def test_a_bound_for_essential_points_proves_nothing_of_the_others(details, low):
+    status = np.array(["essential_optimal"])
+    sit = dataclasses.replace(stated([[1 / 3]], [1.0], [1.0]), status=status, details=details)
+    result = score(Network([[[3.0]]], 1, 1), 1, sit)
+    assert result.unproven == 1
+    np.testing.assert_allclose(result.intervals["ratio_of_means"], [low, 1])
 
 
 def test_each_violation_is_measured_and_scores_nothing():

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from jaxwsr import _audit, _checks, _network
 from jaxwsr._network import Network
 from jaxwsr._objectives import SumRate
+from jaxwsr._search.ledger import ESSENTIAL
 from jaxwsr._search.protocol import Floats
 from jaxwsr._solution import Solution
 
@@ -25,11 +26,13 @@ class Score:
 
     Attributes:
         value: The objective at the powers, or 0 where they break a constraint.
-        optimum: The solution's value.
-        bound: The solution's bound.
+        optimum: The solution's value. Where that is unproven, it is only the best known value:
+            the larger of the solution's and ``value``.
+        bound: No feasible powers have a larger value.
         tolerance: How far below the optimum a value may be, and still count as optimal.
         violations: For each kind of constraint, its largest excess as a share of its limit.
         feasible: Whether no excess is larger than the slack.
+        proven: Whether the solution proves the optimum, or that there is no feasible point.
     """
 
     value: Floats
@@ -38,6 +41,15 @@ class Score:
     tolerance: Floats
     violations: Mapping[str, Floats]
     feasible: NDArray[np.bool_]
+    proven: NDArray[np.bool_] | Any = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "proven", np.broadcast_to(self.proven, np.shape(self.value)))
+
+    @property
+    def unproven(self) -> int:
+        """The number of instances that are not proven, including any that are left out."""
+        return int(np.count_nonzero(np.logical_not(self.proven)))
 
     @property
     def ratio(self) -> Floats:
@@ -63,11 +75,10 @@ class Score:
     def intervals(self) -> dict[str, tuple[float, float]]:
         """Where those three summaries, by name, would lie against the exact optima.
 
-        An exact optimum is at most the bound, and at least the best value that anyone attained.
+        An exact optimum is at most `bound`, and at least `optimum`, which some powers attain.
         These are proven ranges for this batch, and not confidence intervals for its distribution.
         """
-        low = self._summaries(self.bound)
-        high = self._summaries(np.maximum(self.optimum, self.value))
+        low, high = self._summaries(self.bound), self._summaries(self.optimum)
         return {name: (min(low[name], high[name]), high[name]) for name in low}
 
     def percentile(self, percent: ArrayLike) -> Any:
@@ -91,8 +102,12 @@ class Score:
     def __repr__(self) -> str:
         scored = self._scored
         lines = [f"Score of {scored.sum():,} instance{'s' * int(scored.sum() != 1)}"]
+        if unproven := self[scored].unproven:
+            lines[0] += f", {unproven:,} unproven and held against the best known value"
         if not scored.all():
             lines[0] += f", leaving out {(~scored).sum():,} without a feasible solution"
+        if unproven := self[~scored].unproven:
+            lines[0] += f" ({unproven:,} unproven, which may have one)"
         if scored.any():
             lines += [f"  {label:<16}{text}" for label, text in self._report().items()]
         return "\n".join(lines)
@@ -121,9 +136,14 @@ class Score:
     def _report(self) -> dict[str, str]:
         scored, summaries = self._scored, self._summaries(self.optimum)
         value, optimum = self.value[scored].mean(), self.optimum[scored].mean()
-        report = {"mean value": f"{value:.6g}, where the optimum has {optimum:.6g}"}
+        best, share = (
+            ("best known", "matches best")
+            if self[scored].unproven
+            else ("optimum", "share optimal")
+        )
+        report = {"mean value": f"{value:.6g}, where the {best} has {optimum:.6g}"}
         for name, (low, high) in self.intervals.items():
-            report[name.replace("_", " ")] = (
+            report[name.replace("_", " ").replace("share optimal", share)] = (
                 f"{summaries[name]:.3%}  (the certificate leaves {low:.3%} to {high:.3%})"
             )
         if self.value.ndim:
@@ -153,7 +173,8 @@ def score(
 ) -> Score:
     """Compare powers from any method with the optima, in float64.
 
-    Powers that break a constraint, or are negative or NaN, are reported and score 0.
+    Powers that break a constraint, or are negative or NaN, are reported and score 0. Instances
+    that the solution leaves unproven are counted, and held against the best known value.
 
     Args:
         network: The network that was solved.
@@ -185,21 +206,33 @@ def score(
     violations = {name: spread(e) for name, e in _audit.violations(network, power).items()}
     excess = np.max(list(violations.values()), axis=0)
     value = spread((weights * _network.rates(network, _audit.usable(power))).sum(-1))
+    bound, proven = _certificate(solution)
     _checks.refuse(
         "solution.bound",
-        solution.bound,
-        (excess == 0) & (value * (1 - _audit.ROUNDING) > solution.bound),
+        bound,
+        (excess == 0) & (value * (1 - _audit.ROUNDING) > bound),
         f"these powers are feasible and beat it, so the limits differ: {_audit.SAME_PROBLEM}",
     )
     feasible = spread((excess <= slack) & np.isfinite(excess))
+    value = np.where(feasible, value, 0.0)
+    is_open = ~proven & np.isfinite(solution.value)
+    optimum = np.where(is_open, np.maximum(solution.value, value), solution.value)
     return Score(
-        value=np.where(feasible, value, 0.0),
-        optimum=spread(solution.value),
-        bound=spread(solution.bound),
-        tolerance=spread(np.maximum(atol, rtol * np.maximum(solution.value, 0))),
+        value=value,
+        optimum=optimum,
+        bound=spread(bound),
+        tolerance=spread(np.maximum(atol, rtol * np.maximum(optimum, 0))),
         violations=violations,
         feasible=feasible,
+        proven=proven,
     )
+
+
+def _certificate(solution: Solution) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return a bound that holds for all feasible powers, and where it proves the solution."""
+    essential = np.isin(solution.status, ESSENTIAL)
+    bound = np.where(essential, solution.details.get("original_bound", np.inf), solution.bound)
+    return bound, np.isin(solution.status, ["optimal", "infeasible"]) | (bound <= solution.value)
 
 
 def _checked_power(power: Any, links: int) -> Floats:

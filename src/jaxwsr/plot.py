@@ -29,6 +29,8 @@ _SOLVES = 16
 def ratio_cdf(scores: Mapping[str, Score], *, ax: "Axes | None" = None) -> "Axes":
     """Plot the distribution of each method's ratio to the optimum.
 
+    If any instance is unproven, the axis says "best known", and how many there are.
+
     Args:
         scores: What `jaxwsr.score` returned for each method, under its label.
         ax: The axes to draw on.
@@ -37,13 +39,15 @@ def ratio_cdf(scores: Mapping[str, Score], *, ax: "Axes | None" = None) -> "Axes
     ax = _axes(ax)
     for (label, score), style in zip(scores.items(), cycle(_STYLES)):
         ax.ecdf(score.ratio[np.isfinite(score.optimum)], label=label, linestyle=style)
-    return _finish(ax, "Sum rate over the optimum", "Share of channels at or below")
+    return _finish(ax, f"Sum rate over the {_reference(scores)}", "Share of channels at or below")
 
 
 def rate_vs_snr(
     snr_db: ArrayLike, scores: Mapping[str, Score], *, ax: "Axes | None" = None
 ) -> "Axes":
     """Plot the mean sum rate of the optimum and of each method over a sweep.
+
+    If any instance is unproven, the best known rate and the upper bound take the optimum's place.
 
     Args:
         snr_db: The SNRs, one for each entry of the scores' first axis.
@@ -63,7 +67,11 @@ def rate_vs_snr(
         return np.ma.array(values, mask=np.isinf(score.optimum)).reshape(len(snr_db), -1).mean(1)
 
     ax, first = _axes(ax), next(iter(scores.values()))
-    ax.plot(snr_db, means(first.optimum, first), color="black", linewidth=2, label="Optimum")
+    best = means(first.optimum, first)
+    if any(score.unproven for score in scores.values()):
+        best = np.ma.stack([means(score.optimum, score) for score in scores.values()]).max(0)
+        ax.plot(snr_db, means(first.bound, first), "k--", linewidth=1, label="Upper bound")
+    ax.plot(snr_db, best, color="black", linewidth=2, label=_reference(scores).capitalize())
     for (label, score), marker in zip(scores.items(), cycle(_MARKERS)):
         style = {"marker": marker, "markersize": 4, "linewidth": 1, "label": label}
         ax.plot(snr_db, means(score.value, score), **style)  # type: ignore[arg-type]
@@ -109,6 +117,14 @@ def _check(scores: Mapping[str, Score]) -> None:
         raise TypeError("scores must map labels to scores, as in {'WMMSE': jaxwsr.score(...)}")
     if not scores or not all(np.isfinite(score.optimum).any() for score in scores.values()):
         raise ValueError("scores has nothing to plot; give each label at least one solved instance")
+
+
+def _reference(scores: Mapping[str, Score]) -> str:
+    """Name what the methods are held against."""
+    least = max(scores.values(), key=lambda score: score.unproven)
+    if not least.unproven:
+        return "optimum"
+    return f"best known ({least.unproven:,} of {least.value.size:,} unproven)"
 
 
 def _pyplot() -> Any:

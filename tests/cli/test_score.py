@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,6 +77,29 @@ def test_a_solution_from_python_takes_the_problems_flags(run):
     command = "score own.npz mine.npy --channels gains.npy --max-power 1 --json --noise "
     assert scores(run(command + "0.1"))[0]["mean_value"] == pytest.approx(mean_value(POWER, 1))
     assert "that were solved" in run(command + "0.2", 2)
+
+
+def test_an_early_stop_is_announced_in_print_and_in_json(run):
+    run("solve gains.npy --noise 0.1 --max-power 1 --time-limit 0 --out early.npz", 1)
+    assert "mine.npy: Score of 6 instances, 6 unproven" in run("score early.npz mine.npy")
+    for name, expected in {"early": (6, "best known"), "optima": (0, "optimum")}.items():
+        [found] = scores(run(f"score {name}.npz mine.npy --json"))
+        assert (found["unproven"], found["reference"]) == expected
+
+
+def test_json_keeps_every_entry_of_its_first_version(run):
+    def assert_within(stored, found):
+        if isinstance(stored, dict):
+            for key, entry in stored.items():
+                assert_within(entry, found[key])
+        elif isinstance(stored, list):
+            for pair in zip(stored, found, strict=True):
+                assert_within(*pair)
+        else:
+            assert found == pytest.approx(stored, abs=1e-3)
+
+    stored = json.loads((Path(__file__).parent / "stored/score_1.json").read_text("utf-8"))
+    assert_within(stored, json.loads(run("score optima.npz mine.npy --json")))
 
 
 def test_bad_input_gets_one_line(run):

@@ -106,7 +106,12 @@ def _read_powers(text: str, batch: tuple[int, ...], channels: ChannelFile) -> tu
 
 def _record(part: Score) -> dict[str, Any]:
     scored = np.isfinite(part.optimum)
-    record = {"instances": int(scored.sum()), "left_out": int((~scored).sum())}
+    record = {
+        "unproven": part.unproven,
+        "reference": "best known" if part.unproven else "optimum",
+        "instances": int(scored.sum()),
+        "left_out": int((~scored).sum()),
+    }
     if not scored.any():
         return record
     return record | {
