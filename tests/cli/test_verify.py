@@ -2,6 +2,7 @@
 
 import ast
 import dataclasses
+import re
 import shutil
 from pathlib import Path
 
@@ -133,6 +134,25 @@ def test_a_local_optimum_is_found_out_with_a_point_that_anyone_can_check(run):
     assert "FALSE for 8 instances: a feasible point beats the bound" in printed
     x = np.array(ast.literal_eval(printed.split("first at [0]: x ")[1].split(", value")[0]))
     assert sum_rate(GAINS[0], x, 0.1) == pytest.approx(best.value[0], abs=1e-3)
+
+
+def unaided(printed):
+    return int(re.search(r"within the tolerance of (\d+) of", printed)[1])
+
+
+def test_the_search_reaches_the_optima_of_a_researchers_file(run, reference):
+    line = f"{reference / 'd2d_10_links.mat'} --key g --noise 5e-12 --max-power 1 --select 0:100"
+    run(f"solve {line} --out a.npz")
+    assert unaided(run("verify a.npz --tries 4000")) >= 95
+
+
+@pytest.mark.parametrize("flags", ["", "--total-power 1.5 --weights 1,2,3 --sinr-gap 2"])
+def test_the_search_settles_powers_that_lie_inside_their_range(flags, run):
+    np.save("weak.npy", jaxwsr.channels.rayleigh(50, 3) * np.where(np.eye(3), 1, 0.01))
+    run(f"solve weak.npy --noise 1e-4 --max-power 1 {flags} --atol 1e-6 --out a.npz")
+    power = load_solution("a.npz").power
+    assert ((power > 0) & (power < 0.9)).any(1).sum() >= 20
+    assert unaided(run("verify a.npz")) >= 48
 
 
 @pytest.mark.parametrize(

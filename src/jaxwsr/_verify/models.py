@@ -18,6 +18,8 @@ _UNDERFLOW = 1e-290
 _BIT = np.log(2)
 _SURPLUSES = np.geomspace(1e-9, 1e-1, 5)[:, None]
 _CLIMB_STEPS = 60
+# A budget counts as spent within this share.
+_EDGE = 1e-6
 
 
 class Links(abc.ABC):
@@ -144,6 +146,24 @@ class Network(Powered):
     def sinr(self, x: Array) -> Array:
         sinr: Array = self._direct * x / (self.noise + x @ self._cross)
         return np.where((x > 0) @ self._blocks, 0, sinr) if self._blocks.any() else sinr
+
+    def pull(self, x: Array, weights: Array) -> Array:
+        """Return what the sum rate gains by each link's power, over what the others lose by it.
+
+        At a local optimum that is 1, unless the power is at an end of its range. On a budget's
+        edge, the loss includes a price on the budget: what scaling all powers up would gain.
+        """
+        unwanted, signal = self.noise + x @ self._cross, self._direct * x / self.gap
+        keenness = weights / (unwanted + signal)
+        gain = keenness * self._direct / self.gap
+        loss = (keenness * signal / unwanted) @ self._cross.mT
+        if self.limits.size:
+            shares = np.where(self.limits > 0, self.shares / self.limits, 0)
+            spent = x @ shares >= 1 - _EDGE
+            price = np.maximum(np.vecdot(x, gain - loss), 0) / np.maximum(spent.sum(2), 1)
+            loss = loss + (spent * price[..., None]) @ shares.mT
+        pull: Array = gain / loss
+        return pull
 
     def frugal(self) -> Array:
         """Return the least powers for the minimum rates, which meet every limit if any powers do.

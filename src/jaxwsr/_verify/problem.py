@@ -1,19 +1,27 @@
 """What points are worth, and whether they are feasible."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from jaxwsr._verify.models import MODELS, Array
+from jaxwsr._verify.models import MODELS, Array, Network
 
 
 class Problem:
-    """A flat batch of models, each with an objective. Results are ``[instance, point]``."""
+    """A flat batch of models, each with an objective. Results are ``[instance, point]``.
+
+    Attributes:
+        pull: For a network's sum rate, `Network.pull` as a function of the points; else None.
+    """
 
     def __init__(self, model: Any, objective: Any) -> None:
         self.model = MODELS[type(model).__name__](model)
         self._name = type(objective).__name__
         self._given = {name: array[:, None] for name, array in vars(objective).items()}
+        self.pull = None
+        if isinstance(self.model, Network) and self._name == "SumRate":
+            self.pull = partial(self.model.pull, weights=self._given["weights"])
 
     def value(self, x: Array, rates: Array) -> Array:
         """Return the objective at points that give these rates."""

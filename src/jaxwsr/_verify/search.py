@@ -1,5 +1,6 @@
-"""Look for good feasible points by random sampling and hill climbing. It proves nothing."""
+"""Look for good feasible points by sampling, random steps and ascent. It proves nothing."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,9 @@ CLIMBERS, MOVES = 4, 10
 # The share of the rounds that look for places to start.
 _SAMPLING = 0.25
 _MENDING_STEPS, _SURPLUS = 3, 1e-4
+_ASCENT_STEPS = 16
+# As shares of its limit: a power from which a link can still be raised, and one that counts as on.
+_FAINT, _ON = 1e-12, 1e-3
 
 
 class Points(NamedTuple):
@@ -43,13 +47,39 @@ def search(problem: Problem, given: Array, tries: int, seed: int) -> Points:
         best = best.best(_judged(problem, model.frugal()[:, None].repeat(CLIMBERS, axis=1)))
 
     rounds = -(-tries // (CLIMBERS * MOVES))
-    for progress in np.arange(rounds) / max(rounds, 1):
+    for number in range(rounds):
+        progress = number / rounds
         if progress < _SAMPLING:
             x = reach * _samples(rng, shape)
         else:
             factor, offset = _moves(rng, shape, progress)
             x = best.x * factor + reach * offset
         best = best.best(_judged(problem, _mended(problem, x)))
+        # Random steps are slow to settle many powers at once, so a slope is used where it is known.
+        if problem.pull is not None and number % _ASCENT_STEPS == 0:
+            starts = reach * _samples(rng, shape) if number == 0 else _switched(rng, best.x, reach)
+            best = best.best(_ascended(problem, problem.pull, starts))
+    return best
+
+
+def _switched(rng: np.random.Generator, x: Array, reach: Array) -> Array:
+    """Return the point as it is, and with a few links switched on or off in several ways."""
+    shape = CLIMBERS, MOVES, x.shape[-1]
+    chosen = rng.random(shape).argsort(-1) < np.ceil(np.arange(MOVES)[:, None] / 3)
+    return np.where(chosen, reach * (x < _ON * reach), x)
+
+
+def _ascended(problem: Problem, pull: Callable[[Array], Array], x: Array) -> Points:
+    """Keep multiplying each power by its pull. A pull that persists gets longer strides."""
+    reach = problem.model.reach[:, None]
+    here = best = _judged(problem, _mended(problem, np.fmax(x, _FAINT * reach)))
+    stride, last = np.ones_like(x), np.zeros_like(x)
+    for _ in range(_ASCENT_STEPS):
+        step = np.log(pull(here.x.reshape(len(x), -1, x.shape[-1]))).reshape(x.shape)
+        stride, last = np.where(step * last > 0, 1.5 * stride, np.fmax(stride / 3, 0.7)), step
+        moved = here.x * np.exp((stride * step).clip(-5, 5))
+        here = _judged(problem, _mended(problem, np.fmax(moved, _FAINT * reach)))
+        best = best.best(here)
     return best
 
 
