@@ -86,7 +86,7 @@ def _row(name, tally):
     counts = tally.counts
     numbers = [counts[key] for key in ("instances", *STATUSES)]
     numbers += [sum(counts[key] for key in OTHER_STATUSES), counts["refused"]]
-    matched = f"{counts['matched'] / max(counts['with a point'], 1):.0%}"
+    matched = f"{counts['matched'] / counts['with a point']:.0%}" if counts["with a point"] else "-"
     serious = len(_serious(tally.faults))
     tables.row(name, *(f"{n:,}" for n in numbers), matched, len(tally.faults) - serious, serious)
 
@@ -119,9 +119,10 @@ def _summarise(total, options):
 def _replay(options):
     """Solve the whole batch again, since an answer may depend on its neighbours."""
     batch, instance = options.replay
-    case, planned, _ = trial.draw(batch)
-    with np.printoptions(floatmode="unique", threshold=sys.maxsize):
-        print(case.take([instance]), *(call.options for call in planned), sep="\n", flush=True)
+    if isinstance(batch.variant, families.Variant):  # A script's faults describe their instances.
+        case, planned, _ = trial.draw(batch)
+        with np.printoptions(floatmode="unique", threshold=sys.maxsize):
+            print(case.take([instance]), *(call.options for call in planned), sep="\n", flush=True)
     with closing(watch.Watched(options.patience)) as worker:
         tally = worker.run([batch], options.weaken)
     faults = [fault for fault in tally.faults if fault.instance == instance]

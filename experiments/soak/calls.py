@@ -69,11 +69,15 @@ def answer(case, options):
 
 
 def attempt(case, options):
+    return watched(lambda: answer(case, options))
+
+
+def watched(call):
     """Return the answer, or None, and a description of any exception or RuntimeWarning."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
         try:
-            found = answer(case, options)
+            found = call()
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
             return None, f"{error!r:.200} at {Path(place.filename).name}:{place.lineno}"
@@ -81,6 +85,11 @@ def attempt(case, options):
         if issubclass(warning.category, RuntimeWarning):
             return found, f"{warning.message!r} at {Path(warning.filename).name}:{warning.lineno}"
     return found, None
+
+
+def summary(answer, row):
+    numbers = f"value {answer.value[row]}, bound {answer.bound[row]}, {answer.boxes[row]} boxes"
+    return f"{answer.status[row]}, {numbers}"
 
 
 def _maximize(case, options):

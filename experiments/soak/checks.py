@@ -38,6 +38,7 @@ def faults(case, problem, options, answer, rival, essential_rival=-np.inf):
         rates = columns(answer.rates, EXTENDED)
         within = _between(problem.rates(x, -accuracy), rates, problem.rates(x, accuracy))
         valued &= within.all((0, 2))
+        feasible[:, 0] &= (answer.rates >= case.arguments.get("min_rate", 0)).all(1)
     if case.sharing is not None:
         feasible[:, 0] &= np.abs(answer.shares.sum(1) - 1) <= accuracy
     roomy = (case.margin >= _WIDE) & (sure_values(problem, columns(case.planted, float)) > -np.inf)[
@@ -53,7 +54,7 @@ def faults(case, problem, options, answer, rival, essential_rival=-np.inf):
         "infeasible point": found & ~feasible[:, 0],
         "wrong value": np.where(found, ~valued, np.isnan(value) | ~np.isnan(x[0, :, 0])),
         "no point": ~found & roomy & promised,
-        "wrong status": ~_status_is_true(case, options, answer),
+        "wrong status": ~status_is_true(options, answer, case.sharing is not None),
         STALLED: roomy & _stalled(problem, options, answer),
         "wrong history": ~_history_is_true(answer),
     }
@@ -64,7 +65,7 @@ def _between(least, number, most):
     return (least - 1e-280 <= number) & (number <= most + 1e-280)
 
 
-def _status_is_true(case, options, answer):
+def status_is_true(options, answer, is_schedule=False):
     value, bound, status = answer.value, answer.bound, answer.status
     tolerance = np.maximum(
         options["atol"], options["rtol"] * np.abs(np.nan_to_num(value, neginf=0))
@@ -84,7 +85,7 @@ def _status_is_true(case, options, answer):
         meanings |= {f"essential_{name}": meanings[name] for name in ("optimal", "infeasible")}
     true = np.any([(status == name) & holds for name, holds in meanings.items()], axis=0)
     # A schedule's limit is for each inner solve.
-    return true & ((answer.boxes <= options["max_boxes"]) | (case.sharing is not None))
+    return true & ((answer.boxes <= options["max_boxes"]) | is_schedule)
 
 
 def _stalled(problem, options, answer):

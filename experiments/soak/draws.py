@@ -154,7 +154,7 @@ def rated(dice, model, objective, *, min_rates=False, sharing=None, rate=None):
     else:
         mean = np.where(top > 0, top, 1) * dice.either(0.5, dice.decades(-3, 0.3, links))
         average = {"average_power": dice.holed(mean, np.inf)} if sharing == "coded" else {}
-        idle = np.zeros((dice.count, (links + 1) ** 2))
+        idle = np.zeros((dice.count, (links + 1) * (top.shape[1] + 1)))
         case = dataclasses.replace(case, sharing=average, planted=idle)
         planted = _taking_turns(dice, problem_of(case, np.float64))
     case = dataclasses.replace(case, planted=planted)
@@ -229,8 +229,9 @@ def _on_the_edge(dice, physics):
 def _taking_turns(dice, mixture):
     """Return a schedule. Half of them give each link a slot of its own, which is often best."""
     links, slots = mixture.model.links, mixture.slots
-    alone = np.hstack([np.ones((slots, 1)), np.eye(links)[np.arange(slots) % links]])
-    shares = dice.either(alone, dice.even(slots, links + 1))
+    variables = len(mixture.model.top)
+    alone = np.hstack([np.ones((slots, 1)), np.eye(variables)[np.arange(slots) % links]])
+    shares = dice.either(alone, dice.even(slots, variables + 1))
     shares[..., 0] = dice.even(slots)
     return mixture.mended(columns(shares.reshape(dice.count, -1), float) * mixture.top)[..., 0].T
 

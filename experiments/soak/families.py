@@ -5,7 +5,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from experiments.soak import draws
+from experiments.soak import draws, programs, scripts
+from experiments.soak.functions import FUNCTIONS
 from jaxwsr.methods import Dinkelbach, Mmp, Monotonic, Sinr, Sit, Spectral
 
 BATCH = 200
@@ -48,6 +49,30 @@ class Variant:
         )
 
 
+@dataclasses.dataclass(frozen=True)
+class Script:
+    """Batches whose right answers are known. ``play`` is one of `scripts`."""
+
+    play: Callable
+    batches: int
+    precisions: tuple = ANY
+    size: int = BATCH
+
+
+def program(draw, batches, precisions=ANY):
+    return Script(partial(scripts.single, draw), batches, precisions)
+
+
+def functions(precisions, reach):
+    """Return a batch for each function, whose arguments stay within this size."""
+    each = (partial(programs.function, name=name, reach=reach) for name in FUNCTIONS)
+    return [program(draw, 1, precisions) for draw in each]
+
+
+def sequence(way):
+    return Script(partial(scripts.sequence, way), 1, DOUBLE, size=7)
+
+
 def modulation(sinr):
     return sum(sinr >= threshold for threshold in (0.5, 2.0, 8.0, 30.0, 1e6))
 
@@ -78,6 +103,7 @@ EVERYTHING = network(3, listens_to=(0, 1, 2, 0, 1), blocking=True, budgets=True)
 SIMO, MISO = antennas("Simo", 2, 2, budgets=True), antennas("Miso", 2, 2, budgets=True)
 limited = partial(Variant, limited=True)
 JOINT, SPLIT = (channel(model, 2, budgets=True) for model in ("JointDecoding", "HanKobayashi"))
+large = partial(Variant, size=20, max_boxes=3000)
 schedule = partial(Variant, sharing="plain", size=50, max_boxes=200)
 
 
@@ -108,6 +134,18 @@ FAMILIES = {
         limited(EVERYTHING, "SumRate", 25),
     ],
     "groups": [Variant(network(17, sparse=True), "SumRate", 3, SINGLE, size=20)],
+    "many-links": [
+        large(network(6), "SumRate", 4, size=100),
+        large(network(8, budgets=True), "SumRate", 3, SINGLE, limited=True, size=50),
+        large(network(12), "SumRate", 3, DOUBLE),
+        large(network(20), "SumRate", 2, SINGLE),
+        large(network(30, sparse=True), "SumRate", 2, SINGLE, limited=True, size=10),
+        large(network(50, sparse=True), "SumRate", 2, SINGLE, size=10),
+        large(network(50), "SumRate", 2, SINGLE),
+        large(network(7), "GlobalEfficiency", 2, SINGLE, size=50),
+        large(network(25, budgets=True), "MinRate", 2, limited=True),
+        large(network(10), "ProportionalFair", 2, size=50),
+    ],
     "sinr": [
         limited(BUDGETS, "SumRate", 10, ANY, "sinr"),
         Variant(PLAIN, "SumRate", 5, SINGLE, Sinr(bound="basic", incumbent="basic")),
@@ -163,6 +201,16 @@ FAMILIES = {
         Variant("bumps", None, 4, DOUBLE, Mmp(reduce=True, oldest_first=True)),
         Variant("monotone", None, 4, DOUBLE, "polyblock", max_boxes=200),
     ],
+    "functions": [*functions(DOUBLE, 1e300), *functions(SINGLE, 1e30)],
+    "programs": [
+        program(draw, 3, precisions)
+        for draw in (programs.round_numbers, programs.integers, programs.table, programs.reciprocal)
+        for precisions in (SINGLE, DOUBLE)
+    ],
+    "sequences": [
+        *map(sequence, (scripts.closure, scripts.callback, scripts.rate_function)),
+        Script(scripts.long_batch, 1, DOUBLE, size=400_000),
+    ],
     "rate-region": in_turn(draws.region, OVER_REGIONS, 5),
     "joint-decoding": [
         *in_turn(JOINT, OVER_REGIONS, 4, first=1),
@@ -188,6 +236,7 @@ FAMILIES = {
         *(schedule(PAIR, each, 4, DOUBLE, limited=True, sharing="coded") for each in RATES),
         schedule(aloha(2), "MinRate", 3, SINGLE),
         schedule(SIMO, "ProportionalFair", 3, SINGLE, limited=True),
+        schedule(MISO, "MinRate", 2, SINGLE, size=20),
     ],
     "tpu": [
         Variant(PLAIN, "SumRate", 15, SINGLE),
@@ -198,6 +247,7 @@ FAMILIES = {
         limited(JOINT, "SumRate", 3, SINGLE),
         Variant("difference", None, 5, SINGLE, "mmp"),
         Variant("bumps", None, 5, SINGLE, "mmp"),
+        *functions(SINGLE, 1e30),
     ],
 }
 # What ``--quick`` runs unless it is told otherwise: only the first of these compiles.

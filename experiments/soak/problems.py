@@ -6,6 +6,7 @@ missed. ``scale`` is a size against which a gap is small or large.
 """
 
 from functools import reduce
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -86,7 +87,7 @@ class Mixture(Single):
     def __init__(self, case, dtype):
         super().__init__(case, dtype)
         self.average = columns(case.sharing, dtype).get("average_power")
-        self.slots = case.planted.shape[1] // (1 + self.model.links)
+        self.slots = case.planted.shape[1] // (1 + len(self.top))
         self.lower, self.upper, self.top = (
             np.vstack([np.full_like(x[:1], length), x] * self.slots)
             for x, length in ((self.lower, 0), (self.upper, np.inf), (self.top, 1))
@@ -116,7 +117,12 @@ class Mixture(Single):
         return x
 
     def point(self, answer):
-        slots = np.concatenate([answer.shares[..., None], answer.power], axis=2)
+        def slot(n):
+            details = {name: a[:, n] for name, a in getattr(answer, "details", {}).items()}
+            return self.model.point(SimpleNamespace(x=answer.power[:, n], details=details))
+
+        points = np.stack([slot(n) for n in range(answer.shares.shape[1])], axis=1)
+        slots = np.concatenate([answer.shares[..., None], points], axis=2)
         slots = np.pad(slots, [(0, 0), (0, self.slots - slots.shape[1]), (0, 0)])
         return slots.reshape(len(slots), -1)
 

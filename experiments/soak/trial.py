@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from experiments.soak import calls, checks, draws, families, rival, scip
+from experiments.soak import calls, checks, draws, families, rival, scip, scripts
 from experiments.soak.case import columns
-from experiments.soak.problems import problem_of
+from experiments.soak.problems import physics_of, problem_of
 
 # The checker matches the solver if it comes this near, as a share of the value or of the scale.
 _NEAR = 1e-3
@@ -23,6 +23,18 @@ class Batch(NamedTuple):
     number: int
     seed: int
     quick: bool
+
+    @property
+    def variant(self):
+        return families.batches(self.family)[self.number]
+
+    @property
+    def precisions(self):
+        return self.variant.precisions[: 1 if self.quick else None]
+
+    def dice(self):
+        rng = np.random.default_rng([self.seed, zlib.crc32(self.family.encode()), self.number])
+        return draws.Dice(rng, self.variant.size)
 
 
 class Fault(NamedTuple):
@@ -49,19 +61,28 @@ class Tally:
 @np.errstate(all="ignore")
 def draw(batch):
     """Return the batch's case, its calls, and a generator for the checker."""
-    variant = families.batches(batch.family)[batch.number]
-    rng = np.random.default_rng([batch.seed, zlib.crc32(batch.family.encode()), batch.number])
-    case = variant.draw(draws.Dice(rng, variant.size))
-    precisions = variant.precisions[:1] if batch.quick else variant.precisions
-    return (
-        case,
-        calls.draw_calls(rng, len(case), variant.method, precisions, variant.max_boxes),
-        rng,
-    )
+    variant, dice = batch.variant, batch.dice()
+    case = variant.draw(dice)
+    options = variant.method, batch.precisions, variant.max_boxes
+    return case, calls.draw_calls(dice.rng, len(case), *options), dice.rng
 
 
 def run(batch):
-    started, tally = time.process_time(), Tally()
+    started = time.process_time()
+    tally = _play(batch) if isinstance(batch.variant, families.Script) else _contest(batch)
+    tally.counts["seconds"] += time.process_time() - started
+    return tally
+
+
+def _play(batch):
+    log = scripts.Log(Counter(instances=batch.variant.size))
+    batch.variant.play(batch.dice(), batch.precisions, log)
+    return Tally(log.counts, [Fault(kind, batch, int(n), text) for kind, n, text in log.faults])
+
+
+def _contest(batch):
+    """Have the checker's search compete with the solver."""
+    tally = Tally()
     case, planned, rng = draw(batch)
     with np.errstate(all="ignore"):
         refused = problem_of(case, np.float64).refused()
@@ -83,13 +104,14 @@ def run(batch):
         if trouble:
             culprit = _culprit(case, kept[:count], options)
             note("warning" if answer else "crash", culprit, f"{trouble} with {options}")
-        if answer:
+        if answer and case.sharing is not None and answer.power[:, 0].shape != answer.rates.shape:
+            note("wrong power", 0, f"its shape is {answer.power.shape} with {options}")
+        elif answer:
             answers.append((options, answer))
             tally.counts.update(answer.status.tolist())
     with np.errstate(all="ignore"):
         for kind, row, detail in _check(case.take(kept), answers, rng, tally.counts):
             note(kind, kept[row], detail)
-    tally.counts["seconds"] += time.process_time() - started
     return tally
 
 
@@ -106,8 +128,8 @@ def _culprit(case, rows, options):
 def _check(case, answers, rng, counts):
     """Yield each fault's kind, row and description."""
     if case.sharing is not None:  # Make room for the longest schedule.
-        width = max((a.shares[0].size + a.power[0].size for _, a in answers), default=0)
-        more = max(0, width - case.planted.shape[1])
+        slots = max((answer.shares.shape[1] for _, answer in answers), default=0)
+        more = max(0, slots * (1 + len(physics_of(case, float).top)) - case.planted.shape[1])
         case = dataclasses.replace(case, planted=np.pad(case.planted, [(0, 0), (0, more)]))
     fast, exact = (problem_of(case, dtype) for dtype in (np.float64, checks.EXTENDED))
     parts = [case.take(slice(len(answer.value))) for _, answer in answers]
@@ -143,10 +165,7 @@ def _check(case, answers, rng, counts):
         rivals = best[: len(part)], essential[: len(part)]
         for kind, mask in checks.faults(part, problem, options, answer, *rivals).items():
             for row in np.flatnonzero(mask):
-                found = (
-                    f"{answer.status[row]}, value {answer.value[row]}, bound {answer.bound[row]}, "
-                    f"{answer.boxes[row]} boxes; the checker has {best[row]}"
-                )
+                found = f"{calls.summary(answer, row)}; the checker has {best[row]}"
                 yield kind, row, f"{found}; margin {case.margin[row]:g}; {options}"
 
 
