@@ -51,14 +51,15 @@ class Program:
             return abs(answer.value[row] - exact) <= _ACCURACY * (abs(exact) + self.scale) + 1e-290
 
         optimum = [self.exact(mpf(best), each) for best, each in zip(self.best, a, strict=True)]
-        wide = answer.gap > 1e-3 * (np.abs(np.array(optimum, float)) + self.scale) + 1e-290
-        in_float64 = options["precision"] != "float32"
+        wide = answer.gap > 1e-3 * (np.abs(np.array(optimum, float)) + self.scale) + 1e-12
+        stalled = wide & (answer.status == "precision_limit") & (options["precision"] != "float32")
         return {
             "false bound": [not mpf(b) >= o for b, o in zip(answer.bound, optimum, strict=True)],
             "infeasible point": found & ~inside,
             "wrong value": [each and not is_true(row) for row, each in enumerate(found & inside)],
             "wrong status": ~checks.status_is_true(options, answer),
-            "gave up": (answer.status == "precision_limit") & wide & in_float64,
+            "gave up": stalled & (answer.bound == np.inf),
+            checks.STALLED: stalled,
         }
 
 

@@ -20,6 +20,9 @@ _LENGTH_SHARE = 0.3
 # A side this many times shorter scores less for its gain. So every side is split in the end, even
 # where halving a short one keeps cutting off a sliver along the threshold's level set.
 _SLENDER = 32
+# Rounding does not hold back a bound that halving lowers by this many allowances. The allowance may
+# even be that of a half which is cut off, and far larger than what is left.
+_PROGRESS = 16
 
 
 class Fault(enum.IntEnum):
@@ -52,7 +55,9 @@ class Examine:
         bound, rounding, candidate = appraise(self.program, data, low, high)
         score = high - low
         if self.look_ahead:
-            low, high, bound, score = look_ahead(self.program, data, low, high, bound, threshold)
+            low, high, tighter, score = look_ahead(self.program, data, low, high, bound, threshold)
+            rounding = jnp.where(tighter < bound - _PROGRESS * rounding, 0, rounding)
+            bound = tighter
         return bisected(low, high, score, bound, rounding, candidate)
 
 

@@ -238,7 +238,8 @@ class Search:
 def _rounded_down(values: Floats, dtype: np.dtype[Any]) -> Floats:
     info = np.finfo(dtype)
     values = np.minimum(values, float(info.max))
-    return (values - (np.abs(values) * float(info.eps) + float(info.tiny))).astype(dtype)
+    with np.errstate(over="ignore"):  # Below the type's range, -inf is right.
+        return (values - (np.abs(values) * float(info.eps) + float(info.tiny))).astype(dtype)
 
 
 def _running_count(index: Indices, counted: Mask) -> Indices:
