@@ -11,6 +11,7 @@ from jax import lax
 from jax._src.interpreters import mlir
 
 from jaxwsr import _arithmetic
+from jaxwsr._search import ledger
 from jaxwsr._search.device import Workers
 from jaxwsr._search.protocol import Verdict
 
@@ -67,6 +68,7 @@ def weakened(weakness):
 
     ``"bound"`` lowers every box's bound by 0.1%. ``"rounding"`` drops the kernels' allowance for
     rounding. ``"logarithm"`` has them use the device's logarithm in place of their own series.
+    The solver's own check for a bound below its value is turned off, so that the checker is tested.
     """
     run = Workers._run
 
@@ -76,7 +78,12 @@ def weakened(weakness):
             return found
         return found._replace(bound=found.bound * np.where(found.bound > 0, 0.999, 1.001))
 
+    def in_silence(bound, value, *_):
+        return np.maximum(bound, value)
+
     with ExitStack() as stack:
+        if weakness:
+            stack.enter_context(mock.patch.object(ledger, "reconciled", in_silence))
         if weakness == "bound":
             stack.enter_context(mock.patch.object(Workers, "_run", run_and_lower))
         elif weakness == "rounding":
