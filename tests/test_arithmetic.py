@@ -1,7 +1,10 @@
+from contextlib import nullcontext
+
 import jax
 import numpy as np
 import pytest
 
+from experiments.soak import tampering
 from jaxwsr import _arithmetic as arithmetic
 
 pytestmark = pytest.mark.parametrize("dtype", ["float32", "float64"])
@@ -22,6 +25,26 @@ def test_logarithms_use_half_their_allowance_at_most(ours, exact, dtype):
     x = x.astype(dtype)
     truth = exact(x.astype(np.longdouble))
     assert (abs(evaluate(ours, x) - truth) <= abs(truth) * arithmetic.relative_error(x) / 2).all()
+
+
+@pytest.mark.parametrize("name", ["log", "log1p"])
+def test_logarithms_keep_their_allowance_with_a_gpus_division(name, dtype):
+    x = np.random.default_rng(0).uniform(0.1, 3, 100_000).astype(dtype)
+    with tampering.imitated_tpu() if dtype == "float32" else nullcontext():
+        found = evaluate(getattr(arithmetic, name), x)
+    truth = getattr(np, name)(x.astype(np.longdouble))
+    assert (abs(found - truth) <= abs(truth) * arithmetic.relative_error(x)).all()
+
+
+def test_down_and_up_enclose_products_that_round_to_subnormal_numbers(dtype):
+    """NumPy keeps subnormal numbers, as a GPU does."""
+    a, b = np.random.default_rng(0).uniform(0.1, 30, (2, 10_000))
+    root = np.sqrt(np.finfo(dtype).smallest_subnormal)
+    a, b = (a * root).astype(dtype), (b * root).astype(dtype)
+    exact = a.astype(np.longdouble) * b
+    assert (a * b > exact).any()
+    assert ((arithmetic.down(a * b) <= exact) & (exact <= arithmetic.up(a * b))).all()
+    assert (arithmetic.down(a * b) >= 0).all()
 
 
 def test_logarithm_of_nan_or_infinity_is_no_number(dtype):

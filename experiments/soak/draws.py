@@ -152,7 +152,7 @@ def rated(dice, model, objective, *, min_rates=False, sharing=None, rate=None):
     if sharing is None:
         planted = _on_the_edge(dice, physics)
     else:
-        mean = np.where(top > 0, top, 1) * dice.either(0.5, dice.decades(-3, 0.3, links))
+        mean = np.where(top > 0, top, 1)[:, :links] * dice.either(0.5, dice.decades(-3, 0.3, links))
         average = {"average_power": dice.holed(mean, np.inf)} if sharing == "coded" else {}
         idle = np.zeros((dice.count, (links + 1) * (top.shape[1] + 1)))
         case = dataclasses.replace(case, sharing=average, planted=idle)

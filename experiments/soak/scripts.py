@@ -35,13 +35,12 @@ class Log:
         answer, trouble = calls.watched(partial(call, **options))
         if trouble:
             self.faults.append(("warning" if answer else "crash", 0, f"{trouble} with {options}"))
-        if answer:
-            self.counts.update(answer.status.ravel().tolist())
         return answer
 
     def check(self, program, call, options):
         if (answer := self.answer(call, options)) is None:
             return
+        self.counts.update(answer.status.tolist())
         for kind, mask in program.faults(options, answer).items():
             for row in np.flatnonzero(mask):
                 found = f"{calls.summary(answer, row)}, x {answer.x[row, 0]}"
@@ -51,18 +50,19 @@ class Log:
 def single(draw, dice, precisions, log):
     """Solve a batch of programs in the ways of any other batch."""
     program = draw(dice)
+    log.counts["instances"] += dice.count
     for count, options in calls.draw_calls(dice.rng, dice.count, "auto", precisions, 300):
         if count == dice.count:
-            log.check(program, partial(_maximize, program), options)
+            log.check(program, partial(maximize, program), options)
 
 
 def long_batch(dice, precisions, log):
-    """Give far too little time for the batch."""
+    """Give far too little time for the batch. Only the clock is checked, so nothing is counted."""
     options = _options(dice, precisions, time_limit=0.5)
     gains = 1 + 8 * dice.even()
-    _maximize(programs.root(gains[:1]), **options | {"time_limit": None})
+    maximize(programs.root(gains[:1]), **options | {"time_limit": None})
     started = time.monotonic()
-    log.answer(partial(_maximize, programs.root(gains)), options)
+    log.answer(partial(maximize, programs.root(gains)), options)
     if (took := time.monotonic() - started) > options["time_limit"] + _OVERRUN:
         log.faults.append(("overrun", 0, f"{took:.1f} s with {options}"))
 
@@ -76,6 +76,7 @@ def sequence(way, dice, precisions, log):
         return shared.gain
 
     call, gains = way(gain), np.sort(1 + 8 * dice.even())[::-1]
+    log.counts["instances"] += dice.count
     limits = [{"time_limit": limit} for limit in dice.rng.permutation(_TIME_LIMITS).tolist()]
     rounds = [*zip(gains, limits, strict=False), *((each, {}) for each in gains)]
     for value, limit in rounds:
@@ -134,7 +135,7 @@ def _options(dice, precisions, **more):
     return usual | {"precision": precision} | more
 
 
-def _maximize(program, **options):
+def maximize(program, **options):
     def constraints(x, y, given):
         return jnp.stack([given["allowed"][0] - y[0], x[0] - given["allowed"][1]])
 

@@ -75,7 +75,7 @@ def run(batch):
 
 
 def _play(batch):
-    log = scripts.Log(Counter(instances=batch.variant.size))
+    log = scripts.Log()
     batch.variant.play(batch.dice(), batch.precisions, log)
     return Tally(log.counts, [Fault(kind, batch, int(n), text) for kind, n, text in log.faults])
 

@@ -101,7 +101,8 @@ class Traced:
                 outputs = inputs
             else:
                 outputs = tuple(map(self._new, equation.outvars))
-                self.steps.append(Step(equation.primitive, equation.params, inputs, outputs))
+                options = _copied(equation.params)
+                self.steps.append(Step(equation.primitive, options, inputs, outputs))
             numbers.update(zip(equation.outvars, outputs, strict=True))
         return list(map(read, jaxpr.outvars))
 
@@ -110,9 +111,8 @@ class Traced:
         return len(self.types) - 1
 
     def _constant(self, atom: Any, value: Any) -> int:
-        number, dtype = self._new(atom), atom.aval.dtype
-        # A random key has no NumPy type, and cannot be changed either.
-        self.constants[number] = np.array(value, dtype) if isinstance(dtype, np.dtype) else value
+        number = self._new(atom)
+        self.constants[number] = _own_copy(atom, value)
         return number
 
     def _described(self) -> Any:
@@ -162,6 +162,27 @@ class _OpaqueError(Exception):
 
 def _callee(equation: Any) -> Any:
     return equation.params.get("jaxpr") or equation.params["call_jaxpr"]
+
+
+def _own_copy(atom: Any, value: Any) -> Any:
+    # A random key has no NumPy type, and cannot be changed either.
+    return np.array(value, atom.aval.dtype) if isinstance(atom.aval.dtype, np.dtype) else value
+
+
+def _copied(value: Any) -> Any:
+    """Give loops and branches their own literals, since one may share a user's 0-d array."""
+    if type(value) in (tuple, list):
+        return type(value)(map(_copied, value))
+    if type(value) is dict:
+        return {name: _copied(each) for name, each in value.items()}
+    if isinstance(value, core.Literal):
+        return core.Literal(_own_copy(value, value.val), value.aval)
+    if isinstance(value, core.Jaxpr):
+        steps = [e.replace(invars=_copied(e.invars), params=_copied(e.params)) for e in value.eqns]
+        return value.replace(eqns=steps, outvars=_copied(value.outvars))
+    if isinstance(value, core.ClosedJaxpr):
+        return value.replace(jaxpr=_copied(value.jaxpr))
+    return value
 
 
 def _contents(array: Any) -> bytes:

@@ -13,12 +13,24 @@ import numpy as np
 import pytest
 
 import jaxwsr
-from experiments.soak import calls, checks, draws, families, rival, tampering, trial, watch
+from experiments.soak import (
+    calls,
+    checks,
+    draws,
+    families,
+    programs,
+    rival,
+    tampering,
+    trial,
+    watch,
+)
 from experiments.soak.__main__ import main
 from experiments.soak.case import Case, columns
 from experiments.soak.problems import problem_of
 from jaxwsr import _catalogue
 from jaxwsr._arithmetic import enable_float64
+
+CHECKER = "checks", "rival", "scip", "draws", "programs"
 
 
 def table(output):
@@ -42,14 +54,15 @@ def test_a_weakened_bound_is_caught_and_can_be_replayed(capsys):
 
 
 def test_the_checker_imports_nothing_of_the_solver():
-    modules = ", ".join(f"experiments.soak.{name}" for name in ("checks", "rival", "scip", "draws"))
+    modules = ", ".join(f"experiments.soak.{name}" for name in CHECKER)
     code = f"import sys, {modules}; assert not {{'jax', 'jaxwsr'}} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_every_method_and_model_is_drawn():
     recipes, models = set(), set()
-    for variant in (variant for family in families.FAMILIES.values() for variant in family):
+    everything = (variant for family in families.FAMILIES.values() for variant in family)
+    for variant in (each for each in everything if isinstance(each, families.Variant)):
         with np.errstate(all="ignore"):
             case = variant.draw(draws.Dice(np.random.default_rng(0), 2))
         if case.objective is not None:
@@ -103,6 +116,26 @@ def test_a_forged_answer_is_caught(balanced, kind, changes):
             case, exact, options, forged, checks.sure_values(exact, points).max(1)
         )
     kinds = [name for name, mask in found.items() if mask.any()]
+    assert kind in kinds if kind else not kinds
+
+
+@pytest.mark.parametrize(
+    ("kind", "changes"),
+    [
+        (None, {}),
+        ("false bound", {"bound": np.nextafter(1, 0), "value": 0.99, "x": 0.81}),
+        ("infeasible point", {"x": -5e-324}),
+        ("wrong value", {"x": 1.001}),
+        ("wrong status", {"bound": 1.1}),
+        ("gave up", {"bound": np.inf, "status": "precision_limit"}),
+    ],
+)
+def test_a_forged_answer_to_a_known_program_is_caught(kind, changes):
+    fields = {"x": 1.0, "value": 1.0, "bound": 1.0, "status": "optimal", "boxes": 1} | changes
+    arrays = {name: np.full((1, 1) if name == "x" else 1, x) for name, x in fields.items()}
+    options = {"method": "auto", "precision": None, "atol": 0.02, "rtol": 0, "max_boxes": 99}
+    found = programs.root(np.array([2.0])).faults(options, jaxwsr.Solution(**arrays))
+    kinds = [name for name, mask in found.items() if any(mask)]
     assert kind in kinds if kind else not kinds
 
 

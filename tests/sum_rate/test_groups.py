@@ -1,13 +1,17 @@
 """Large sparse networks, whose parts are small enough for brute force."""
 
 import dataclasses
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
 import jaxwsr
+from jaxwsr._objectives import PricedRate
 from jaxwsr._power_control import PowerControl
+from jaxwsr._search.ledger import Goal, Ledger
+from jaxwsr._sum_rate import groups
 from jaxwsr._sum_rate.partition import partition
 from tests import oracle
 
@@ -42,6 +46,24 @@ def test_an_early_stop_keeps_the_box_limit_and_a_true_bound(limit):
     assert solution.boxes <= limit
     assert whole.feasible(solution.power, rate_slack=1e-14)
     assert solution.bound >= whole.value(whole.polish(solution.power))
+
+
+@pytest.mark.parametrize("signs", [(1, 1, 1), (-1, -1, -1), (1, -1, 1)])
+def test_the_sum_of_the_groups_bounds_is_rounded_up_whatever_their_signs(signs):
+    """Minimum rates and a cost on power make bounds negative."""
+    bounds = np.random.default_rng(0).uniform(0.1, 0.3, (50, 3)) * signs
+    network = jaxwsr.Network(np.tile(np.eye(18), (50, 1, 1)), 1, 1, min_rate=0.5)
+    problem = PowerControl(network, PricedRate(1, 100))
+    ledger = Ledger(problem, Goal(0, 0, np.inf, np.inf))
+    ledger.bound[:] = np.inf
+
+    def run(_, found):
+        found.bound[:] = bounds.ravel()
+
+    partitions = dict.fromkeys(range(50), np.split(np.arange(18), 3))
+    groups._solve_groups(problem, ledger, run, partitions, 6)
+    for bound, parts in zip(ledger.bound, bounds, strict=True):
+        assert 0 <= Fraction(bound) - sum(map(Fraction, parts)) < 1e-14
 
 
 def test_a_restricted_problem_has_the_values_of_the_whole_with_the_rest_off():
