@@ -88,7 +88,10 @@ def function(dice, name, reach=np.inf):
 
 def round_numbers(dice):
     """Gain at a step and lose beyond it. The step and the limits are numbers that people type."""
-    lower, floor, step, ceiling, upper = np.sort(dice.among(np.arange(41), 5) / 10).T
+    lower, upper = np.sort(dice.among(np.arange(41), 2) / 10).T
+    # Bisection comes to these shares of the way, but for rounding.
+    shares = np.sort(dice.among(np.arange(9) / 8, 3)).T
+    floor, step, ceiling = np.round(lower + shares * (upper - lower), 4)
 
     def objective(jax, x, y, a):
         return jax.numpy.where(a[1] > 0, x, jax.numpy.where(x >= a[0], 10.0, 0.0) - y)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from experiments.soak import programs, scripts
+from experiments.soak import checks, programs, scripts
 from experiments.soak.draws import Dice
 
 
@@ -13,17 +13,17 @@ def solved(draw, **options):
     program = draw(Dice(np.random.default_rng(0), 200))
     options = {"method": "auto", "precision": "float64", "rtol": 0, "max_boxes": 5000} | options
     solution = scripts.maximize(program, **options)
-    faults = {
-        kind: np.flatnonzero(mask) for kind, mask in program.faults(options, solution).items()
-    }
-    assert not {kind: program.describe(rows[0]) for kind, rows in faults.items() if len(rows)}
+    faults = program.faults(options, solution)
+    del faults[checks.STALLED]  # Each test says which statuses it expects.
+    assert not {kind: program.describe(np.argmax(m)) for kind, m in faults.items() if any(m)}
     return program, solution
 
 
 def test_the_very_point_that_is_returned_keeps_its_constraints_and_has_its_value():
     program, solution = solved(programs.round_numbers, atol=1e-3)
-    has_room = (np.diff(program.allowed)[:, 0] > 0) & (program.best < program.allowed[:, 1])
-    assert has_room.sum() > 50
+    (step, rises), (floor, ceiling) = program.a.T, program.allowed.T
+    has_room = np.where(rises, floor, step) < ceiling
+    assert has_room.sum() > 100
     assert (solution.status[has_room] == "optimal").all()
 
 

@@ -114,7 +114,11 @@ class OwnProblem:
         for row in np.flatnonzero(x[:, 0] > 1)[:1]:
             self._report(index[row], x[row])
         value, merit = self.judge(index, x)
-        doubted = np.flatnonzero((merit < value) | (value == -np.inf))
+        # The device rounds a point in its own way, and may have seen it on a step's better side.
+        beside = self.corners(index, *np.clip([x - _NUDGES[0], x + _NUDGES[0]], 0, 1))[0, :, 0]
+        with np.errstate(invalid="ignore"):
+            at_a_step = beside - value > self.premium(value)
+        doubted = np.flatnonzero((merit < value) | (value == -np.inf) | at_a_step)
         if len(doubted):
             moves = np.random.default_rng(0).uniform(-1, 1, (len(_NUDGES), self.variables))
             moves = np.vstack([0 * moves[0], _NUDGES[:, None] * moves])
