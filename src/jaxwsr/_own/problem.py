@@ -28,6 +28,7 @@ MOST_VARIABLES = 64
 ROWS = 1024
 # A point that rounding leaves in doubt is moved by these shares of the box, in random directions.
 _NUDGES = np.repeat([1e-14, 1e-12, 1e-10, 1e-7, 1e-5], 16)
+_JUMPS = ("lt", "le", "gt", "ge", "floor", "ceil", "round", "sign")
 _FLOAT64 = np.dtype(np.float64)
 
 
@@ -114,11 +115,8 @@ class OwnProblem:
         for row in np.flatnonzero(x[:, 0] > 1)[:1]:
             self._report(index[row], x[row])
         value, merit = self.judge(index, x)
-        # The device rounds a point in its own way, and may have seen it on a step's better side.
-        beside = self.corners(index, *np.clip([x - _NUDGES[0], x + _NUDGES[0]], 0, 1))[0, :, 0]
-        with np.errstate(invalid="ignore"):
-            at_a_step = beside - value > self.premium(value)
-        doubted = np.flatnonzero((merit < value) | (value == -np.inf) | at_a_step)
+        at_a_jump = self._may_jump and self._is_at_a_jump(index, x, value)
+        doubted = np.flatnonzero((merit < value) | (value == -np.inf) | at_a_jump)
         if len(doubted):
             moves = np.random.default_rng(0).uniform(-1, 1, (len(_NUDGES), self.variables))
             moves = np.vstack([0 * moves[0], _NUDGES[:, None] * moves])
@@ -162,6 +160,12 @@ class OwnProblem:
     def instance(self, instance: int) -> str:
         where = list(map(int, np.unravel_index(instance, self.shape)))
         return f" in instance {where}" if where else ""
+
+    def _is_at_a_jump(self, index: Indices, x: Floats, value: Floats) -> Mask:
+        """The device rounds a point in its own way, and may have seen it on the better side."""
+        beside = self.corners(index, *np.clip([x - _NUDGES[0], x + _NUDGES[0]], 0, 1))[0, :, 0]
+        with np.errstate(invalid="ignore"):
+            return np.asarray(beside - value > self.premium(value))
 
     def _limits(self, index: Indices) -> tuple[Floats, Floats]:
         lower, upper = self._lower, self._upper
@@ -217,7 +221,7 @@ class OwnProblem:
         )
         functions = []
         self.names: list[tuple[str, str]] = []
-        self.runs_user_code = False
+        self.runs_user_code = self._may_jump = False
         for name, given in named.items():
             function = Traced(_as_vector(name, given), x, x, *parameters)
             (size,) = function.types[function.result].shape
@@ -225,6 +229,7 @@ class OwnProblem:
                 raise ValueError(f"objective returns {size} numbers; sum them, or take their least")
             self.names += [(name, f"[{n}]" * (size > 1)) for n in range(size)]
             self.runs_user_code |= function.runs_user_code
+            self._may_jump |= any(step.primitive.name in _JUMPS for step in function.steps)
             functions.append(_enclosed(name, function))
         self.program = OwnProgram(tuple(functions))
 

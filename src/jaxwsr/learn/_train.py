@@ -53,7 +53,7 @@ def train(
 
     Only an instance's best candidate is trained, so the candidates learn to cover different optima.
     The result's ``history`` has the ``step`` of each check, the mean ``loss`` since the one before,
-    and on the held-out instances the mean objective ``value`` and its ``ratio`` to the optimum's.
+    and on the held-out instances the mean objective ``value`` and its ``ratio`` to the solution's.
 
     Args:
         network: The training channels. Minimum rates are refused.
