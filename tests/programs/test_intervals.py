@@ -166,6 +166,7 @@ def test_a_function_holds_over_its_whole_range(name, arithmetic):
             and 1e-30 < abs(exact) < 1e30
             and abs(points[1]) > 1e-30
         ):
+            assert low <= value <= high, points
             widths.append((high - low) / (1 + abs(exact)))
             # Another machine's library may err twice as much as this one's.
             assert (

@@ -202,7 +202,7 @@ def _wave(operation: Any, x: Interval) -> Interval:
     """A sine or cosine, whose slope is at most 1."""
     value, radius = operation(x.value), _radius(x)
     found = _widened(value, value - radius, value + radius, _library(x), 1 + _magnitude(x))
-    return Interval(value, jnp.maximum(found.low, -1), jnp.minimum(found.high, 1))
+    return Interval._make(each.clip(-1, 1) for each in found)
 
 
 def _radius(x: Interval) -> Array:
