@@ -116,3 +116,11 @@ def test_edge_cases_end():
 def test_bad_input(objective, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         time_share(Network(GAINS, 1, 1), objective, **options)
+
+
+def test_a_linear_program_that_runs_out_of_pivots_leaves_a_true_schedule(monkeypatch):
+    network = Network([[3.0, 9.0], [9.0, 15.0]], noise=1.0, max_power=1.0)
+    monkeypatch.setattr("jaxwsr._time_share.master._PIVOTS", 0)
+    schedule = time_share(network, MinRate())
+    assert schedule.status == "precision_limit"
+    assert 0 < schedule.value < 4 / 3 <= schedule.bound

@@ -11,6 +11,8 @@ from jaxwsr._time_share.utilities import Pieces
 
 # Instances in one block-diagonal program: enough to spread the cost of a call to HiGHS.
 _PAGE = 64
+# At such tight tolerances HiGHS can cycle, so it gets this many pivots for each row and column.
+_PIVOTS = 10
 _OPTIONS = {
     "presolve": False,
     "primal_feasibility_tolerance": 1e-10,
@@ -61,7 +63,7 @@ def best_mix(pieces: Pieces, rates: Floats, peak: Floats, rows: Floats, limits: 
             np.ones(len(page)),
             ends[page].reshape(-1, 2),
             method="highs-ds",
-            options=_OPTIONS,
+            options=_OPTIONS | {"maxiter": _PIVOTS * len(page) * sum(matrix.shape[1:])},
         )
         if result.success:
             shares[page] = np.maximum(result.x.reshape(len(page), -1)[:, :slots], 0)
