@@ -9,7 +9,7 @@ for one box also handles a group of them, with the boxes along the vector axis.
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from functools import reduce
 from typing import Any, TypeVar, cast
 
@@ -37,6 +37,23 @@ def enable_float64(enabled: bool) -> AbstractContextManager[Any]:
     home: Any = jax if hasattr(jax, "enable_x64") else jax.experimental  # It moved in JAX 0.8.
     context: AbstractContextManager[Any] = home.enable_x64(enabled)
     return context
+
+
+@contextmanager
+def kernel_settings(float64: bool) -> Iterator[None]:
+    """Set this thread's precision, and lift the checks that the user has on for their own code.
+
+    The kernels use infinities, NaN and broadcasting on purpose.
+    """
+    with (
+        enable_float64(float64),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.transfer_guard("allow"),
+    ):
+        yield
 
 
 def relative_error(like: Array, terms: int = 0) -> float:

@@ -18,7 +18,7 @@ from jax import Array, lax
 from jax.extend import core
 from jax.extend.core import primitives
 
-from jaxwsr._arithmetic import enable_float64
+from jaxwsr._arithmetic import kernel_settings
 
 # Operations that only call another function. Their rules for derivatives are never needed.
 _CALLS = ("jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call", "remat2")
@@ -144,14 +144,9 @@ def host_settings() -> Iterator[None]:
     """Compute in float64, as the search's threads do, and leave NaN for us to report."""
     cpu = jax.devices("cpu")[0] if host_platform() == "cpu" else None
     with (
-        enable_float64(True),
+        kernel_settings(float64=True),
         jax.default_device(cpu) if cpu else nullcontext(),
         jax.default_matmul_precision("highest"),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.transfer_guard("allow"),
-        jax.debug_nans(False),
-        jax.debug_infs(False),
     ):
         yield
 
@@ -222,7 +217,7 @@ def _body(closed: Any) -> Any:
             return numbers.setdefault(atom, len(numbers))
         if atom.aval.shape:
             raise _OpaqueError
-        return _contents(np.array(atom.val, atom.aval.dtype))
+        return _contents(_own_copy(atom, atom.val))
 
     def operation(equation: Any) -> Any:
         if equation.primitive.name in _CALLS:

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from jaxwsr._arithmetic import enable_float64, stored
+from jaxwsr._arithmetic import kernel_settings, stored
 from jaxwsr._search.protocol import Indices
 
 # XLA's CPU runtime gains little from further threads on kernels this small, so each CPU device is
@@ -177,16 +177,7 @@ class Workers:
         sent = tiling.rows_to_send(steps * tiling.step_size)
         inputs = [slots.astype(np.int32), *(x.astype(self.dtype, copy=False) for x in rows)]
         inputs = [_padded(x, steps * tiling.step_size, sent) for x in inputs]
-        # These settings are local to the thread. The kernels use infinities and broadcasting on
-        # purpose, whatever checks the user has switched on for their own code.
-        with (
-            enable_float64(self.dtype == np.float64),
-            jax.numpy_rank_promotion("allow"),
-            jax.numpy_dtype_promotion("standard"),
-            jax.debug_nans(False),
-            jax.debug_infs(False),
-            jax.transfer_guard("allow"),
-        ):
+        with kernel_settings(self.dtype == np.float64):
             if device not in table.copies:
                 table.copies[device] = jax.device_put(table.rows, device)
             if tiling.size >= _LARGE_TILE:
