@@ -6,7 +6,7 @@ exclude_docs: |
   *.py
   __pycache__/
 hooks: [docs/hooks.py]
-watch: [src]
+watch: [jaxwsr]
 
 validation:
   omitted_files: warn
@@ -31,7 +31,7 @@ plugins:
   - mkdocstrings:
       handlers:
         python:
-          paths: [src]
+          paths: [.]
           options:
             extensions: [docs/hooks.py:Docstrings]
             filters: ["!^_", "!^tree_"]

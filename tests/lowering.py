@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxwsr._arithmetic import enable_float64
+from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._search.device import Table, Tiling, tile_runner
 
 

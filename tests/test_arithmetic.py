@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from experiments.soak import tampering
-from jaxwsr import _arithmetic as arithmetic
+from jaxwsr._core import arithmetic
 
 pytestmark = pytest.mark.parametrize("dtype", ["float32", "float64"])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxwsr
-from jaxwsr import _catalogue
+from jaxwsr._solve import choice
 
 SPECIAL = {
     "infinite": jaxwsr.Network([[3, np.inf], [0, 7]], 1, 1),
@@ -18,7 +18,7 @@ OBJECTIVES = [
     jaxwsr.SumEfficiency(1, 1),
     jaxwsr.MinEfficiency(1, 1),
 ]
-METHODS = sorted({recipe.name for recipe in _catalogue.RECIPES})
+METHODS = sorted({recipe.name for recipe in choice.RECIPES})
 
 
 @pytest.mark.parametrize("kind", SPECIAL)

@@ -10,7 +10,7 @@ import jaxwsr
 from jaxwsr._cli import main
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._sweep.tally import Tally, as_chunk
-from jaxwsr._time_share.planner import Planner
+from jaxwsr.scheduling._planner import Planner
 from tests import solved
 
 NETWORK = jaxwsr.Network(jaxwsr.channels.rayleigh(5, solved.LINKS), 0.1, 1)

@@ -8,8 +8,8 @@ import numpy as np
 
 from experiments.benchmark.workloads import draw, rayleigh, square, timed
 from experiments.tables import header, row
-from jaxwsr._sum_rate import contract, kernel, method
-from jaxwsr._sum_rate.bound import Bound, corner_bound, price_bound
+from jaxwsr.methods._prices import contract, kernel, method
+from jaxwsr.methods._prices.bound import Bound, corner_bound, price_bound
 
 MOST_BOXES = 100_000
 SETTINGS = {

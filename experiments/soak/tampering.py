@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jax._src.interpreters import mlir
 
-from jaxwsr import _arithmetic
+from jaxwsr._core import arithmetic
 from jaxwsr._search import ledger
 from jaxwsr._search.device import Workers
 from jaxwsr._search.protocol import Verdict
@@ -88,10 +88,10 @@ def weakened(weakness):
             stack.enter_context(mock.patch.object(Workers, "_run", run_and_lower))
         elif weakness == "rounding":
             stack.enter_context(_compiled_afresh())
-            stack.enter_context(mock.patch.object(_arithmetic, "_ROUNDINGS", _Nothing()))
+            stack.enter_context(mock.patch.object(arithmetic, "_ROUNDINGS", _Nothing()))
         elif weakness == "logarithm":
             stack.enter_context(_compiled_afresh())
-            stack.enter_context(mock.patch.object(_arithmetic, "_log", _device_log))
+            stack.enter_context(mock.patch.object(arithmetic, "_log", _device_log))
         yield
 
 

@@ -120,7 +120,7 @@ def test_bad_input(objective, options, message):
 
 def test_a_linear_program_that_runs_out_of_pivots_leaves_a_true_schedule(monkeypatch):
     network = Network([[3.0, 9.0], [9.0, 15.0]], noise=1.0, max_power=1.0)
-    monkeypatch.setattr("jaxwsr._time_share.master._PIVOTS", 0)
+    monkeypatch.setattr("jaxwsr.scheduling._mix._PIVOTS", 0)
     schedule = time_share(network, MinRate())
     assert schedule.status == "precision_limit"
     assert 0 < schedule.value < 4 / 3 <= schedule.bound

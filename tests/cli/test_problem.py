@@ -10,8 +10,8 @@ import scipy.io
 
 import jaxwsr
 from jaxwsr._cli import flags, problem
-from jaxwsr._files import channel_file
 from jaxwsr._sweep.batch import Batch
+from jaxwsr.files import _channel_file
 
 RNG = np.random.default_rng(2)
 GAINS, WEIGHTS, TOTALS = RNG.exponential(size=(5, 3, 3)), RNG.random((5, 3)), RNG.random(5)
@@ -20,7 +20,7 @@ GAINS, WEIGHTS, TOTALS = RNG.exponential(size=(5, 3, 3)), RNG.random((5, 3)), RN
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(channel_file, "PIECE_NUMBERS", 20)
+    monkeypatch.setattr(_channel_file, "PIECE_NUMBERS", 20)
     arrays = {"H": GAINS.transpose(1, 2, 0), "w": WEIGHTS.T, "P": TOTALS, "sigma2": 0.5}
     scipy.io.savemat("a.mat", arrays)
     np.save("w.npy", WEIGHTS)

@@ -11,7 +11,7 @@ import pytest
 
 import jaxwsr
 from jaxwsr._cli import main
-from jaxwsr._sweep.schedule import FIRST_SIZE
+from jaxwsr._sweep.chunks import FIRST_SIZE
 from jaxwsr.files import load_solution
 from tests.sweeping import FLAGS, GAINS, NOISE, Processes, assert_proven
 

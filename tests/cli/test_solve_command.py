@@ -7,8 +7,8 @@ import scipy.io
 
 import jaxwsr
 from jaxwsr._cli import cluster, main, problem
-from jaxwsr._files.results import FIELDS
 from jaxwsr.files import load_settings, load_solution
+from jaxwsr.files._results import FIELDS
 from tests.sweeping import FLAGS, GAINS, NOISE, assert_proven, assert_true, sum_rate
 
 

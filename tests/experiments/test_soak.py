@@ -27,8 +27,8 @@ from experiments.soak import (
 from experiments.soak.__main__ import main
 from experiments.soak.case import Case, columns
 from experiments.soak.problems import problem_of
-from jaxwsr import _catalogue
-from jaxwsr._arithmetic import enable_float64
+from jaxwsr._core.arithmetic import enable_float64
+from jaxwsr._solve import choice
 
 CHECKER = "checks", "rival", "scip", "draws", "programs"
 
@@ -66,10 +66,10 @@ def test_every_method_and_model_is_drawn():
         with np.errstate(all="ignore"):
             case = variant.draw(draws.Dice(np.random.default_rng(0), 2))
         if case.objective is not None:
-            recipes.add(id(_catalogue.choose(*calls.posed(case), variant.method)[0]))
+            recipes.add(id(choice.choose(*calls.posed(case), variant.method)[0]))
             models.add(case.model)
-    own = {id(recipe) for recipe in _catalogue.own.RECIPES}
-    assert recipes | own == set(map(id, _catalogue.RECIPES))
+    own = {id(recipe) for recipe in choice.own.RECIPES}
+    assert recipes | own == set(map(id, choice.RECIPES))
     assert models == {"Network", *jaxwsr.models.__all__}
 
 

@@ -13,8 +13,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 
-from jaxwsr._files import channel_file
-from jaxwsr.files import load_gains
+from jaxwsr.files import _channel_file, load_gains
 
 RNG = np.random.default_rng(0)
 H = RNG.normal(size=(7, 3, 3)) + 1j * RNG.normal(size=(7, 3, 3))
@@ -79,7 +78,7 @@ def refusal(path, **options):
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_layout_in_every_format(name, layout, monkeypatch):
-    monkeypatch.setattr(channel_file, "PIECE_NUMBERS", 20)
+    monkeypatch.setattr(_channel_file, "PIECE_NUMBERS", 20)
     array, options = LAYOUTS[layout]
     WRITERS[name](name, {"H": array, "noise": np.array(0.1), "snr": np.arange(9.0)})
     np.testing.assert_allclose(load_gains(name, **options), GAINS, rtol=1e-13)
@@ -296,11 +295,11 @@ def test_limits_are_checked_before_anything_is_read(tmp_path):
 
 @pytest.mark.parametrize("name", ["c.npy", "stored.npz", "plain.h5", "v73.mat"])
 def test_large_files_are_read_in_pieces(name, monkeypatch, tmp_path):
-    monkeypatch.setattr(channel_file, "PIECE_NUMBERS", 2**14)
+    monkeypatch.setattr(_channel_file, "PIECE_NUMBERS", 2**14)
     gains = np.ones((20_000, 10, 10))
     WRITERS[name](name, {"H": gains})
     tracemalloc.start()
-    file = channel_file.ChannelFile(tmp_path / name, channel_file.Reading())
+    file = _channel_file.ChannelFile(tmp_path / name, _channel_file.Reading())
     total = sum(piece.sum() for piece in file.pieces())
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
@@ -309,7 +308,7 @@ def test_large_files_are_read_in_pieces(name, monkeypatch, tmp_path):
 
 
 def test_a_file_that_changes_is_not_read_on(tmp_path):
-    file = channel_file.ChannelFile(tmp_path / saved(GAINS), channel_file.Reading())
+    file = _channel_file.ChannelFile(tmp_path / saved(GAINS), _channel_file.Reading())
     saved(GAINS[:5])
     with pytest.raises(ValueError, match="changed while"):
         file.read()

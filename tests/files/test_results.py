@@ -8,9 +8,8 @@ import pytest
 import scipy.io
 
 import jaxwsr
-from jaxwsr._files import results
-from jaxwsr._files.results import FIELDS
-from jaxwsr.files import load_settings, load_solution, save_solution
+from jaxwsr.files import _results, load_settings, load_solution, save_solution
+from jaxwsr.files._results import FIELDS
 
 SUFFIXES = [".npz", ".mat", ".h5", ".csv"]
 SETTINGS = {"note": '=1+1, "µ";\n', "limit": float("inf"), "list": [1, None]}
@@ -91,7 +90,7 @@ def test_a_table_survives_a_spreadsheet(tmp_path):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_newer_format_is_refused(suffix, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(results, "FORMAT_VERSION", 2)
+        patch.setattr(_results, "FORMAT_VERSION", 2)
         save_solution(tmp_path / f"a{suffix}", example((2,)))
     with pytest.raises(ValueError, match=r"format version 2.*upgrade"):
         load_solution(tmp_path / f"a{suffix}")
@@ -115,7 +114,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
     path = tmp_path / "a.npz"
     save_solution(path, example((2,)))
-    monkeypatch.setitem(results._WRITERS, ".npz", fail)
+    monkeypatch.setitem(_results._WRITERS, ".npz", fail)
     with pytest.raises(OSError, match=r"No space.*a\.npz"):
         save_solution(path, example((3,)), overwrite=True)
     assert_same(load_solution(path), example((2,)))

@@ -9,7 +9,7 @@ import pytest
 
 import jaxwsr
 from jaxwsr import Network, heuristics
-from jaxwsr._arithmetic import enable_float64
+from jaxwsr._core.arithmetic import enable_float64
 from tests import oracle
 
 GAINS = jaxwsr.channels.rayleigh(16, 3, seed=1)

@@ -10,20 +10,20 @@ import numpy as np
 import pytest
 
 import jaxwsr
-from jaxwsr._arithmetic import enable_float64
-from jaxwsr._efficiency import method as efficiency
-from jaxwsr._efficiency.filling import FilledProgram
-from jaxwsr._efficiency.local import Drained
-from jaxwsr._efficiency.sums import SlopedProgram
-from jaxwsr._mixed.method import MixedMethod
-from jaxwsr._mixed.settings import Mmp
-from jaxwsr._models.network import difference_rates
-from jaxwsr._own import polyblock
-from jaxwsr._own.problem import OwnProblem, Program
+from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._search.device import compiler_options
-from jaxwsr._sum_rate.box import Box
-from jaxwsr._utility.problem import Utility
-from jaxwsr._utility.program import RateProgram
+from jaxwsr.methods._mixed.filling import FilledProgram
+from jaxwsr.methods._mixed.method import MixedMethod
+from jaxwsr.methods._mixed.rates import RateProgram
+from jaxwsr.methods._mixed.settings import Mmp
+from jaxwsr.methods._mixed.slopes import SlopedProgram
+from jaxwsr.methods._polyblock import program as polyblock
+from jaxwsr.methods._prices import efficiency
+from jaxwsr.methods._prices.box import Box
+from jaxwsr.methods._prices.efficiency_local import Drained
+from jaxwsr.models._network.rate_bounds import difference_rates
+from jaxwsr.models._problem import Utility
+from jaxwsr.models._program.problem import OwnProblem, Program
 from tests import oracle
 from tests.lowering import lowered
 from tests.programs import cases

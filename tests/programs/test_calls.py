@@ -11,11 +11,11 @@ from jax import lax
 
 import jaxwsr
 from jaxwsr import maximize
-from jaxwsr._arithmetic import enable_float64
-from jaxwsr._own import survey
+from jaxwsr._core.arithmetic import enable_float64
+from jaxwsr._core.tracing import Traced
 from jaxwsr._search.device import Workers
-from jaxwsr._tracing import Traced
 from jaxwsr.methods import Sinr
+from jaxwsr.models._program import survey
 
 SCALAR = jax.ShapeDtypeStruct((), np.float64)
 untracked = pytest.mark.filterwarnings("ignore:objective uses")

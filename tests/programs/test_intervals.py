@@ -14,10 +14,10 @@ from mpmath import mpf
 
 from experiments.soak import tampering
 from experiments.soak.functions import FUNCTIONS
-from jaxwsr._arithmetic import enable_float64
-from jaxwsr._own.enclosure import Enclosure, UntrackedError
-from jaxwsr._own.intervals import RULES, Interval
-from jaxwsr._tracing import Traced
+from jaxwsr._core.arithmetic import enable_float64
+from jaxwsr._core.tracing import Traced
+from jaxwsr.models._program.enclosure import Enclosure, UntrackedError
+from jaxwsr.models._program.intervals import RULES, Interval
 
 ARITHMETICS = ("float32", "float64", "tpu")
 MATRIX = np.array([[0.1, -2.3, 1e3], [0.7, 1 / 3, -1e3]])

@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog, minimize
 
-from jaxwsr._arithmetic import enable_float64
-from jaxwsr._published import spectral
-from jaxwsr._published.boxes import SinrBoxes
-from jaxwsr._published.condense import condense
-from jaxwsr._published.least_power import least_power, reach
-from jaxwsr._published.mapel import MapelMethod, MaxMinMethod
-from jaxwsr._published.packing import solve_packing
-from jaxwsr._published.problems import SinrProblem
-from jaxwsr._published.projection import Ray, project
-from jaxwsr._published.sinr import SinrMethod
+from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._search.device import Table, Tiling, compiler_options, tile_runner
 from jaxwsr.methods import Sinr
+from jaxwsr.methods._polyblock.mapel import MapelMethod, MaxMinMethod
+from jaxwsr.methods._polyblock.projection import Ray, project
+from jaxwsr.methods._sinr.boxes import SinrBoxes
+from jaxwsr.methods._sinr.condense import condense
+from jaxwsr.methods._sinr.kernel import SinrMethod
+from jaxwsr.methods._sinr.least_power import least_power, reach
+from jaxwsr.methods._sinr.system import SinrProblem
+from jaxwsr.methods._spectral import kernel as spectral
+from jaxwsr.methods._spectral.packing import solve_packing
 from tests import oracle
 from tests.search.test_device import TARGETS, check_module
 

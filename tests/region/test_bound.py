@@ -11,10 +11,10 @@ import pytest
 import scipy.optimize
 
 import jaxwsr
-from jaxwsr._region.linear import Linear, solve_linear
-from jaxwsr._region.method import RegionMethod
 from jaxwsr._search.device import Table, Tiling, Workers
-from jaxwsr._utility.problem import Utility
+from jaxwsr.methods._linear.duality import Linear, solve_linear
+from jaxwsr.methods._rate_region.method import RegionMethod
+from jaxwsr.models._problem import Utility
 from tests.lowering import lowered
 from tests.region import general
 

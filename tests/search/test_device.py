@@ -10,10 +10,10 @@ import pytest
 
 import jaxwsr
 from jaxwsr import Network, Resources, solve
-from jaxwsr._arithmetic import enable_float64
-from jaxwsr._power_control import PowerControl
+from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._search.device import Tiling
-from jaxwsr._sum_rate.method import PriceMethod
+from jaxwsr.methods._prices.method import PriceMethod
+from jaxwsr.models._network.system import PowerControl
 from tests import oracle
 from tests.lowering import trace_tile
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from jaxwsr import files, maximize
-from jaxwsr._mixed.method import MixedMethod
-from jaxwsr._own.problem import OwnProblem, Program
-from jaxwsr._own.sit import Judge
-from jaxwsr._sit.method import SitMethod
 from jaxwsr.methods import Sit
+from jaxwsr.methods._mixed.method import MixedMethod
+from jaxwsr.methods._sit.kernel import SitMethod
+from jaxwsr.methods._sit.program import Judge
+from jaxwsr.models._program.problem import OwnProblem, Program
 from tests.lowering import lowered
 
 

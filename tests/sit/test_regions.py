@@ -9,13 +9,13 @@ import pytest
 
 import jaxwsr
 from jaxwsr import GlobalEfficiency, MinRate, SumRate, solve
-from jaxwsr._region.method import RegionMethod
-from jaxwsr._region.sit import Judge
 from jaxwsr._search.device import Table, Tiling, Workers
-from jaxwsr._sit.method import SitMethod
-from jaxwsr._utility.problem import Utility
 from jaxwsr.methods import Sit
+from jaxwsr.methods._rate_region.method import RegionMethod
+from jaxwsr.methods._sit.kernel import SitMethod
+from jaxwsr.methods._sit.region import Judge
 from jaxwsr.models import JointDecoding
+from jaxwsr.models._problem import Utility
 from tests.lowering import lowered
 
 

@@ -5,11 +5,11 @@ from functools import cache
 import jax
 import numpy as np
 
-from jaxwsr._arithmetic import enable_float64
-from jaxwsr._power_control import PowerControl
+from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._search.device import compiler_options
-from jaxwsr._sum_rate.box import Box
-from jaxwsr._sum_rate.method import PriceMethod
+from jaxwsr.methods._prices.box import Box
+from jaxwsr.methods._prices.method import PriceMethod
+from jaxwsr.models._network.system import PowerControl
 
 COUNT = 512
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from jaxwsr._sum_rate.bound import Prices, corner_bound, price_bound, shape_of
-from jaxwsr._sum_rate.contract import sinr_range
-from jaxwsr._sum_rate.prices import find_prices
-from jaxwsr._sum_rate.receivers import blended
+from jaxwsr.methods._prices.bound import Prices, corner_bound, price_bound, shape_of
+from jaxwsr.methods._prices.contract import sinr_range
+from jaxwsr.methods._prices.multipliers import find_prices
+from jaxwsr.methods._prices.receivers import blended
 from tests import oracle
 from tests.sum_rate.boxes import Scene, scattered
 

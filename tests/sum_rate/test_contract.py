@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 
-from jaxwsr._sum_rate import contract, exclusion
-from jaxwsr._sum_rate.box import Interference
+from jaxwsr.methods._prices import contract, exclusion
+from jaxwsr.methods._prices.box import Interference
 from tests import oracle
 from tests.sum_rate.boxes import Scene, scattered
 

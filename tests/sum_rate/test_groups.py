@@ -9,10 +9,10 @@ from scipy.linalg import block_diag
 
 import jaxwsr
 from jaxwsr._objectives import PricedRate
-from jaxwsr._power_control import PowerControl
 from jaxwsr._search.ledger import Goal, Ledger
-from jaxwsr._sum_rate import groups
-from jaxwsr._sum_rate.partition import partition
+from jaxwsr.methods._prices import groups
+from jaxwsr.methods._prices.partition import partition
+from jaxwsr.models._network.system import PowerControl
 from tests import oracle
 
 ISLANDS = 6

@@ -9,10 +9,10 @@ from scipy.optimize import linprog
 
 import jaxwsr
 from jaxwsr import Network, SumRate, solve
-from jaxwsr._arithmetic import enable_float64
-from jaxwsr._power_control import PowerControl
-from jaxwsr._sum_rate import groups
-from jaxwsr._sum_rate.method import PriceMethod
+from jaxwsr._core.arithmetic import enable_float64
+from jaxwsr.methods._prices import groups
+from jaxwsr.methods._prices.method import PriceMethod
+from jaxwsr.models._network.system import PowerControl
 from tests import oracle
 from tests.search.test_device import check_module, trace
 

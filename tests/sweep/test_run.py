@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 
 import jaxwsr
-from jaxwsr._files import results
-from jaxwsr._sweep import meter, schedule
+from jaxwsr._sweep import chunks, meter
 from jaxwsr._sweep.tally import Tally, as_chunk
 from jaxwsr._sweep.task import Task
-from jaxwsr.files import load_settings, load_solution
+from jaxwsr.files import _results, load_settings, load_solution
 from tests.sweeping import GAINS, NOISE, assert_proven, assert_true
 
 NETWORK = jaxwsr.Network(GAINS, NOISE, 1)
@@ -32,9 +31,9 @@ class Spy:
             return real(task)
 
         monkeypatch.setattr(Task, "run", run)
-        monkeypatch.setattr(schedule, "largest_chunk", lambda links: 10)
-        monkeypatch.setattr(schedule, "CHUNK_SECONDS", 1e6)
-        monkeypatch.setattr(schedule, "CUTOFF_SECONDS", 1e6)
+        monkeypatch.setattr(chunks, "largest_chunk", lambda links: 10)
+        monkeypatch.setattr(chunks, "CHUNK_SECONDS", 1e6)
+        monkeypatch.setattr(chunks, "CUTOFF_SECONDS", 1e6)
 
     def sweep(self, network=NETWORK, *objective, out="out.npz", **options):
         self.solved = []
@@ -126,7 +125,7 @@ def test_the_journal_outlives_a_failure_to_write_the_result(spy, monkeypatch):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setitem(results._WRITERS, ".npz", fail)
+        patch.setitem(_results._WRITERS, ".npz", fail)
         with pytest.raises(OSError, match="No space"):
             spy.sweep()
     Path(".out.npz.0123abcd.draft").write_text("what a kill in mid-write leaves")
@@ -209,7 +208,7 @@ def test_a_time_limit_gives_true_bounds_and_the_next_run_goes_on(spy):
 
 
 def test_chunks_that_are_cut_off_are_finished_later(spy, monkeypatch):
-    monkeypatch.setattr(schedule, "CUTOFF_SECONDS", 0.0)
+    monkeypatch.setattr(chunks, "CUTOFF_SECONDS", 0.0)
     assert_proven(spy.sweep())
     assert len(spy.solved) > 60
 

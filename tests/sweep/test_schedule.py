@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from jaxwsr._sweep.schedule import CHUNK_SECONDS, CUTOFF_SECONDS, Schedule
+from jaxwsr._sweep.chunks import CHUNK_SECONDS, CUTOFF_SECONDS, Schedule
 
 
 def simulate(costs, limit=math.inf):

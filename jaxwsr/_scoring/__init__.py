@@ -1,0 +1,1 @@
+"""Compare powers with proven optima."""

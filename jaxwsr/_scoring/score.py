@@ -1,0 +1,248 @@
+"""Compare anyone's powers with proven optima."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxwsr._core import checks
+from jaxwsr._core.solution import Solution
+from jaxwsr._objectives import SumRate
+from jaxwsr._scoring import audit
+from jaxwsr._search.ledger import ESSENTIAL
+from jaxwsr._search.protocol import Floats
+from jaxwsr.models import _network
+from jaxwsr.models._network import Network
+
+_PERCENTILES = (1, 5, 25, 50)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Score:
+    """How close powers come to the optima. Print it for a report.
+
+    Arrays have the batch's shape. Summaries cover the whole batch, except instances for which the
+    solution has no feasible point; ``score[index]`` scores a part, such as one SNR of a sweep.
+
+    Attributes:
+        value: The objective at the powers, or 0 where they break a constraint.
+        optimum: The solution's value. Where that is unproven, it is only the best known value:
+            the larger of the solution's and ``value``.
+        bound: No feasible powers have a larger value.
+        tolerance: How far below the optimum a value may be, and still count as optimal.
+        violations: For each kind of constraint, its largest excess as a share of its limit.
+        feasible: Whether no excess is larger than the slack.
+        proven: Whether the solution proves the optimum, or that there is no feasible point.
+    """
+
+    value: Floats
+    optimum: Floats
+    bound: Floats
+    tolerance: Floats
+    violations: Mapping[str, Floats]
+    feasible: NDArray[np.bool_]
+    proven: NDArray[np.bool_] | Any = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "proven", np.broadcast_to(self.proven, np.shape(self.value)))
+
+    @property
+    def unproven(self) -> int:
+        """The number of instances that are not proven, including any that are left out."""
+        return int(np.count_nonzero(np.logical_not(self.proven)))
+
+    @property
+    def ratio(self) -> Floats:
+        """``value / optimum`` for each instance; NaN where the solution has no feasible point."""
+        return self._ratio_to(self.optimum)
+
+    @property
+    def ratio_of_means(self) -> float:
+        """The mean value over the mean optimum, in which strong channels count for more."""
+        return self._summaries(self.optimum)["ratio_of_means"]
+
+    @property
+    def mean_of_ratios(self) -> float:
+        """The mean of `ratio`, in which all channels count the same."""
+        return self._summaries(self.optimum)["mean_of_ratios"]
+
+    @property
+    def share_optimal(self) -> float:
+        """The share of instances that are feasible and within the tolerance of the optimum."""
+        return self._summaries(self.optimum)["share_optimal"]
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """Where those three summaries, by name, would lie against the exact optima.
+
+        An exact optimum is at most `bound`, and at least `optimum`, which some powers attain.
+        These are proven ranges for this batch, and not confidence intervals for its distribution.
+        """
+        low, high = self._summaries(self.bound), self._summaries(self.optimum)
+        return {name: (min(low[name], high[name]), high[name]) for name in low}
+
+    def percentile(self, percent: ArrayLike) -> Any:
+        """Return the ratios that these percentages of the instances fall below."""
+        ratios = self.ratio[self._scored]
+        return np.percentile(ratios if ratios.size else np.nan, np.asarray(percent, float))
+
+    def worst(self, count: int = 5) -> tuple[NDArray[np.intp], ...]:
+        """Return the instances of lowest ratio, worst first, as an index: ``gains[s.worst()]``."""
+        count = min(int(checks.option("count", count, whole=True)), int(self._scored.sum()))
+        order = np.argsort(self.ratio, axis=None, kind="stable")[:count]
+        return np.unravel_index(order, self.value.shape or (1,))
+
+    def __getitem__(self, index: Any) -> "Score":
+        fields = {
+            name: np.asarray(a[index]) for name, a in vars(self).items() if name != "violations"
+        }
+        violations = {name: np.asarray(a[index]) for name, a in self.violations.items()}
+        return Score(**fields, violations=violations)
+
+    def __repr__(self) -> str:
+        scored = self._scored
+        lines = [f"Score of {scored.sum():,} instance{'s' * int(scored.sum() != 1)}"]
+        if unproven := self[scored].unproven:
+            lines[0] += f", {unproven:,} unproven and held against the best known value"
+        if not scored.all():
+            lines[0] += f", leaving out {(~scored).sum():,} without a feasible solution"
+        if unproven := self[~scored].unproven:
+            lines[0] += f" ({unproven:,} unproven, which may have one)"
+        if scored.any():
+            lines += [f"  {label:<16}{text}" for label, text in self._report().items()]
+        return "\n".join(lines)
+
+    @property
+    def _scored(self) -> NDArray[np.bool_]:
+        return np.asarray(np.isfinite(self.optimum))
+
+    def _ratio_to(self, optimum: Floats) -> Floats:
+        ratio = np.divide(
+            self.value, optimum, out=np.array(self.feasible, float), where=optimum > 0
+        )
+        return np.where(self._scored, ratio, np.nan)
+
+    def _summaries(self, optimum: Floats) -> dict[str, float]:
+        def mean(array: Any) -> float:
+            return float(np.asarray(array)[self._scored].mean()) if self._scored.any() else np.nan
+
+        of_ratios = mean(self._ratio_to(optimum))
+        return {
+            "ratio_of_means": mean(self.value) / mean(optimum) if mean(optimum) else of_ratios,
+            "mean_of_ratios": of_ratios,
+            "share_optimal": mean(self.feasible & (self.value >= optimum - self.tolerance)),
+        }
+
+    def _report(self) -> dict[str, str]:
+        scored, summaries = self._scored, self._summaries(self.optimum)
+        value, optimum = self.value[scored].mean(), self.optimum[scored].mean()
+        best, share = (
+            ("best known", "matches best")
+            if self[scored].unproven
+            else ("optimum", "share optimal")
+        )
+        report = {"mean value": f"{value:.6g}, where the {best} has {optimum:.6g}"}
+        for name, (low, high) in self.intervals.items():
+            report[name.replace("_", " ").replace("share optimal", share)] = (
+                f"{summaries[name]:.3%}  (the certificate leaves {low:.3%} to {high:.3%})"
+            )
+        if self.value.ndim:
+            levels = zip(_PERCENTILES, self.percentile(_PERCENTILES), strict=True)
+            report["percentiles"] = ", ".join(f"p{p} {ratio:.1%}" for p, ratio in levels)
+            worst = map(tuple, np.transpose(self.worst(3)).tolist())
+            report["worst"] = ", ".join(f"{self.ratio[at]:.1%} at {list(at)}" for at in worst)
+        broken = scored & ~self.feasible
+        causes = ", ".join(
+            "NaN or infinite powers" if name == "finite" else f"{name} by up to {100 * most:.3g}%"
+            for name, excess in self.violations.items()
+            if (most := excess[broken].max(initial=0))
+        )
+        report["violations"] = f"{broken.sum():,}, scored as 0: {causes}" if causes else "none"
+        return report
+
+
+def score(
+    network: Network,
+    power: ArrayLike,
+    solution: Solution,
+    objective: SumRate = audit.UNWEIGHTED,
+    *,
+    atol: float = 1e-3,
+    rtol: float = 0.0,
+    slack: float = audit.ROUNDING,
+) -> Score:
+    """Compare powers from any method with the optima, in float64.
+
+    Powers that break a constraint, or are negative or NaN, are reported and score 0. Instances
+    that the solution leaves unproven are counted, and held against the best known value.
+
+    Args:
+        network: The network that was solved.
+        power: ``[..., link]``. Further leading axes may hold several tries for each instance.
+        solution: What `solve` returned.
+        objective: The objective that was solved.
+        atol: Powers count as optimal within ``max(atol, rtol * optimum)`` of the solution's value.
+        rtol: See ``atol``.
+        slack: The share of a limit by which powers may exceed it, to allow for their rounding.
+
+    Example:
+        >>> import jaxwsr
+        >>> network = Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0)
+        >>> round(score(network, [1.0, 0.0], jaxwsr.solve(network)).ratio_of_means, 3)
+        0.646
+    """
+    if checks.is_traced(network, power, objective):
+        raise TypeError("score runs on the host; under jit, vmap or grad, use learn.regret")
+    atol, rtol = checks.option("atol", atol), checks.option("rtol", rtol)
+    slack = checks.option("slack", slack)
+    weights = audit.weights_of(network, objective)
+    audit.require_solved(network, weights, solution)
+    power = _checked_power(power, network.links)
+    shape = checks.common_batch({"solution": solution.value.shape, "power": power.shape[:-1]})
+
+    def spread(array: Any) -> Any:
+        return np.broadcast_to(array, shape)
+
+    violations = {name: spread(e) for name, e in audit.violations(network, power).items()}
+    excess = np.max(list(violations.values()), axis=0)
+    value = spread((weights * _network.rates(network, audit.usable(power))).sum(-1))
+    bound, proven = _certificate(solution)
+    checks.refuse(
+        "solution.bound",
+        bound,
+        (excess == 0) & (value * (1 - audit.ROUNDING) > bound),
+        f"these powers are feasible and beat it, so the limits differ: {audit.SAME_PROBLEM}",
+    )
+    feasible = spread((excess <= slack) & np.isfinite(excess))
+    value = np.where(feasible, value, 0.0)
+    is_open = ~proven & np.isfinite(solution.value)
+    optimum = np.where(is_open, np.maximum(solution.value, value), solution.value)
+    return Score(
+        value=value,
+        optimum=optimum,
+        bound=spread(bound),
+        tolerance=spread(np.maximum(atol, rtol * np.maximum(optimum, 0))),
+        violations=violations,
+        feasible=feasible,
+        proven=proven,
+    )
+
+
+def _certificate(solution: Solution) -> tuple[Floats, NDArray[np.bool_]]:
+    """Return a bound that holds for all feasible powers, and where it proves the solution."""
+    essential = np.isin(solution.status, ESSENTIAL)
+    bound = np.where(essential, solution.details.get("original_bound", np.inf), solution.bound)
+    return bound, np.isin(solution.status, ["optimal", "infeasible"]) | (bound <= solution.value)
+
+
+def _checked_power(power: Any, links: int) -> Floats:
+    """Return float64 powers. NaN and negative ones pass, since they are results to report."""
+    try:
+        missing = np.isnan(np.asarray(power))
+    except (TypeError, ValueError):  # It holds no numbers, and as_numbers will say so.
+        missing = np.array(False)
+    known = checks.as_numbers("power", np.where(missing, 0, power) if missing.any() else power)
+    checks.per_link("power", known, links)
+    return np.where(missing, np.nan, known) * np.ones(links)

@@ -1,0 +1,133 @@
+"""The front door: check the request, pick the method, and assemble the solution."""
+
+import math
+import time
+from typing import Any, Literal
+
+import numpy as np
+
+from jaxwsr._core import checks
+from jaxwsr._core.solution import Solution
+from jaxwsr._objectives import Objective, SumRate
+from jaxwsr._search.driver import Resources, choose_precisions, search
+from jaxwsr._search.history import History, Recorder
+from jaxwsr._search.ledger import Goal, Ledger
+from jaxwsr._search.protocol import Method
+from jaxwsr._solve import choice
+from jaxwsr.methods._base import Posed
+
+_UNWEIGHTED = SumRate()
+_DEFAULT_RESOURCES = Resources()
+
+
+def solve(
+    model: Any,
+    objective: Objective = _UNWEIGHTED,
+    *,
+    method: Any = "auto",
+    atol: float = 1e-3,
+    rtol: float = 0.0,
+    time_limit: float | None = None,
+    max_boxes: int | None = None,
+    precision: str | None = None,
+    progress: bool | None = None,
+    history: bool | Literal["stepwise"] = False,
+    resources: Resources = _DEFAULT_RESOURCES,
+) -> Solution:
+    """Find the global optimum of every instance in a batch, and prove it.
+
+    However the search ends, each instance gets a true bound and, if there is one, a feasible point.
+
+    Args:
+        model: The network, or a batch of them.
+        objective: What to maximise.
+        method: ``"auto"``, the fastest that applies; a method's name; or its settings, from
+            `jaxwsr.methods`.
+        atol: An instance is optimal once ``bound - value <= max(atol, rtol * abs(value))``.
+        rtol: See ``atol``.
+        time_limit: Seconds for the whole call, compilation included.
+        max_boxes: Boxes to bound for each instance.
+        precision: The device's arithmetic, ``"float32"`` or ``"float64"``. By default, float32
+            where it can prove the tolerance and float64 elsewhere.
+        progress: Whether to draw a progress bar. By default, long solves draw one on a terminal
+            or in a notebook.
+        history: Whether to record the value and the bound as the search goes. ``"stepwise"``
+            splits one box of an instance at a time, as a serial search would, and records each.
+        resources: Memory, tile size and devices.
+
+    Example:
+        >>> from jaxwsr import Network
+        >>> network = Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0)
+        >>> solution = solve(network)
+        >>> print(solution.status, solution.power, solution.value)
+        optimal [0. 1.] 4.0
+    """
+    started = time.monotonic()
+    _check_types(model, objective, resources)
+    recipe, settings = choice.choose(model, objective, method)
+    if precision not in (None, "float32", "float64"):
+        raise ValueError(f"precision is {precision!r}; use 'float32', 'float64' or None")
+    if not isinstance(history, bool | np.bool_ | str) or history not in (False, True, "stepwise"):
+        raise ValueError(f"history is {history!r:.60}; use True, False or 'stepwise'")
+    goal = Goal(
+        atol=checks.option("atol", atol),
+        rtol=checks.option("rtol", rtol),
+        deadline=started + _limit("time_limit", time_limit),
+        max_boxes=_limit("max_boxes", max_boxes, whole=True),
+    )
+    if math.isinf(goal.atol + goal.rtol):
+        raise ValueError("atol and rtol must be finite; for a quick answer, set max_boxes=0")
+
+    precisions = choose_precisions(precision, goal)
+
+    def run(method: Method, ledger: Ledger) -> None:
+        search(method, ledger, precisions, resources, progress)
+
+    problem = recipe.adapt(recipe.pose(model, objective), settings)
+    everything = np.arange(math.prod(problem.shape))
+    recorder = Recorder(len(everything), started, history == "stepwise") if history else None
+    ledger = Ledger(problem, goal, recorder)
+    recipe.begin(problem, ledger)
+    ledger.record(everything)
+    recipe.prove(problem, ledger, run, settings)
+    ledger.record(everything)
+    return _assemble(problem, ledger)
+
+
+def _assemble(problem: Posed, ledger: Ledger) -> Solution:
+    def shaped(column: Any) -> Any:
+        return column.reshape(problem.shape + column.shape[1:])
+
+    details = {name: shaped(column) for name, column in problem.describe(ledger.x).items()}
+    recorder = ledger.recorder
+    return Solution(
+        x=shaped(ledger.x),
+        power=details.pop("power", None),
+        rates=details.pop("rates", None),
+        sinr=details.pop("sinr", None),
+        value=shaped(ledger.value),
+        bound=shaped(ledger.reconciled(np.arange(len(ledger.value)), ledger.bound)),
+        status=shaped(ledger.status()),
+        boxes=shaped(ledger.boxes),
+        details=details,
+        history=History._make(map(shaped, recorder.history())) if recorder else None,
+    )
+
+
+def _limit(name: str, value: float | None, *, whole: bool = False) -> float:
+    return math.inf if value is None else checks.option(name, value, whole=whole)
+
+
+def _check_types(model: object, objective: object, resources: object) -> None:
+    for name, value, kind, example in (
+        ("model", model, choice.MODELS, "Network(gains, noise, max_power)"),
+        ("objective", objective, Objective, "SumRate(weights)"),
+        ("resources", resources, Resources, "Resources(memory=2**30)"),
+    ):
+        if not isinstance(value, kind):
+            raise TypeError(f"{name} is of type {type(value).__name__}; pass jaxwsr.{example}")
+    if checks.is_traced(model, objective):
+        raise TypeError(
+            "solve runs a loop on the host, so it cannot be called under jit, vmap or grad; "
+            "call it outside, with the whole batch"
+        )

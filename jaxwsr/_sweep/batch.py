@@ -1,0 +1,112 @@
+"""The instances of a sweep: how to cut chunks from them, and how to know them again."""
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from jaxwsr import _objectives
+from jaxwsr._core import checks
+from jaxwsr._core.batch import pick
+from jaxwsr._objectives import Objective
+from jaxwsr.files._channel_file import ChannelFile
+from jaxwsr.files._variable import Array
+from jaxwsr.models import _network
+from jaxwsr.models._base import Model
+from jaxwsr.models._network import Network
+
+# An argument with more numbers than this is recorded by its hash.
+_MOST_SPELLED_OUT = 256
+
+
+@dataclasses.dataclass(frozen=True)
+class Batch:
+    """A network or another model and an objective, whose instances are numbered in row order.
+
+    With a ``file``, the gains stay there until they are needed, and those of ``model`` are only
+    a stand-in.
+    """
+
+    model: Any
+    objective: Objective
+    file: ChannelFile | None = None
+
+    @functools.cached_property
+    def shape(self) -> tuple[int, ...]:
+        shapes = {"model": self.model.batch_shape}
+        if self.file:
+            shapes["gains"] = self.file.batch_shape
+        shapes |= _objectives.batch_shapes(self.objective, self.model.links)
+        return checks.common_batch(shapes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def whole(self) -> tuple[Any, Objective]:
+        """Return all instances, in the batch's shape."""
+        model = _with_gains(self.model, self.file.read()) if self.file else self.model
+        return model, self.objective
+
+    def take(self, index: Array) -> tuple[Any, Objective]:
+        """Return these instances as a flat batch."""
+        objective = _objectives.take(self.objective, self.shape, self.model.links, index)
+        if isinstance(self.model, Model):
+            return self.model._take(self.shape, index), objective
+        network = _network.take(self.model, self.shape, index)
+        if self.file:
+            shape = self.file.batch_shape
+            places = pick(np.arange(math.prod(shape)).reshape(shape), self.shape, index)
+            network = _with_gains(network, self.file.take(places))
+        return network, objective
+
+    def fingerprint(self) -> dict[str, Any]:
+        """Return the objective's name and every argument, as JSON values.
+
+        Arguments at their defaults are left out, so a new one does not disown older results.
+        """
+        record: dict[str, Any] = {"objective": type(self.objective).__name__}
+        if isinstance(self.model, Model):
+            record["model"] = type(self.model).__name__
+        for part in self.model, self.objective:
+            for name, parameter in inspect.signature(type(part)).parameters.items():
+                value = getattr(part, name)
+                if name == "gains" and self.file:
+                    shape = (*self.file.batch_shape, *value.shape)
+                    record[name] = _hashed(shape, self.file.pieces())
+                elif name == "gains":
+                    record[name] = _hashed(value.shape, [value])
+                elif value is not None and (recorded := _recorded(value)) != parameter.default:
+                    record[name] = recorded
+        return record
+
+
+def is_hashed(recorded: Any) -> bool:
+    """Tell whether a fingerprint has only the hash of this argument, or of a part of it."""
+    parts = recorded if isinstance(recorded, list) else [recorded]
+    return any(isinstance(part, dict) for part in parts)
+
+
+def _with_gains(network: Network, gains: Array) -> Network:
+    return dataclasses.replace(network, gains=gains)
+
+
+def _recorded(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_recorded(part) for part in value]
+    array = np.asarray(value)
+    if np.iscomplexobj(array):
+        array = np.stack([array.real, array.imag], axis=-1)
+    return array.tolist() if array.size <= _MOST_SPELLED_OUT else _hashed(array.shape, [array])
+
+
+def _hashed(shape: tuple[int, ...], pieces: Iterable[Array]) -> dict[str, Any]:
+    digest = hashlib.sha256()
+    for piece in pieces:
+        digest.update(np.ascontiguousarray(piece, "<f8").ravel().data)
+    return {"shape": list(shape), "sha256": digest.hexdigest()}

@@ -1,0 +1,185 @@
+"""The sweep itself: restore what is saved, solve the rest chunk by chunk, and write the result."""
+
+import dataclasses
+import math
+import os
+import time
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, closing, nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxwsr._core import checks
+from jaxwsr._core.solution import Solution
+from jaxwsr._objectives import Objective, SumRate
+from jaxwsr._solve import choice, solve
+from jaxwsr._sweep import settings
+from jaxwsr._sweep.batch import Batch
+from jaxwsr._sweep.chunks import Schedule, largest_chunk
+from jaxwsr._sweep.journal import Journal
+from jaxwsr._sweep.meter import Meter
+from jaxwsr._sweep.runners import InProcess, OnDask, Runner
+from jaxwsr._sweep.store import Store
+from jaxwsr._sweep.tally import Tally, as_chunk
+from jaxwsr._sweep.task import Task
+from jaxwsr.files import _results
+from jaxwsr.files._variable import Array
+from jaxwsr.models._base import Model
+from jaxwsr.models._network import Network
+
+# A million channels of 20 links at 25 SNRs stay below it. Results take about 32 bytes for each.
+MOST_POWERS = 2**29
+# How long workers may take to hand in their chunks once the time is up.
+_GRACE_SECONDS = 2.0
+_UNWEIGHTED = SumRate()
+
+
+def sweep(
+    model: Network | Model,
+    objective: Objective = _UNWEIGHTED,
+    *,
+    out: str | os.PathLike[str],
+    overwrite: bool = False,
+    client: Any = None,
+    **options: Any,
+) -> Solution:
+    """Like `solve`, but save the work as it finishes, and go on from what is saved.
+
+    Finished instances go to ``OUT.partial`` every few seconds, and to ``out`` in the end. After any
+    interruption the same call goes on where it stopped, and after the end it returns the saved
+    result. With a larger limit, it tries again only the instances which that limit stopped.
+
+    Args:
+        model: The network or one of `jaxwsr.models`, or a batch of them.
+        objective: What to maximise.
+        out: The result file: ``.npz``, ``.mat``, ``.h5`` or ``.csv``.
+        overwrite: Whether to replace an unrelated file, or work on other data or settings. Work
+            that belongs to this call is kept either way.
+        client: A ``distributed.Client`` whose workers do the solving. By default, this process.
+        **options: Those of `solve`. ``time_limit`` is for this call.
+    """
+    if not isinstance(model, Network | Model):
+        raise TypeError(
+            f"model is of type {type(model).__name__}; pass jaxwsr.Network(gains, noise, max_power)"
+        )
+    if client is not None and not hasattr(client, "nthreads"):
+        raise TypeError(f"client is {client!r:.60}; pass distributed.Client(cluster_or_address)")
+    if client is not None and getattr(options.get("resources"), "devices", None):
+        raise ValueError("each worker uses its own devices; leave them out of resources")
+    solution = run(Batch(model, objective), Path(out), options, overwrite, nullcontext(client), {})
+    return _described(model, objective, solution) if isinstance(model, Model) else solution
+
+
+def run(
+    batch: Batch,
+    out: Path,
+    given: Mapping[str, Any],
+    overwrite: bool,
+    cluster: AbstractContextManager[Any],
+    notes: Mapping[str, Any],
+) -> Solution:
+    """Do a sweep. ``cluster`` gives a client or None, and is entered only if there is work."""
+    options = settings.solve_options(given)
+    limit = options["time_limit"]
+    deadline = time.monotonic() + (
+        math.inf if limit is None else checks.option("time_limit", limit)
+    )
+    example = _check_request(batch, out, options)
+
+    with Journal(out) as journal:
+        record = settings.record(batch, options, notes)
+        tally = Tally(batch.size, example, options["atol"], options["rtol"])
+        store = Store(out, journal, record, overwrite)
+        store.restore(tally)
+        queue = tally.queue()
+        if store.is_current and not len(queue):
+            return tally.solution(batch.shape)
+        try:
+            journal.begin(record)
+            if len(queue):
+                meter = Meter(batch.size, batch.size - len(queue), options["progress"])
+                with closing(meter), cluster as client:
+                    runner = InProcess() if client is None else OnDask(client)
+                    with closing(runner):
+                        _work(batch, options, deadline, tally, journal, runner, meter)
+            _bound_untried(batch, options, tally)
+            solution = tally.solution(batch.shape)
+            store.finish(solution)
+        except (KeyboardInterrupt, OSError) as error:
+            if not journal.is_empty:
+                error.add_note(f"finished work is saved in {journal.path}: run again to go on")
+            raise
+    return solution
+
+
+def _described(model: Model, objective: Objective, solution: Solution) -> Solution:
+    """Restore what a result file cannot hold: the details, and that a field is absent."""
+    recipe, _ = choice.choose(model, objective, "auto")
+    found = recipe.pose(model, objective).describe(solution.x.reshape(-1, solution.x.shape[-1]))
+    details = {name: a.reshape(solution.value.shape + a.shape[1:]) for name, a in found.items()}
+    fields = {name: details.pop(name, None) for name in ("power", "rates", "sinr")}
+    return dataclasses.replace(solution, **fields, details=details)
+
+
+def _check_request(batch: Batch, out: Path, options: dict[str, Any]) -> Solution:
+    """Refuse now what would fail later, and return a solution that shows the fields' shapes."""
+    if not isinstance(batch.objective, Objective):
+        raise TypeError(
+            f"objective is of type {type(batch.objective).__name__}; pass jaxwsr.SumRate(weights)"
+        )
+    links = batch.model.links
+    if batch.size * links > MOST_POWERS:
+        raise ValueError(
+            f"{batch.size:,} instances of {links} links are past the limit of {MOST_POWERS:,} "
+            "powers in one result; sweep over parts of the batch"
+        )
+    _results.check_target(out, batch.size, links)
+    return _at_once(batch, np.arange(min(1, batch.size)), options)
+
+
+def _work(
+    batch: Batch,
+    options: dict[str, Any],
+    deadline: float,
+    tally: Tally,
+    journal: Journal,
+    runner: Runner,
+    meter: Meter,
+) -> None:
+    """Keep the runner busy, and save what it finishes, until all is done or the time is up."""
+    schedule = Schedule(tally.queue(), batch.model.links)
+    while time.monotonic() < deadline + _GRACE_SECONDS:
+        slots = runner.slots()
+        # Even with no worker one task goes out, since that makes an adaptive cluster grow.
+        while (
+            schedule and len(runner) < max(1, slots) and (left := deadline - time.monotonic()) > 0
+        ):
+            chunk = schedule.next(max(1, slots), left)
+            runner.submit(Task(chunk, Batch(*batch.take(chunk.index)), options, left))
+        if not len(runner):
+            return
+        finished = 0
+        if outcome := runner.collect():
+            task, solution, seconds = outcome
+            arrays = as_chunk(task.chunk.index, solution)
+            journal.append(arrays)
+            tally.enter(arrays)
+            unfinished = tally.unfinished(task.chunk.index)
+            schedule.report(task.chunk, seconds, unfinished)
+            finished = len(task.chunk.index) - len(unfinished)
+        meter.update(finished, "" if slots else "waiting for workers")
+
+
+def _bound_untried(batch: Batch, options: dict[str, Any], tally: Tally) -> None:
+    """Give a feasible point and a true bound to the instances for which there was no time."""
+    untried, size = tally.untried(), largest_chunk(batch.model.links)
+    for start in range(0, len(untried), size):
+        index = untried[start : start + size]
+        tally.enter(as_chunk(index, _at_once(batch, index, options)))
+
+
+def _at_once(batch: Batch, index: Array, options: dict[str, Any]) -> Solution:
+    hurried: dict[str, Any] = options | {"time_limit": 0, "progress": False}
+    return solve(*batch.take(index), **hurried)

@@ -1,0 +1,87 @@
+"""The best that any attempt has found for each instance of a sweep."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jaxwsr._core.contradiction import reconciled
+from jaxwsr._core.solution import Solution
+from jaxwsr._search.ledger import CAUSES, ESSENTIAL, Goal
+from jaxwsr.files._results import rows
+from jaxwsr.files._variable import Array
+
+# The one status that another attempt may change under the same limits.
+UNFINISHED = "time_limit"
+_STATUS = np.dtype("S24")
+# Untried, or stopped by a limit. Any other status is final.
+_OPEN = np.array(["", *CAUSES], _STATUS)
+_ESSENTIAL = np.array(ESSENTIAL, _STATUS)
+# How far rounding may put one attempt's value above another's bound. Each solve has held its own
+# to the model's allowance; this one must serve all models.
+_DOUBT = 1e-9
+
+
+def as_chunk(index: Array, solution: Solution) -> dict[str, Array]:
+    """Return a solution's fields with one batch axis, and the instances that they belong to."""
+    chunk = rows(solution)
+    return chunk | {"status": chunk["status"].astype(_STATUS), "index": index}
+
+
+class Tally:
+    """A row for each instance. Entering a chunk twice changes nothing."""
+
+    def __init__(self, size: int, example: Solution, atol: float, rtol: float) -> None:
+        self._goal = Goal(float(atol), float(rtol), deadline=math.inf, max_boxes=math.inf)
+        self._columns = {
+            name: np.zeros((size, *array.shape[1:]), _STATUS if name == "status" else array.dtype)
+            for name, array in rows(example).items()
+        }
+        self._columns["value"][:], self._columns["bound"][:] = -np.inf, np.inf
+
+    def enter(self, chunk: Mapping[str, Array], reopened: Sequence[str] = ()) -> None:
+        """Keep the better point and the lower bound: those of every attempt are true.
+
+        Instances with a status in ``reopened`` count as unfinished.
+        """
+        columns, index = self._columns, chunk["index"]
+        better = chunk["value"] >= columns["value"][index]
+        for name in columns.keys() - {"bound", "boxes", "status"}:
+            columns[name][index[better]] = chunk[name][better]
+        value = columns["value"][index]
+        # A final status may claim less than "optimal" does, and it qualifies the bound for good.
+        held = columns["status"][index]
+        status = np.where(np.isin(held, _OPEN), chunk["status"].astype(_STATUS), held)
+        status[np.isin(status, np.array(reopened, _STATUS))] = UNFINISHED
+        bound = np.minimum(columns["bound"][index], chunk["bound"])
+        # Such a bound holds only for some points, and another may be worth more.
+        bound = np.where(np.isin(status, _ESSENTIAL), np.maximum(bound, value), bound)
+        bound = reconciled(bound, value, _DOUBT * (1 + np.abs(value)), index)
+        # Attempts that each stopped short may prove an instance together.
+        stopped = np.isin(status, _OPEN)
+        with np.errstate(invalid="ignore"):
+            status[stopped & (bound - value <= self._goal.tolerance(value))] = "optimal"
+        status[stopped & (bound == -np.inf)] = "infeasible"
+        columns["bound"][index], columns["status"][index] = bound, status
+        columns["boxes"][index] = np.maximum(columns["boxes"][index], chunk["boxes"])
+
+    def untried(self) -> Array:
+        return np.flatnonzero(self._columns["status"] == b"")
+
+    def unfinished(self, index: Array) -> Array:
+        """Return those of these instances that are still to do."""
+        return index[np.isin(self._columns["status"][index], [b"", UNFINISHED.encode()])]
+
+    def queue(self) -> Array:
+        """Return all that is still to do, with the instances that have resisted before last."""
+        boxes = self._columns["boxes"]
+        index = self.unfinished(np.arange(len(boxes)))
+        return index[np.argsort(boxes[index] > 0, kind="stable")]
+
+    def solution(self, shape: tuple[int, ...]) -> Solution:
+        fields: dict[str, Any] = {
+            name: a.reshape(shape + a.shape[1:]) for name, a in self._columns.items()
+        }
+        width = np.strings.str_len(fields["status"]).max(initial=1)
+        return Solution(**fields | {"status": fields["status"].astype(f"U{width}")})

@@ -1,0 +1,98 @@
+"""Read channels from NumPy, MATLAB, HDF5 and CSV files, and save and load solutions."""
+
+import os
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxwsr._core.solution import Solution
+from jaxwsr.files import _results
+from jaxwsr.files._channel_file import ChannelFile, Reading
+from jaxwsr.files._variable import FileError
+
+__all__ = ["load_gains", "load_settings", "load_solution", "save_solution"]
+
+_Path: TypeAlias = str | os.PathLike[str]
+
+
+def load_gains(
+    path: _Path,
+    *,
+    key: str | None = None,
+    values: Literal["power", "amplitude", "db"] | None = None,
+    transposed: bool = False,
+    batch_axis: Literal["first", "last"] | None = None,
+    flattened: Literal["rows", "columns"] | None = None,
+    links: int | None = None,
+    select: slice | None = None,
+    quiet: bool = False,
+) -> NDArray[np.float64]:
+    """Return the channels in a file as power gains ``[..., rx, tx]``, for `jaxwsr.Network`.
+
+    One line on standard error says how the file was read. Where its shapes or variables allow
+    several readings, a ``ValueError`` names the argument that decides. Nothing is unpickled.
+
+    Args:
+        path: A ``.npy``, ``.npz``, ``.mat``, HDF5 or CSV file.
+        key: The array's name. By default, the only one that is shaped like channels.
+        values: What the numbers are. By default, complex numbers are amplitudes and real ones are
+            power gains.
+        transposed: Whether the file's matrices are ``[tx, rx]``.
+        batch_axis: Which end of the array runs over the channels.
+        flattened: Whether flattened matrices run row by row, or column by column.
+        links: The number of links, where the shape allows several.
+        select: The part of the batch to read.
+        quiet: Whether to leave out the line on standard error.
+    """
+    reading = Reading(
+        key=key,
+        values=values,
+        transposed=transposed,
+        batch_axis=batch_axis,
+        flattened=flattened,
+        links=links,
+        select=select,
+    )
+    file = ChannelFile(Path(path), reading)
+    gains = file.read()
+    if not quiet:
+        print(file, file=sys.stderr)
+    return gains
+
+
+def save_solution(
+    path: _Path,
+    solution: Solution,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Save a solution as ``.npz``, ``.mat``, ``.h5`` or ``.csv``, with every digit.
+
+    The file appears complete or not at all.
+
+    Args:
+        path: Its ending chooses the format.
+        solution: What `jaxwsr.solve` returned.
+        settings: Anything that JSON can hold, for `load_settings` to return.
+        overwrite: Whether to replace an existing file.
+    """
+    if not isinstance(solution, Solution):
+        raise TypeError(f"solution is of type {type(solution).__name__}; pass what solve returned")
+    if Path(path).exists() and not overwrite:
+        raise FileError(Path(path), "exists; choose another name, or pass `overwrite=True`")
+    _results.save(Path(path), solution, dict(settings or {}))
+
+
+def load_solution(path: _Path) -> Solution:
+    """Return the solution in a file from `save_solution`, `jaxwsr.sweep` or ``jaxwsr solve``."""
+    return _results.load(Path(path))[0]
+
+
+def load_settings(path: _Path) -> dict[str, Any]:
+    """Return the settings that were saved with a solution."""
+    return _results.load(Path(path))[1]

@@ -1,0 +1,80 @@
+"""Results as CSV: a header, then a row for each instance.
+
+The settings and the versions fill the last columns of the first row, so that the file stays a plain
+table. The settings are a JSON object: users' text never begins a cell, and so is never a formula.
+"""
+
+import array
+import csv
+import io
+import itertools
+import math
+import re
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from jaxwsr.files import _text
+from jaxwsr.files._variable import Array, FileError
+
+_NOTES = ("format_version", "jaxwsr_version", "settings", "batch_shape")
+_ROWS_AT_ONCE = 4096
+
+
+def write(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]) -> None:
+    shape = arrays["value"].shape
+    count = math.prod(shape)
+    columns: dict[str, Array] = {"instance": np.arange(count)}
+    if "snr_db" in arrays:
+        columns["snr_db"] = np.repeat(arrays["snr_db"], count // arrays["snr_db"].size)
+    fields = {name: values for name, values in arrays.items() if name != "snr_db"}
+    for name, values in sorted(fields.items(), key=lambda field: field[1].ndim):
+        if values.shape == shape:
+            columns[name] = values.ravel()
+        else:
+            for link, column in enumerate(values.reshape(count, -1).T, 1):
+                columns[f"{name}_{link}"] = column
+
+    def rows(start: int) -> Any:
+        parts = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns.values())
+        return zip(*parts, strict=True)
+
+    body = itertools.chain.from_iterable(map(rows, range(0, count, _ROWS_AT_ONCE)))
+    notes = notes | {"batch_shape": str(list(shape))}
+    wrapper = io.TextIOWrapper(stream, encoding="utf-8", newline="", write_through=True)
+    writer = csv.writer(wrapper)
+    writer.writerow([*columns, *_NOTES])
+    writer.writerow([*next(body), *(notes[name] for name in _NOTES)])
+    writer.writerows(row + ("",) * len(_NOTES) for row in body)
+    wrapper.detach()
+
+
+def read(path: Path) -> dict[str, Any]:
+    """Return the arrays and the notes, in the instances' order even if the rows were sorted."""
+    rows = (row for row in _text.rows(path) if any(row[1]))
+    _, header = next(rows, (0, []))
+    if "jaxwsr_version" not in header:
+        return {}
+    names = [name for name in header if name not in (*_NOTES, "status")]
+    stored: dict[str, Any] = {}
+    numbers, statuses = array.array("d"), []
+    for line, cells in rows:
+        if len(cells) != len(header):
+            raise FileError(path, f"line {line} is truncated or damaged")
+        row = dict(zip(header, cells, strict=True))
+        if row["jaxwsr_version"]:
+            stored = {name: row[name] for name in _NOTES if name in row}
+        statuses.append(row["status"])
+        numbers.extend(float(row[name].replace(",", ".")) for name in names)
+
+    table = np.frombuffer(numbers).reshape(-1, len(names))
+    stored["batch_shape"] = list(map(int, re.findall(r"\d+", stored["batch_shape"])))
+    instance = table[:, names.index("instance")]
+    order = np.argsort(instance)
+    count = math.prod(stored["batch_shape"])
+    if len(order) != count or (instance[order] != np.arange(count)).any():
+        raise FileError(path, f"does not have one row for each of its {count:,} instances")
+    fields = np.array([re.sub(r"_\d+$", "", name) for name in names])
+    stored |= {str(field): table[:, fields == field][order] for field in np.unique(fields)}
+    return stored | {"status": np.array(statuses)[order]}

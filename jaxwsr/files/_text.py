@@ -1,0 +1,96 @@
+"""Text files as spreadsheets save them: the encoding, the delimiter and the spelling of numbers."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+from jaxwsr.files._variable import FileError
+
+# A line's number, counted from 1, and its cells.
+Row: TypeAlias = tuple[int, list[str]]
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# On a tie the first wins, since a comma or a space may also stand inside a cell.
+_DELIMITERS = "\t;|, "
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_SPELLING = str.maketrans("\u2212\u2013,", "--.")
+
+
+def rows(path: Path) -> Iterator[Row]:
+    """Yield the rows of a table, empty ones too."""
+    with _decoded(path) as stream:
+        lines = (_visible(line) for line in stream)
+        head, size = [], 0
+        for line in lines:
+            head.append(line)
+            size += len(line)
+            if len(head) >= 200 or size > 2**20:
+                break
+        if any(_CONTROL.search(line) for line in head):
+            raise FileError(path, "is not a NumPy, MATLAB, HDF5 or CSV file")
+        declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
+        if declared:
+            head[0] = "\n"
+        delimiter = declared[1] if declared else _delimiter(head)
+        yield from _split(itertools.chain(head, lines), delimiter)
+
+
+def number(cell: str) -> float | complex | None:
+    """Return the number in a cell, with a decimal point or a decimal comma, or None."""
+    text = cell.strip().lstrip("'").translate(_SPELLING)
+    if "_" in text or cell.endswith(","):
+        return None
+    try:
+        return float(text)
+    except ValueError:
+        pass
+    if not re.search(r"\d ?[ij]\)?$", text):
+        return None
+    try:
+        return complex(text.replace(" ", "").replace("+-", "-").replace("i", "j"))
+    except ValueError:
+        return None
+
+
+def _decoded(path: Path) -> io.TextIOWrapper:
+    with path.open("rb") as stream:
+        start = stream.read(4096)
+    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    if encoding is None and start.count(0) > len(start) // 4:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    # Other code pages agree with UTF-8 on digits, and differ only in labels.
+    return path.open(encoding=encoding or "utf-8", errors="replace")
+
+
+def _visible(line: str) -> str:
+    return line.replace("\x1a", "") if line.isascii() else line.translate(_INVISIBLE)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Choose the delimiter that makes the most cells numbers."""
+    starts = [line[:1000].rstrip("\n") for line in lines]
+
+    def numbers(delimiter: str) -> int:
+        table = (cells for line in starts for _, cells in _split([line], delimiter))
+        return sum(number(cell) is not None for cells in table for cell in cells)
+
+    return max(_DELIMITERS, key=numbers)
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        lines = (" ".join(line.split()) for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    for cells in reader:
+        yield reader.line_num, cells

@@ -1,0 +1,35 @@
+"""The rules that need no first powers, for one scaled instance."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxwsr.heuristics._instance import Instance, ratio
+from jaxwsr.heuristics._roots import crossing
+from jaxwsr.models._network import feasibility
+
+
+def full_power(_: Instance, full: Array) -> Array:
+    return full
+
+
+def best_link(instance: Instance, full: Array) -> Array:
+    alone = jnp.eye(len(full), dtype=full.dtype)
+    return alone[instance.value(alone).argmax()]
+
+
+def max_min_sinr(instance: Instance, full: Array) -> Array:
+    """Bisect for the highest level at which the least powers for ``sinr = level w`` still fit."""
+    need = ratio(instance.weight, instance.direct)
+
+    def least_power(level: Array) -> tuple[Array, Array]:
+        system = feasibility.augmented(level * need[:, None] * instance.cross, level * need)
+        system, pivots = lax.scan(feasibility.eliminate, system, jnp.arange(len(full)))
+        return system[:, -1], (pivots > 0).all()
+
+    def excess(level: Array) -> Array:
+        # The load has a pole close to the answer, where its reciprocal is nearly linear.
+        power, exists = least_power(level)
+        load = instance.load(power)[0]
+        return jnp.where(exists & jnp.isfinite(load), ratio(load - 1, load), 1)
+
+    return instance.filled(least_power(crossing(excess, full))[0])

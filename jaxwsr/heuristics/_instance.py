@@ -1,0 +1,164 @@
+"""A sum-rate problem as heuristics, policies and losses see it: scaled, and differentiable."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxwsr._core import checks
+from jaxwsr._core.checks import Numbers
+from jaxwsr.models import _network
+from jaxwsr.models._network import Network
+
+# The derivative of a quotient squares the divisor, and these squares still fit in float32.
+TINY, _LARGEST_SNR = 1e-18, 1e16
+
+
+class Instance(NamedTuple):
+    """One problem, in units where the noise and the most power that a link can use are 1.
+
+    Link k has the SINR ``direct[k] p[k] / (1 + cross[k] @ p)``, its gap included. The methods take
+    powers as ``[..., link]``, and a batch of problems goes through ``vmap``.
+
+    Attributes:
+        direct: ``[link]``.
+        cross: ``[rx, tx]``, with self-interference on the diagonal.
+        weight: ``[link]``, at most 1, and 0 for a link that nothing can be gained from.
+        budget: ``[row, link]``, for ``budget @ p <= 1``.
+    """
+
+    direct: Array
+    cross: Array
+    weight: Array
+    budget: Array
+
+    def interference(self, power: Array) -> Array:
+        """Return the noise and interference at each receiver."""
+        return 1 + matmul(power, self.cross.T)
+
+    def sinr(self, power: Array) -> Array:
+        return self.direct * power / self.interference(power)
+
+    def value(self, power: Array) -> Array:
+        """Return the weighted sum rate, in nat."""
+        return (self.weight * jnp.log1p(self.sinr(power))).sum(-1)
+
+    def prices(self, power: Array) -> Array:
+        """Return the weighted rate that each receiver loses for a unit more of interference."""
+        interference, signal = self.interference(power), self.direct * power
+        return self.weight * signal / (interference + signal) / interference
+
+    def charges(self, prices: Array) -> Array:
+        """Return what a unit of each transmitter's power costs at the receivers' prices."""
+        return matmul(prices, self.cross)
+
+    def spending(self, power: Array) -> Array:
+        """Return the share of each budget that is used, ``[..., row]``."""
+        return matmul(power, self.budget.T)
+
+    def load(self, power: Array) -> Array:
+        """Return the largest share that is used of any limit or budget, ``[..., 1]``."""
+        return jnp.concatenate([power, self.spending(power)], -1).max(-1, keepdims=True)
+
+    def within_budgets(self, power: Array) -> Array:
+        """Scale each link down by as much as the most overdrawn of its budgets requires."""
+        overdrawn = jnp.where(self.budget > 0, self.spending(power)[..., None], 1)
+        return power / overdrawn.max(-2, initial=1)
+
+    def filled(self, power: Array) -> Array:
+        """Scale all powers until the first limit or budget is just met.
+
+        Scaling up raises every SINR, so it never does harm.
+        """
+        return capped_ratio(power, self.load(power))
+
+
+def matmul(left: Array, right: Array) -> Array:
+    """Multiply in full precision, where an accelerator would round to TF32 or bfloat16."""
+    return jnp.matmul(left, right, precision="highest")
+
+
+def ratio(top: Array, bottom: Array) -> Array:
+    """Return ``top / bottom``, or 0 where ``bottom`` vanishes, with a finite gradient."""
+    usable = bottom > TINY
+    return jnp.where(usable, top / jnp.where(usable, bottom, 1), 0)
+
+
+def capped_ratio(top: Array, bottom: Array) -> Array:
+    """Return ``min(top / bottom, 1)``, or 0 where both vanish."""
+    capped = (top >= bottom) & (top > 0)
+    return jnp.where(capped, 1, jnp.minimum(ratio(top, jnp.where(capped, 1, bottom)), 1))
+
+
+def require_plain(network: Network, who: str) -> None:
+    """Refuse a network in which a link is not one receiver with finite gains."""
+    if network.listens_to is not None:
+        raise ValueError(f"{who} cannot handle listens_to; give each link one receiver")
+    remedy = f"{who} cannot handle infinite gains; use a large finite one"
+    checks.refuse("gains", network.gains, network.gains == np.inf, remedy)
+
+
+def require_no_min_rate(network: Network, who: str) -> None:
+    remedy = f"{who} cannot handle minimum rates; leave them out, or use jaxwsr.solve"
+    checks.refuse("min_rate", network.min_rate, network.min_rate > 0, remedy)
+
+
+def over_noise(network: Network) -> Network:
+    """Return the same network with noise 1, so that no derivative squares a noise near 1e-20."""
+    level = lax.stop_gradient(network.noise) if checks.is_traced(network.noise) else network.noise
+    level = level * np.ones(network.links)
+    fields = vars(network) | {
+        "gains": network.gains / level[..., None],
+        "noise": network.noise / level,
+        "self_interference": network.self_interference / level,
+    }
+    return Network(**fields)
+
+
+def scale(network: Network, weights: Numbers, shape: tuple[int, ...]) -> tuple[Instance, Numbers]:
+    """Return a batch of this shape as flat instances, and their units of power.
+
+    Outside a JAX transformation the scaling is done in float64.
+    """
+    xp = _network.array_module(network, weights)
+    unit = _network.power_limit(network)
+    direct, cross = _network.split_gains(over_noise(network))
+    direct, cross = direct * unit / network.sinr_gap, cross * unit[..., None, :]
+    _check_range(direct, cross)
+    weights = xp.where(direct > 0, weights, 0)
+    heaviest = weights.max(-1, keepdims=True)
+    shares, limits = _network.budget_rows(network)
+    binds = ((limits > 0) & xp.isfinite(limits))[..., None]
+    budget = binds * shares * unit[..., None, :] / xp.where(binds, limits[..., None], 1)
+
+    instances = Instance(
+        direct=flat(direct, shape, 1),
+        cross=flat(cross, shape, 2),
+        weight=flat(weights / xp.where(heaviest > 0, heaviest, 1), shape, 1),
+        budget=flat(budget, shape, 2),
+    )
+    return instances, flat(unit, shape, 1)
+
+
+def flat(array: Numbers, shape: tuple[int, ...], core: int) -> Numbers:
+    """Spell out the batch axes before the last ``core`` axes, and merge them into one."""
+    tail = array.shape[array.ndim - core :]
+    full = _network.array_module(array).broadcast_to(array, shape + tail)
+    return full.reshape(int(np.prod(shape)), *tail)
+
+
+def share_of(power: Numbers, unit: Numbers) -> Numbers:
+    """Return powers as shares of their units, and 0 for a link that has no power."""
+    xp = _network.array_module(power, unit)
+    return xp.where(unit > 0, power, 0) / xp.where(unit > 0, unit, 1)
+
+
+def _check_range(direct: Numbers, cross: Numbers) -> None:
+    if not checks.is_traced(direct, cross):
+        largest = max(direct.max(initial=0), cross.max(initial=0))
+        if largest > _LARGEST_SNR:
+            raise ValueError(
+                f"gains times max_power is up to {largest:.3g} times the noise, over the limit of "
+                f"{_LARGEST_SNR:g}; check the units of all three"
+            )

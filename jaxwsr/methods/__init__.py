@@ -1,0 +1,8 @@
+"""Settings of the methods. Pass one to `jaxwsr.solve` as ``method``, in place of its name."""
+
+from jaxwsr.methods._dinkelbach import Dinkelbach
+from jaxwsr.methods._mixed.settings import Mmp, Monotonic
+from jaxwsr.methods._sinr.method import Sinr, Spectral
+from jaxwsr.methods._sit.method import Sit
+
+__all__ = ["Dinkelbach", "Mmp", "Monotonic", "Sinr", "Sit", "Spectral"]

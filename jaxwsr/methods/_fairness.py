@@ -1,0 +1,197 @@
+"""Proportional fairness as a concave program in ``z = log x``, with a bound by duality.
+
+The logarithms of the rates are concave in z, and so is each constraint ``c(z) >= 0``. For any
+multipliers ``λ >= 0``, the Lagrangian ``f + λ c`` is concave and at least f on the feasible set, so
+its tangent plane at any point bounds the optimum. A primal-dual interior point method finds a point
+and multipliers at which that plane is nearly level. How it got there does not affect the bound.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.protocol import Floats, Indices, Mask
+from jaxwsr.methods._base import Run
+from jaxwsr.methods._rounds import may_go_on, open_pages
+from jaxwsr.models._network.repair import EPS
+from jaxwsr.models._problem import Data, Utility
+from jaxwsr.models._system import Convex, LogRates
+from jaxwsr.models._targets import select
+
+_MOST_STEPS, _MOST_HALVINGS = 300, 50
+# No variable changes by more than this many nat in one step.
+_LONGEST_STEP = 4.0
+_LEAST_BARRIER = 1e-15
+# Multipliers stay within this factor of those that the barrier implies.
+_DRIFT = 1e3
+# Below this logarithm, a variable or a rate may have lost digits to underflow.
+_UNDERFLOW = -600
+
+
+class _Point(NamedTuple):
+    """The program at a point. The constraints are the limits, the minimum rates and the budgets.
+
+    Attributes:
+        slack: ``[constraint]``; 1 for one that the instance does not have.
+        normal: ``[constraint, variable]``, the slack's gradient.
+    """
+
+    x: Floats
+    rates: LogRates
+    value: Floats
+    present: Mask
+    slack: Floats
+    normal: Floats
+
+    def merit(self, barrier: Floats) -> Floats:
+        """Return the barrier function, which is NaN or ``-inf`` outside the feasible set."""
+        merit: Floats = self.value + barrier * np.log(self.slack).sum(1)
+        return merit
+
+
+@np.errstate(all="ignore")
+def prove_fair(problem: Utility, ledger: Ledger, run: Run, _: None) -> None:
+    """Fill the ledger on the host. Each Newton step counts as a box."""
+    for index in open_pages(problem, ledger):
+        _ascend(problem, ledger, index)
+
+
+def _ascend(problem: Utility, ledger: Ledger, index: Indices) -> None:
+    system: Any = problem.system
+    data = _with_all_limits(problem.load(index, np.dtype(np.float64)))
+    z, inside = _interior(system, data, system.safe(index))
+    index, data, z = select((index, data, z), inside)
+    ceiling = np.log(np.where(data.top > 0, system.ceiling(index), 1))
+    barrier = np.full(len(index), 0.1)
+    point = _evaluate(system, data, z)
+    multiplier = point.present * barrier[:, None] / point.slack
+
+    for _ in range(_MOST_STEPS):
+        if not len(index):
+            break
+        point = _evaluate(system, data, z)
+        bound = _bound(system, data, point, multiplier, ceiling) * problem.value_unit[index]
+        ledger.boxes[index] += 1
+        ledger.bound[index] = np.fmin(ledger.bound[index], bound)
+        ledger.accept(index, point.x * problem.x_unit[index])
+
+        step, change, gain = _newton_step(data, point, multiplier, barrier)
+        length = _step_length(system, data, z, step, point.merit(barrier), barrier)
+        z = z + length * step
+        implied = point.present * barrier[:, None] / _evaluate(system, data, z).slack
+        multiplier = np.clip(multiplier + length * change, implied / _DRIFT, implied * _DRIFT)
+        barrier = np.where((gain < barrier) | (length[:, 0] == 0), barrier / 8, barrier)
+        going = may_go_on(ledger, index) & (barrier > _LEAST_BARRIER) & np.isfinite(z).all(1)
+        state = select((index, data, z, multiplier, barrier, ceiling), going)
+        index, data, z, multiplier, barrier, ceiling = state
+
+
+def _with_all_limits(data: Data) -> Data:
+    min_rate, budget = data.limits
+    count, links = data.top.shape
+    limits = data.limits._replace(
+        min_rate=np.zeros((count, links)) if min_rate is None else min_rate,
+        budget=np.zeros((count, 0, links)) if budget is None else budget,
+    )
+    return data._replace(limits=limits)
+
+
+def _interior(system: Convex, data: Data, feasible: Floats) -> tuple[Floats, Mask]:
+    """Move from a feasible point towards one that is strictly within the limits and budgets."""
+    centre = 0.5 / data.limits.budget.sum(2).max(1, initial=1)[:, None]
+    z, inside = np.zeros_like(feasible), np.zeros(len(feasible), bool)
+    for halvings in range(_MOST_HALVINGS):
+        # A silent link's power falls faster, since it may be heard far above the noise.
+        share = 0.5**halvings
+        trial = np.log((1 - share) * feasible + share**4 * centre)
+        fresh = ~inside & (_evaluate(system, data, trial).slack > 0).all(1)
+        z[fresh], inside = trial[fresh], inside | fresh
+        if inside.all():
+            break
+    return z, inside
+
+
+def _evaluate(system: Convex, data: Data, z: Floats) -> _Point:
+    min_rate, budget = data.limits
+    x = data.top * np.exp(z)
+    rates = system.log_rates(data.model, x)
+    spent = budget * x[:, None]
+    present = np.hstack([data.top > 0, min_rate > 0, budget.any(2)])
+    slack = np.hstack(
+        [-np.expm1(z), rates.value - np.log(min_rate / math.log(2)), 1 - spent.sum(2)]
+    )
+    limits = -np.eye(z.shape[1]) * x[:, None]
+    normal = np.hstack([limits, rates.jacobian, -spent]) * present[..., None] * data.top[:, None]
+    lost = ((np.minimum(z, rates.value) < _UNDERFLOW) & (data.top > 0)).any(1)
+    value = np.where(lost, np.nan, (data.terms.weight * rates.value).sum(1))
+    return _Point(x, rates, value, present, np.where(present, slack, 1), normal)
+
+
+def _newton_step(
+    data: Data, point: _Point, multiplier: Floats, barrier: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the steps of the point and of the multipliers, and what the first should gain."""
+    links = point.x.shape[1]
+    for_limits, for_rates, for_budgets = np.split(multiplier, [links, 2 * links], axis=1)
+    implied, stiffness = point.present * barrier[:, None] / point.slack, multiplier / point.slack
+    gradient = _combined(data.terms.weight, point.rates.jacobian) + _combined(implied, point.normal)
+    matrix = point.rates.curvature(data.terms.weight + for_rates)
+    matrix += point.normal.mT @ (stiffness[..., None] * point.normal)
+    diagonal = (for_limits + _combined(for_budgets, data.limits.budget)) * point.x + (1 - data.top)
+    # The last term keeps the matrix regular where rounding has made it singular.
+    diagonal += 16 * EPS * np.diagonal(matrix, axis1=1, axis2=2) + 1e-30
+    step = np.linalg.solve(matrix + diagonal[:, None] * np.eye(links), gradient[..., None])
+    change = implied - multiplier - stiffness * (point.normal @ step)[..., 0]
+    return step[..., 0], change, (gradient * step[..., 0]).sum(1)
+
+
+def _step_length(
+    system: Convex, data: Data, z: Floats, step: Floats, merit: Floats, barrier: Floats
+) -> Floats:
+    """Halve each step until it keeps clear of the constraints, and the barrier function holds."""
+    length: Floats = np.minimum(1, _LONGEST_STEP / np.abs(step).max(1, keepdims=True))
+    least, rows = _evaluate(system, data, z).slack / 100, np.arange(len(z))
+    floor = merit - 64 * EPS * (z.shape[1] + np.abs(merit))
+    for _ in range(_MOST_HALVINGS):
+        trial = _evaluate(system, select(data, rows), z[rows] + length[rows] * step[rows])
+        good = (trial.merit(barrier[rows]) >= floor[rows]) & (trial.slack > least[rows]).all(1)
+        rows = rows[~good]
+        if not len(rows):
+            break
+        length[rows] /= 2
+    length[rows] = 0
+    return length
+
+
+def _bound(
+    system: Convex, data: Data, point: _Point, multiplier: Floats, ceiling: Floats
+) -> Floats:
+    """Maximise the Lagrangian's tangent plane over a box that holds every better point."""
+    weight, (min_rate, budget), links = data.terms.weight, data.limits, point.x.shape[1]
+    multiplier = multiplier * (np.arange(multiplier.shape[1]) >= links)
+    _, for_rates, for_budgets = np.split(multiplier, [links, 2 * links], axis=1)
+    rounding = 4 * (links + budget.shape[1] + 16) * EPS
+    gradient = _combined(weight, point.rates.jacobian) + _combined(multiplier, point.normal)
+    levy = _combined(for_budgets, budget) * point.x
+    doubt = rounding * (_combined(weight + for_rates, point.rates.size) + levy)
+
+    # A better point has no rate so low that all others at their ceilings could not make up for it.
+    level = point.value + (multiplier * point.slack).sum(1)
+    spare = np.abs((weight * ceiling).sum(1) - point.value)[:, None] + 1
+    floor = np.fmax(ceiling - spare / weight, np.log(min_rate / math.log(2)))
+    z = np.log(point.x)
+    depth = np.maximum(z - floor + np.log(system.steepness(data.model)), 0) + 1
+    rise = np.maximum((gradient + doubt) * -z, (doubt - gradient) * depth)
+
+    terms = (weight + for_rates) * (1 + np.abs(point.rates.value))
+    size = terms.sum(1) + 2 * for_budgets.sum(1) + (multiplier * np.abs(point.slack)).sum(1)
+    rise = np.where(data.top > 0, rise * (1 + rounding), 0).sum(1)
+    bound: Floats = np.maximum(level + rise, point.value) + rounding * size
+    return bound
+
+
+def _combined(coefficients: Floats, rows: Floats) -> Floats:
+    combination: Floats = np.einsum("ni,nij->nj", coefficients, rows)
+    return combination

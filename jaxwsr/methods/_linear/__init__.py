@@ -1,0 +1,1 @@
+"""Small linear programs inside a kernel."""

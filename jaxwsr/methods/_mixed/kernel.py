@@ -1,0 +1,186 @@
+"""Bound, reduce and split one box of a mixed monotonic program."""
+
+import dataclasses
+import enum
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxwsr._core.arithmetic import largest, link_numbers, smallest, stored
+from jaxwsr._search.choice import first_largest, picked
+from jaxwsr._search.protocol import Candidate, Split, Verdict
+from jaxwsr.models._monotonic import Program, Reach
+
+# Reduction finds each new limit to within this many halvings of the box's side.
+_REDUCTION_STEPS = 4
+# When looking ahead, the longest side scores this share of the box's gap for its length alone.
+_LENGTH_SHARE = 0.3
+# A side this many times shorter scores less for its gain. So every side is split in the end, even
+# where halving a short one keeps cutting off a sliver along the threshold's level set.
+_SLENDER = 32
+# Rounding does not hold back a bound that halving lowers by this many allowances. The allowance may
+# even be that of a half which is cut off, and far larger than what is left.
+_PROGRESS = 16
+
+
+class Fault(enum.IntEnum):
+    """What was wrong with a suspect program in some box.
+
+    The host is sent a point of the box plus this number, as a candidate of infinite value.
+    """
+
+    NAN = 2
+    NOT_MONOTONIC = 4
+
+
+@dataclasses.dataclass(frozen=True)
+class Examine:
+    """The kernel for a box, which is its lower corner followed by its upper one.
+
+    Attributes:
+        reduce: Whether to apply `reduced` first.
+        look_ahead: Whether to choose the split by `look_ahead`, and not by the longest side.
+    """
+
+    program: Program
+    reduce: bool = False
+    look_ahead: bool = False
+
+    def __call__(self, data: Any, box: Array, threshold: Array) -> Verdict:
+        low, high = jnp.split(box, 2)
+        if self.reduce:
+            low, high = reduced(self.program, data, low, high, threshold)
+        bound, rounding, candidate = appraise(self.program, data, low, high)
+        score = high - low
+        if self.look_ahead:
+            low, high, tighter, score = look_ahead(self.program, data, low, high, bound, threshold)
+            rounding = jnp.where(tighter < bound - _PROGRESS * rounding, 0, rounding)
+            bound = tighter
+        return bisected(low, high, score, bound, rounding, candidate)
+
+
+def appraise(
+    program: Program, data: Any, low: Array, high: Array
+) -> tuple[Array, Array, Candidate]:
+    """Return a box's bound, the allowance for rounding in it, and a point to try.
+
+    The point is the centre, except that it lies on any one face that the box shares with the first
+    box, since optima often do.
+    """
+    bottom, top = low <= 0, high >= data.top
+    x = jnp.where(bottom == top, (low + high) / 2, jnp.where(top, high, low))
+    x = program.propose(data, x)
+    both = reaches(program, data, jnp.stack([low, x]), jnp.stack([high, x]))
+    whole, point = (Reach(*(field[n] for field in both)) for n in range(2))
+    # At a jump or a pole the allowance is large, but a split can leave that behind.
+    rounding = jnp.fmin(whole.bound - whole.estimate, point.bound - point.estimate)
+    candidate = Candidate(x, value_of(point))
+    if program.suspect:
+        candidate = _with_faults(candidate, whole, point)
+    bound = jnp.where(whole.excluded, -jnp.inf, whole.bound)
+    return bound, jnp.where(rounding > 0, rounding, 0), candidate
+
+
+def reduced(
+    program: Program, data: Any, low: Array, high: Array, threshold: Array
+) -> tuple[Array, Array]:
+    """Cut from each side the thickest slice that is infeasible or bounded by the threshold.
+
+    First every lower limit rises, and then every upper one falls (Matthiesen et al. 2020, III-B).
+    """
+
+    def trim(side: Array, box: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = box
+        rising = side == 0
+
+        def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+            cut, kept = bracket
+            middle = (cut + kept) / 2
+            lows = _each_replaced(low, jnp.where(rising, low, middle))
+            highs = _each_replaced(high, jnp.where(rising, middle, high))
+            found = reaches(program, data, lows, highs)
+            dead = _ceiling(found) <= threshold
+            return jnp.where(dead, middle, cut), jnp.where(dead, kept, middle)
+
+        bracket = jnp.where(rising, low, high), jnp.where(rising, high, low)
+        cut, _ = lax.fori_loop(0, _REDUCTION_STEPS, halve, bracket)
+        return jnp.where(rising, cut, low), jnp.where(rising, high, cut)
+
+    box: tuple[Array, Array] = lax.fori_loop(0, 2, trim, (low, high))
+    return box
+
+
+def look_ahead(
+    program: Program, data: Any, low: Array, high: Array, bound: Array, threshold: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Bound both halves along every side. Return the box, its bound, and each side's score.
+
+    A half that cannot beat the threshold is cut off, and the better of two halves bounds the box.
+    A side scores by how far splitting it lowers its halves' bounds.
+    """
+    middle, count = (low + high) / 2, len(low)
+    lows = jnp.concatenate([_each_replaced(low, low), _each_replaced(low, middle)])
+    highs = jnp.concatenate([_each_replaced(high, middle), _each_replaced(high, high)])
+    halves = jnp.fmin(_ceiling(reaches(program, data, lows, highs)), bound)
+    lower, upper = halves[:count], halves[count:]
+    low = jnp.where(lower <= threshold, middle, low)
+    high = jnp.where(upper <= threshold, middle, high)
+
+    gap = bound - threshold
+    # Without an incumbent or a bound the gap is infinite, and only the lengths count.
+    gain = (2 * bound - jnp.maximum(lower, threshold) - jnp.maximum(upper, threshold)) / gap
+    gain = jnp.where(gain > 0, gain, 0) * jnp.where(jnp.minimum(lower, upper) > threshold, 1, 0.5)
+    length = (high - low) / largest(high - low)
+    score = gain * jnp.minimum(_SLENDER * length, 1) + _LENGTH_SHARE * length
+    return low, high, jnp.fmin(bound, smallest(jnp.maximum(lower, upper))), score
+
+
+def bisected(
+    low: Array, high: Array, score: Array, bound: Array, rounding: Array, candidate: Candidate
+) -> Verdict:
+    """Return the verdict that halves the side of the highest score, of those that can be."""
+    middle = (low + high) / 2
+    score = jnp.where((low < middle) & (middle < high), jnp.fmax(score, 0), -1)
+    chosen = first_largest(score)
+    side = picked(chosen, link_numbers(score))
+    return Verdict(
+        box=jnp.concatenate([low, high]),
+        bound=bound,
+        rounding=jnp.where(largest(score) >= 0, rounding, jnp.inf),
+        split=Split(side, len(low) + side, picked(chosen, middle)),
+        candidate=candidate,
+    )
+
+
+def reaches(program: Program, data: Any, lows: Array, highs: Array) -> Reach:
+    """Evaluate several boxes, stacked along a new first axis."""
+    return stored(jax.vmap(program.reach, (None, 0, 0))(data, *stored((lows, highs))))
+
+
+def value_of(point: Reach) -> Array:
+    """Return a point's value, or ``-inf`` if it is infeasible or has none."""
+    return jnp.where(point.met & ~jnp.isnan(point.estimate), point.estimate, -jnp.inf)
+
+
+def _ceiling(reach: Reach) -> Array:
+    """Return the bound, ``-inf`` if the box is infeasible, and NaN if the program gave one."""
+    bound = jnp.where(reach.excluded, -jnp.inf, reach.bound)
+    return jnp.where(jnp.isnan(reach.estimate), jnp.nan, bound)
+
+
+def _each_replaced(corner: Array, values: Array) -> Array:
+    """Stack copies of a corner, of which copy j has its entry j from ``values``."""
+    return jnp.where(link_numbers(corner)[:, None] == link_numbers(corner), values, corner)
+
+
+def _with_faults(candidate: Candidate, whole: Reach, point: Reach) -> Candidate:
+    # The point lies in the box, so it can do no better than the box.
+    outdoes = point.estimate - 4 * (point.bound - point.estimate) > whole.bound
+    outdoes |= whole.excluded & point.met & ~point.excluded
+    undefined = jnp.isnan(whole.estimate) | jnp.isnan(point.estimate)
+    code = jnp.where(undefined, int(Fault.NAN), int(Fault.NOT_MONOTONIC) * outdoes)
+    return Candidate(
+        candidate.x + code.astype(candidate.x.dtype), jnp.where(code > 0, jnp.inf, candidate.value)
+    )

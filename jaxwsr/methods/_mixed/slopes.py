@@ -1,0 +1,52 @@
+"""A bound of second order for a network's sum of efficiencies, by the mean value theorem."""
+
+import dataclasses
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxwsr._core.arithmetic import down, relative_error, times, total, transposed_times, up
+from jaxwsr.methods._mixed.rates import RateProgram
+from jaxwsr.models._monotonic import Reach
+from jaxwsr.models._network.rate_bounds import mixed_rates
+from jaxwsr.models._problem import Data
+
+
+@dataclasses.dataclass(frozen=True)
+class SlopedProgram(RateProgram):
+    """Takes the lesser of the corner bound and ``f(c) + Σ max slope (p - c)``, for a centre c."""
+
+    def reach(self, data: Data, low: Array, high: Array) -> Reach:
+        corner, terms = super().reach(data, low, high), 2 * len(low) + 32
+        gain_high, loss_high = _slope_parts(data, low, high)
+        gain_low, loss_low = _slope_parts(data, high, low)
+        rise = jnp.maximum(up(gain_high, terms) - down(loss_low, terms), 0)
+        fall = jnp.maximum(up(loss_high, terms) - down(gain_low, terms), 0)
+        # This centre makes the largest gains on its two sides equal.
+        share = jnp.where(rise > 0, rise / (rise + fall), 0)
+        centre = jnp.clip(low + share * (high - low), low, high)
+        more = total(jnp.maximum(rise * (high - centre), fall * (centre - low)))
+        there = super().reach(data, centre, centre)
+        bound = (there.bound + up(more, len(low))) * (1 + relative_error(more))
+        tighter = bound < corner.bound
+        return corner._replace(
+            bound=jnp.where(tighter, bound, corner.bound),
+            estimate=jnp.where(tighter, there.estimate + more, corner.estimate),
+        )
+
+
+def _slope_parts(data: Data, low: Array, high: Array) -> tuple[Array, Array]:
+    """Return the most that a link's power gains and loses at the margin, over a box.
+
+    It gains by its own rate, and loses by what it draws and by its interference. With the corners
+    swapped, these are the least.
+    """
+    (direct, own, others), (weight, cost) = data.model, data.terms
+    quiet, noisy = 1 + times(others, low), 1 + times(others, high)
+    drawn = 1 + cost * low
+    worth = weight / drawn
+    gain = worth * (noisy / (noisy + own * low)) * (direct / (quiet + (own + direct) * low))
+    sinr = direct * high / (quiet + own * high)
+    price = worth * (sinr / (1 + sinr)) / (quiet + own * low)
+    rate = mixed_rates(data.model, low, high).estimate
+    return gain, worth * rate * (cost / drawn) + transposed_times(others, price)

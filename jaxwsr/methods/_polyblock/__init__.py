@@ -1,0 +1,1 @@
+"""Polyblock outer approximation."""

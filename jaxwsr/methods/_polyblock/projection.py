@@ -1,0 +1,120 @@
+"""Dinkelbach's iteration: how far a rising path of SINRs stays feasible (Qian, Algorithm 1)."""
+
+from typing import NamedTuple, Protocol
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxwsr._core.arithmetic import log1p, relative_error, smallest, times, tiny
+from jaxwsr.methods._polyblock.geometry import first_refuted
+from jaxwsr.methods._sinr.boxes import Data, sinr_error
+from jaxwsr.methods._sinr.least_power import LeastPower, least_power, raised
+
+_MOST_ITERATIONS = 60
+_ACTIVE_SETS = 3
+
+
+class Path(Protocol):
+    """SINRs that rise with a level."""
+
+    def sinr(self, level: Array) -> Array: ...
+
+    def slope(self, level: Array) -> Array:
+        """Return the derivative of the SINRs in the level."""
+
+    def level(self, sinr: Array) -> Array:
+        """Return the highest level whose SINRs are at most these."""
+
+
+class Ray(NamedTuple):
+    """``1 + sinr = level (1 + vertex)``."""
+
+    vertex: Array
+
+    def sinr(self, level: Array) -> Array:
+        return level * (1 + self.vertex) - 1
+
+    def slope(self, level: Array) -> Array:
+        return 1 + self.vertex
+
+    def level(self, sinr: Array) -> Array:
+        return smallest((1 + sinr) / (1 + self.vertex))
+
+
+class EqualRates(NamedTuple):
+    """``weight log(1 + sinr) = level``, for the links that have a weight."""
+
+    weight: Array
+
+    def sinr(self, level: Array) -> Array:
+        return jnp.where(self.weight > 0, jnp.expm1(level / self.weight), 0)
+
+    def slope(self, level: Array) -> Array:
+        return jnp.where(self.weight > 0, (1 + self.sinr(level)) / self.weight, 0)
+
+    def level(self, sinr: Array) -> Array:
+        return smallest(jnp.where(self.weight > 0, self.weight * log1p(sinr), jnp.inf))
+
+
+class Projection(NamedTuple):
+    """Where a path leaves the feasible set.
+
+    Attributes:
+        power: Feasible powers, just inside.
+        beyond: SINRs just outside.
+        refuted: Whether ``beyond`` is proven infeasible. If not, the whole path may be feasible.
+    """
+
+    power: Array
+    beyond: Array
+    refuted: Array
+
+
+def project(data: Data, lowest: LeastPower, path: Path, top: Array) -> Projection:
+    """Follow a path up to the level ``top``, with no link below its SINR in ``lowest``."""
+
+    def point(level: Array) -> Array:
+        return jnp.maximum(path.sinr(level), lowest.sinr)
+
+    def iterate(state: tuple[int, Array, Array, Array]) -> tuple[int, Array, Array, Array]:
+        count, level, power, rising = state
+        found = _best_surplus(data, least_power(data, point(level)), path, level, power)
+        reached = path.level(data.sinr(found))
+        gains = rising & (reached > level)
+        rising = gains & (reached > level * (1 + relative_error(level))) & (reached < top)
+        return count + 1, jnp.where(gains, reached, level), jnp.where(gains, found, power), rising
+
+    first = 0, path.level(data.sinr(lowest.power)), lowest.power, ~lowest.infeasible
+    _, level, power, _ = lax.while_loop(
+        lambda state: (state[0] < _MOST_ITERATIONS) & state[3].any(), iterate, first
+    )
+
+    error = sinr_error(power)
+    level, refuted = first_refuted(
+        lambda level: least_power(data, point(level)).infeasible,
+        level,
+        jnp.where(level > 0, error * level, error * top) + tiny(level),
+        top,
+        lowest.infeasible,
+    )
+    return Projection(power, point(level), refuted)
+
+
+def _best_surplus(data: Data, least: LeastPower, path: Path, level: Array, last: Array) -> Array:
+    """Solve Dinkelbach's linear program: maximise the least surplus t over the path's SINRs.
+
+    Each surplus is measured in units of the link's last interference, which makes the iteration
+    superlinear. The least powers for a surplus t are piecewise linear in t, with a kink where a
+    link leaves its lowest SINR, so a few Newton steps from above solve the program.
+    """
+    slope = path.slope(level)
+    unit = slope * data.interference(last) / data.direct
+    ahead = jnp.where(slope > 0, (least.sinr - path.sinr(level)) / slope, 0)
+
+    def newton(_: Array, surplus: Array) -> Array:
+        rising = jnp.where(ahead <= surplus, unit, 0)
+        saved, spent = (data.loads(times(least.response, x)) for x in (rising * ahead, rising))
+        return jnp.minimum(surplus, smallest((least.room + saved) / spent))
+
+    surplus = lax.fori_loop(0, _ACTIVE_SETS, newton, jnp.full_like(level, jnp.inf))
+    return raised(data, least, unit * jnp.maximum(surplus - ahead, 0))

@@ -1,0 +1,200 @@
+"""Search for multipliers that make the price bound tight. Any result gives a true bound."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxwsr._core.arithmetic import largest, times, tiny, total, transposed_times
+from jaxwsr.methods._prices import receivers
+from jaxwsr.methods._prices.bound import Prices, Shape, best_response, levy, shape_of
+from jaxwsr.methods._prices.box import Box, Interference
+from jaxwsr.models._network.scaled import Scaled
+
+_STEPS = 5
+# Shares of the way that a multiplier moves in one step, for links that are on and undecided.
+_ON_STEP, _UNDECIDED_STEP = 0.8, 0.5
+# The search may leave a box's limits by this factor.
+_LEEWAY = 1.05
+# A budget's price changes by at most this factor in one step.
+_PRICE_FACTOR = 4
+# Larger multipliers would only add to the allowance for rounding.
+_LARGEST = 1e3
+# A receiver that may be its link's worst starts with at least this weight.
+_LEAST_WEIGHT = 0.01
+# In each step, a receiver's weight is multiplied by this power of what it hears.
+_SHARPNESS = 4
+
+
+def find_prices(data: Scaled, box: Box, shape: Shape) -> Prices:
+    """Take a few fixed-point steps from where the box's parent stopped."""
+    start, step = _search(data, box, shape)
+    prices: Prices = lax.fori_loop(0, _STEPS, lambda _, prices: step(data, prices), start)
+    return prices
+
+
+def find_blend(
+    data: Scaled, box: Box, interference: Interference, mix: Array
+) -> tuple[Prices, Array]:
+    """For multicast, find prices and the receivers' weights together.
+
+    Weight moves to the receivers that hear most. Where an optimum has two equally bad receivers,
+    only the right blend of both makes the bound's error of second order.
+    """
+    possible = receivers.may_be_worst(data, box.power_high, interference.low)
+    mix = possible * jnp.maximum(mix, _LEAST_WEIGHT)
+    first = receivers.blended(data, mix)
+    shape = shape_of(first, box, interference)
+    start, step = _search(first, box, shape)
+
+    def both(_: Array, state: tuple[Prices, Array]) -> tuple[Prices, Array]:
+        prices, mix = state
+        prices = step(receivers.blended(data, mix), prices)
+        levels = receivers.levels(data.receivers, prices.point)
+        mix = mix * (levels / largest(levels)) ** _SHARPNESS + tiny(mix)
+        return prices, mix / total(mix)
+
+    found: tuple[Prices, Array] = lax.fori_loop(0, _STEPS, both, (start, mix))
+    return found
+
+
+def _search(
+    data: Scaled, box: Box, shape: Shape
+) -> tuple[Prices, Callable[[Scaled, Prices], Prices]]:
+    """Return the first prices, and the step that improves them."""
+    box = _widened(data, box, shape.on)
+    highest = jnp.where(shape.on, box.power_high, box.power_low)
+
+    def step(data: Scaled, prices: Prices) -> Prices:
+        point, multiplier, budget_price = prices
+        tax = levy(data, budget_price) + tiny(point)
+        interference = receivers.interference_at(data, point)
+        damage = transposed_times(data.cross, multiplier / interference)
+        cost = damage + tax
+        wanted = _within_sinr_range(box, shape, multiplier, cost, interference / data.direct)
+        if data.target is not None:
+            needed = _making_way(data, box, shape, prices, cost, interference)
+            wanted = jnp.maximum(wanted, needed)
+
+        # An undecided link is paid until it is indifferent between least and most interference.
+        charge = transposed_times(data.cross, multiplier * shape.harm) + tax
+        quiet, response = best_response(data, box, shape.interference.low, charge)
+        noisy, _ = best_response(data, box, shape.interference.high, charge)
+        tie = jnp.maximum(quiet - noisy, 0) / jnp.maximum(shape.swing, 1e-4)
+
+        multiplier += jnp.where(
+            shape.on, _ON_STEP * (wanted - multiplier), _UNDECIDED_STEP * (tie - multiplier)
+        )
+        point = jnp.clip(multiplier / cost, box.power_low, highest)
+        if data.budget is not None:
+            level = (response > box.power_low) * (response + shape.interference.low / data.direct)
+            demand = jnp.where(shape.on, point, response)
+            give = jnp.where(shape.on, point / cost, level / charge)
+            budget_price = _newton_step(data, budget_price, demand, give)
+            cost = damage + levy(data, budget_price) + tiny(point)
+            point = jnp.clip(multiplier / cost, box.power_low, highest)
+            if data.cost is None:
+                point /= _fullness(data, point, jnp.where(shape.on, point, response))
+                point = jnp.clip(point, box.power_low, highest)
+        if data.cost is not None:
+            point *= _best_scale(data, shape, Prices(point, multiplier, budget_price))
+            point = jnp.clip(point, box.power_low, highest)
+        return Prices(point, multiplier, budget_price)
+
+    start = Prices(
+        jnp.clip(box.point, box.power_low, highest),
+        jnp.maximum(shape.slope + box.surcharge, shape.slope / 16),
+        _budget_prices(data, box, shape),
+    )
+    return start, step
+
+
+def _widened(data: Scaled, box: Box, on: Array) -> Box:
+    """Loosen the limits of links that are on, though never past the problem's own.
+
+    In a narrow box the limits pin the point. Multipliers then move only as fast as the box is wide.
+    """
+    leeway = jnp.where(on, _LEEWAY, 1).astype(box.point.dtype)
+    sinr_low = box.sinr_low / leeway
+    return box._replace(
+        power_low=box.power_low / leeway,
+        power_high=jnp.minimum(box.power_high * leeway, 1),
+        sinr_low=sinr_low if data.target is None else jnp.maximum(sinr_low, data.target),
+        sinr_high=box.sinr_high * leeway,
+    )
+
+
+def _within_sinr_range(
+    box: Box, shape: Shape, multiplier: Array, cost: Array, per_sinr: Array
+) -> Array:
+    """Return the chord's slope, unless the power ``m / cost`` would then leave the SINR range.
+
+    Where no power in the box reaches that range, the multiplier keeps moving, so that the other
+    links make way.
+    """
+    floor, ceiling = box.sinr_low * per_sinr, box.sinr_high * per_sinr
+    push = jnp.where(floor > box.power_high, jnp.maximum(cost, multiplier / box.power_high), cost)
+    ease = jnp.where(ceiling < box.power_low, jnp.minimum(cost, multiplier / box.power_low), cost)
+    least = jnp.where(floor > box.power_low, floor * push, 0)
+    most = jnp.where(ceiling < box.power_high, ceiling * ease, _LARGEST)
+    return jnp.minimum(jnp.maximum(shape.slope, least), jnp.minimum(most, _LARGEST))
+
+
+def _making_way(
+    data: Scaled, box: Box, shape: Shape, prices: Prices, cost: Array, interference: Array
+) -> Array:
+    """Return the multiplier at which the others let a link reach its least SINR at full power.
+
+    This is a Newton step: the interference falls by the share ``yielding`` for each unit of the
+    multiplier. Steps in proportion to the shortfall stall where the link hears mostly noise.
+    """
+    point, multiplier, _ = prices
+    short = box.sinr_low * interference / data.direct / box.power_high - 1
+    yielding = times(data.cross**2, shape.on * point / cost) / interference**2
+    change = jnp.clip(short / (yielding + tiny(point)), -multiplier, multiplier)
+    return jnp.minimum(multiplier + change, _LARGEST)
+
+
+def _newton_step(data: Scaled, price: Array, demand: Array, give: Array) -> Array:
+    """Move the budgets' prices towards those at which the demand just spends them.
+
+    A link's demand falls by ``give`` for each unit of cost. At high SNR the budgets are a small
+    part of that cost, yet they alone fix the powers' common scale, so smaller steps would stall.
+    """
+    exposure = transposed_times(data.budget, (price > 0).astype(price.dtype))
+    step = (times(data.budget, demand) - 1) / (times(data.budget, give * exposure) + tiny(price))
+    return jnp.clip(price + step, price / _PRICE_FACTOR, price * _PRICE_FACTOR)
+
+
+def _fullness(data: Scaled, point: Array, demand: Array) -> Array:
+    """Return the factor by which the point is too loud for its first limit or budget."""
+    loudest = largest(point)
+    fullest = jnp.maximum(largest(times(data.budget, demand)), loudest)
+    return jnp.where(loudest < 1, jnp.clip(fullest, 0.5, 2), 1)
+
+
+def _best_scale(data: Scaled, shape: Shape, prices: Prices) -> Array:
+    """Return the common factor for the links that are on, at which noise and cost balance.
+
+    At high SNR the steps above hardly move this scale. What it gains falls like its inverse, and
+    what it costs grows in proportion. It stops at the first limit or budget.
+    """
+    point, multiplier, _ = prices
+    sent = jnp.where(shape.on, point, 0)
+    fixed = receivers.interference_at(data, point - sent)
+    gain = total(multiplier * fixed / receivers.interference_at(data, point))
+    paid = total(jnp.where(shape.on, data.cost * point, multiplier)) + tiny(point)
+    loudest = fullest = largest(sent)
+    if data.budget is not None:
+        fullest = jnp.maximum(loudest, largest(times(data.budget, point)))
+    factor = jnp.clip(jnp.minimum(jnp.sqrt(gain / paid), 1 / fullest), 0.25, 4)
+    return jnp.where(loudest < 1, factor, 1)
+
+
+def _budget_prices(data: Scaled, box: Box, shape: Shape) -> Array:
+    """Steps multiply these prices, so a budget that can be spent must not start at zero."""
+    if data.budget is None:
+        return box.budget_price
+    least = 1e-3 * total(shape.slope / shape.interference.high) + tiny(shape.slope)
+    spendable = times(data.budget, box.power_high) > 1
+    return jnp.where(spendable, jnp.maximum(box.budget_price, least), 0)

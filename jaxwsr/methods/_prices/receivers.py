@@ -1,0 +1,70 @@
+"""What a link's receivers hear. A multicast link's interference is that of its worst receiver."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxwsr._core.arithmetic import down, largest, relative_error, smallest, times, total, up
+from jaxwsr.models._network.scaled import Receivers, Scaled
+
+# Bringing a link's receivers to one direct gain rounds their data this many times more.
+_RESCALING = 4
+
+
+def terms(data: Scaled) -> int:
+    """Return the roundings to allow for in a sum of interference."""
+    return len(data.direct) + (0 if data.receivers is None else _RESCALING)
+
+
+def interference_at(data: Scaled, power: Array) -> Array:
+    """Return each link's noise plus interference."""
+    if data.receivers is not None:
+        return largest(levels(data.receivers, power))
+    return (1 if data.noise is None else data.noise) + times(data.cross, power)
+
+
+def levels(receivers: Receivers, power: Array) -> Array:
+    """Return each receiver's noise plus interference, ``[member, link]``."""
+    heard: Array = receivers.noise + times(in_a_row(receivers.cross), power).reshape(
+        receivers.noise.shape
+    )
+    return heard
+
+
+def in_a_row(x: Array) -> Array:
+    """Merge the axes ``[member, link]`` into one that runs over all receivers."""
+    return x.reshape(-1, *x.shape[2:])
+
+
+def may_be_worst(data: Scaled, power_high: Array, interference_low: Array) -> Array:
+    """Mark the receivers that can be their link's worst somewhere in a box."""
+    return up(levels(data.receivers, power_high), terms(data)) >= interference_low
+
+
+def extremes(data: Scaled, marked: Array) -> tuple[Scaled, Scaled]:
+    """Return networks with the least and with the most noise and gains of the marked receivers."""
+    noise, cross = data.receivers
+    least = data._replace(
+        noise=down(smallest(jnp.where(marked, noise, 1))),
+        cross=down(smallest(jnp.where(marked[:, :, None], cross, jnp.inf))),
+        receivers=None,
+    )
+    most = data._replace(
+        noise=up(largest(marked * noise)),
+        cross=up(largest(marked[:, :, None] * cross)),
+        receivers=None,
+    )
+    return least, most
+
+
+def blended(data: Scaled, mix: Array) -> Scaled:
+    """Give each link one receiver, a weighted mean of its own. It never hears more than the worst.
+
+    That holds for any weights ``mix >= 0``, which are ``[member, link]``.
+    """
+    noise, cross = data.receivers
+    # A trace of the receiver whose noise is 1 keeps the mean clear of 0.
+    mix += relative_error(mix) * (noise >= 1)
+    mix = down(mix / total(mix), 2 * len(mix))
+    return data._replace(
+        noise=total(mix * noise), cross=total(mix[:, :, None] * cross), receivers=None
+    )

@@ -1,0 +1,111 @@
+"""Turn a relaxation's optimum into a point of the region. The host confirms it."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxwsr._core.arithmetic import (
+    largest,
+    link_numbers,
+    relative_error,
+    smallest,
+    times,
+    tiny,
+    total,
+)
+from jaxwsr._search.protocol import Candidate
+from jaxwsr.methods._rate_region.planes import right_sides
+from jaxwsr.methods._rate_region.relaxation import costs, least_rates, needs
+from jaxwsr.methods._rate_region.sums import combine, constant
+from jaxwsr.models._problem import Data
+from jaxwsr.models._regions.structure import Structure
+
+_STEPS = 3
+# A step towards safe powers goes this much further than a straight line says it must.
+_OVERSHOOT = 1.1
+
+
+class Point(NamedTuple):
+    """Powers, and rates that they carry if ``merit`` is not negative.
+
+    Attributes:
+        power: Within the budgets.
+        rates: In nat.
+        merit: The objective; or, as a negative number, the share of the minimum rates that is
+            missing.
+    """
+
+    power: Array
+    rates: Array
+    merit: Array
+
+    def candidate(self, structure: Structure, data: Data, member: Array) -> Candidate:
+        sums = combine(structure.sends, data.model.portion * self.power)
+        x = structure.pack(self.power, self.rates, member, sums)
+        return Candidate(x, jnp.where(self.merit >= 0, self.merit, -jnp.inf))
+
+
+def within_budgets(data: Data, power: Array) -> Array:
+    if data.limits.budget is None:
+        return power
+    scaled: Array = power / jnp.maximum(largest(times(data.limits.budget, power)), 1)
+    return scaled
+
+
+def towards(structure: Structure, data: Data, held: Array, power: Array, safe: Array) -> Array:
+    """Move in a line towards safer powers until the minimum rates hold."""
+
+    def surplus(power: Array) -> Array:
+        return _room(structure, data, right_sides(structure, data.model, power), 2)
+
+    there = surplus(safe)
+
+    def step(_: Array, power: Array) -> Array:
+        here = surplus(power)
+        share = jnp.where(there > 0, _OVERSHOOT * here / (here - there), 1)
+        share = largest(jnp.where(held & (here < 0), jnp.minimum(share, 1), 0))
+        moved: Array = power + share * (safe - power)
+        return moved
+
+    found: Array = lax.fori_loop(0, _STEPS, step, power)
+    return found
+
+
+def fitted(
+    structure: Structure, data: Data, held: Array, power: Array, rates: Array, fair: bool
+) -> Point:
+    """Cut rates until the constraints hold at these powers, and let each take what is left.
+
+    The objective is the least weighted rate if ``fair``, and otherwise the weighted sum over the
+    power drawn.
+    """
+    least, sums = least_rates(data), constant(structure.rate_sums, rates)
+    room = _room(structure, data, right_sides(structure, data.model, power), 1)
+    missing = smallest(jnp.where(held & (room < 0), room / needs(structure, data), 0))
+    room, binds = jnp.maximum(room, 0), held[:, None] & (sums > 0)
+    extra = jnp.maximum(rates - least, 0)
+    share = jnp.minimum(room / (combine(structure.rate_sums, extra) + tiny(room)), 1)
+    extra = extra * smallest(jnp.where(binds, share[:, None], 1))
+
+    def fill(link: Array, extra: Array) -> Array:
+        left = jnp.maximum(room - combine(structure.rate_sums, extra), 0)[:, None]
+        more = smallest(jnp.where(binds, left / sums, jnp.inf))
+        return extra + jnp.where(link_numbers(extra) == link, more, 0)
+
+    rates = least + lax.fori_loop(0, structure.links, fill, extra)
+    weight = data.terms.weight
+    if fair:
+        value = smallest(jnp.where(weight > 0, weight * rates, jnp.inf))
+    else:
+        value = total(weight * rates) / (1 + total(costs(structure, data) * power))
+    return Point(power, rates, jnp.where(missing < 0, missing, value))
+
+
+def margin(structure: Structure, like: Array) -> float:
+    """Return the share by which a point must clear the minimum rates to pass the host's check."""
+    return 4 * relative_error(like, 2 * structure.powers + structure.addends)
+
+
+def _room(structure: Structure, data: Data, limit: Array, margins: int) -> Array:
+    return limit - needs(structure, data) * (1 + margins * margin(structure, limit))

@@ -1,0 +1,1 @@
+"""The method of Tan et al. (2011)."""

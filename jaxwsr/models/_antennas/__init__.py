@@ -1,0 +1,1 @@
+"""Links with several antennas."""

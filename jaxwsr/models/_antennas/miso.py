@@ -1,0 +1,124 @@
+"""The two-user interference channel with several antennas at each transmitter."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxwsr._core.arithmetic import log1p, up
+from jaxwsr._search.protocol import Floats, Indices, Mask
+from jaxwsr.models._antennas.base import AntennaModel, AntennaSystem, squared_norm
+from jaxwsr.models._powered import MARGIN
+from jaxwsr.models._system import Rates
+
+
+class Miso(AntennaModel):
+    """Two links, each with several transmit antennas and one receive antenna.
+
+    ::
+
+        sinr[k] = p[k] |h[k, k]ᴴ b[k]|² / (noise[k] + p[j] |h[k, j]ᴴ b[j]|²),  with j = 1 - k
+
+    ``x`` is ``(p[0], p[1], ζ[0], ζ[1])``. The beamformer ``b[k]`` has norm 1, and points along
+    ``ζ[k]`` times the maximum-ratio one plus ``1 - ζ[k]`` times the zero-forcing one. No other
+    gives a link more gain for the same leakage, so the bound holds for all beamformers. A
+    solution's ``details["beamformers"]`` holds b, ``[..., link, antenna]``.
+
+    Args:
+        channels: Complex amplitudes h, ``[..., rx, tx, antenna]``, with two antennas or more.
+        noise: Noise power at each receiver, ``[..., link]``.
+        max_power: This and the other limits are as for `jaxwsr.Network`.
+    """
+
+    def _system(self, wanted: Mask) -> "MisoSystem":
+        return MisoSystem(self, wanted)
+
+    @staticmethod
+    def _check_shape(shape: tuple[int, ...]) -> None:
+        if shape[-2] != 2 or shape[-1] < 2:
+            raise ValueError(
+                f"channels has shape {shape}, but Miso takes (..., 2, 2, M) with M >= 2 antennas; "
+                "for one antenna or for fixed beamformers, use Network"
+            )
+
+
+class Geometry(NamedTuple):
+    """Each transmitter's channels, ``[tx]``, in scaled units.
+
+    Attributes:
+        direct: The gain to its own receiver under maximum ratio, after the SINR gap.
+        cross: The largest gain to the other receiver.
+        shared: The share of the direct channel's norm that lies along the cross channel.
+        free: The share that is orthogonal to it.
+    """
+
+    direct: Any
+    cross: Any
+    shared: Any
+    free: Any
+
+
+def miso_rates(data: Geometry, low: Array, high: Array) -> Rates:
+    """The gain to a link's own receiver and the leakage to the other both rise with ζ."""
+
+    def sinr(doubt: float) -> Array:
+        mix, other = high[2:], low[2:]
+        gain = (mix + (1 - mix) * data.free + doubt) ** 2 / _norm(data, mix)
+        leak = (other * jnp.maximum(data.shared - doubt, 0)) ** 2 / _norm(data, other)
+        unwanted = 1 + (data.cross * low[:2] * leak)[::-1]
+        ratio: Array = data.direct * high[:2] * gain / unwanted
+        return ratio * (1 + 16 * doubt)
+
+    # The host found the two shares to within an absolute margin.
+    above = up(sinr(MARGIN), 64)
+    return Rates(up(log1p(above)), log1p(sinr(0)), above)
+
+
+def _norm(data: Geometry, mix: Array) -> Array:
+    """Return the mixture's squared norm, which is at least a half."""
+    norm: Array = (mix * data.shared) ** 2 + (mix * data.free + (1 - mix)) ** 2
+    return norm
+
+
+class MisoSystem(AntennaSystem):
+    """A flat batch of MISO channels."""
+
+    kernel = staticmethod(miso_rates)
+
+    def __init__(self, model: AntennaModel, wanted: Mask) -> None:
+        super().__init__(model, wanted)
+        self.x_unit = np.hstack([self.x_unit, self.x_unit > 0])
+
+    def data(self, index: Indices) -> Geometry:
+        direct, cross = map(squared_norm, _outgoing(self.scaled_channels(index)))
+        _, shares = _frame(self.channels(index))
+        return Geometry(direct / self.network(index).sinr_gap, cross, *np.moveaxis(shares, -1, 0))
+
+    def describe(self, index: Indices, x: Floats) -> dict[str, Any]:
+        channels = self.channels(index)
+        basis, shares = _frame(channels)
+        power, mix = np.split(np.nan_to_num(x), 2, axis=1)
+        weights = mix[..., None] * shares + (1 - mix[..., None]) * np.array([0, 1])
+        weights /= np.linalg.norm(weights, axis=-1, keepdims=True)
+        beamformers = np.einsum("nkmd,nkd->nkm", basis, weights)
+        signal, leak = (
+            power * np.abs((each.conj() * beamformers).sum(-1)) ** 2 for each in _outgoing(channels)
+        )
+        sinr = signal / (self.network(index).noise + leak[:, ::-1])
+        return self.fields(index, x, sinr, beamformers)
+
+
+def _outgoing(channels: Any) -> tuple[Any, Any]:
+    """Return each transmitter's channel to its own receiver, and to the other."""
+    return channels[:, [0, 1], [0, 1]], channels[:, [1, 0], [0, 1]]
+
+
+def _frame(channels: Any) -> tuple[Any, Floats]:
+    """Return unit vectors along the cross channel and across it, and the direct one's shares."""
+    direct, cross = _outgoing(channels)
+    basis, triangle = np.linalg.qr(np.stack([cross, direct], axis=-1))
+    parts = triangle[..., 1]
+    norm = np.hypot(*np.abs(np.moveaxis(parts, -1, 0)))[..., None]
+    shares = np.where(norm > 0, np.abs(parts) / np.where(norm > 0, norm, 1), [0.0, 1.0])
+    return basis * np.exp(1j * np.angle(parts))[..., None, :], shares

@@ -1,0 +1,69 @@
+"""Check the arguments of a network that have a structure of their own."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxwsr._core import checks
+from jaxwsr._core.checks import Numbers
+
+LINEAR = "pass it on a linear scale, 10 ** (x / 10) for x in dB"
+
+
+def checked_gains(value: ArrayLike, listens_to: Any) -> tuple[Numbers, tuple[int, ...] | None]:
+    gains = checks.as_numbers("gains", value, "pass power gains, abs(h) ** 2")
+    square = gains.ndim >= 2 and gains.shape[-1] == gains.shape[-2]
+    if gains.ndim < 2 or not gains.shape[-1] or not (square or listens_to is not None):
+        batch_last = gains.ndim == 3 and gains.shape[0] == gains.shape[1] > 0
+        remedy = (
+            "move the batch axis to the front with np.moveaxis(gains, -1, 0)"
+            if batch_last
+            else "reshape it to (..., K, K) for K >= 1 links, or pass listens_to for multicast"
+        )
+        raise ValueError(f"gains has shape {gains.shape}, but must be [..., rx, tx]; {remedy}")
+    remedy = "power gains are never negative: use 10 ** (gains / 10) for dB, or square amplitudes"
+    checks.refuse("gains", gains, gains < 0, remedy)
+    wanted = None if listens_to is None else _checked_listens_to(listens_to, *gains.shape[-2:])
+    if not checks.is_traced(gains) and (infinite := gains == np.inf).any():
+        own = np.eye(gains.shape[-1], dtype=bool)[list(wanted or range(gains.shape[-1]))]
+        checks.refuse("gains", gains, infinite & own, "a link's own gain must be finite")
+    return gains, wanted
+
+
+def _checked_listens_to(value: ArrayLike, receivers: int, links: int) -> tuple[int, ...]:
+    if checks.is_traced(value):
+        raise TypeError("listens_to is traced; pass it as a constant, such as a tuple")
+    wanted = checks.as_numbers("listens_to", value)
+    if wanted.shape != (receivers,):
+        raise ValueError(
+            f"listens_to has shape {wanted.shape}; give it one entry for each of the {receivers} "
+            "rows of gains, which must be [..., receiver, link]"
+        )
+    remedy = f"it must name a column of gains, from 0 to {links - 1}"
+    checks.refuse("listens_to", wanted, ~np.isin(wanted, range(links)), remedy)
+    if len(unheard := np.setdiff1d(range(links), wanted)):
+        raise ValueError(
+            f"listens_to gives link {unheard[0]} no receiver; add one, or leave that column out "
+            "of gains"
+        )
+    return tuple(map(int, wanted))
+
+
+def checked_budget(budget: Any, links: int) -> tuple[Numbers, Numbers]:
+    if not isinstance(budget, tuple | list) or len(budget) != 2:
+        raise TypeError("budget must be a pair (A, b), for the limits A @ power <= b")
+    shares = checks.nonnegative("budget A", budget[0], "use 0 for a link outside the group")
+    limits = checks.nonnegative("budget b", budget[1], LINEAR, infinite=True)
+    if shares.shape[-1:] != (links,):
+        raise ValueError(
+            f"budget A has shape {shares.shape}; give it a row for each group, with one entry "
+            f"for each of the {links} links"
+        )
+    shares = shares[None] if shares.ndim == 1 else shares
+    if limits.shape[-1:] not in ((), (1,), shares.shape[-2:-1]):
+        raise ValueError(
+            f"budget b has shape {limits.shape}; its last axis must run over the "
+            f"{shares.shape[-2]} rows of A"
+        )
+    return shares, limits

@@ -1,0 +1,153 @@
+"""Which SINR targets can be met, and with how little power.
+
+Targets ``t`` ask for ``p >= B p + v``, with ``B = t cross / direct`` and ``v = t / direct``. Some
+power meets them just when the spectral radius of B is below 1, and then ``(I - B)⁻¹ v`` is the
+least such power in every link (Weeraddana et al. 2011, Section IV-A).
+
+With multicast, each choice of one receiver for each link gives such a system. The least power and
+the spectral radius are the largest over all choices.
+"""
+
+from contextlib import nullcontext
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpy.typing import ArrayLike
+
+from jaxwsr._core import checks
+from jaxwsr._core.arithmetic import enable_float64
+from jaxwsr._core.checks import Numbers
+from jaxwsr.models import _network
+from jaxwsr.models._network import Network
+
+
+class MinPower(NamedTuple):
+    """What `min_power` returns, with the batch's shape in front.
+
+    Attributes:
+        power: The least powers that meet the targets, whatever the limits; infinite if none do.
+        feasible: Whether those powers keep the network's power limits, up to rounding.
+        spectral_radius: Below 1 just when enough power would meet the targets.
+    """
+
+    power: Numbers
+    feasible: Numbers
+    spectral_radius: Numbers
+
+
+def min_power(network: Network, sinr: ArrayLike) -> MinPower:
+    """Return the least powers that give each link at least the target ``sinr[..., link]``.
+
+    Targets are linear SINRs, before the SINR gap. The network's minimum rates play no part. It
+    works under ``jit`` and ``vmap``. Outside them it returns float64 NumPy.
+
+    Example:
+        >>> network = Network([[1.0, 0.5], [0.5, 1.0]], noise=0.25, max_power=1.0)
+        >>> min_power(network, 1.0)
+        MinPower(power=array([0.5, 0.5]), feasible=array(True), spectral_radius=array(0.5))
+    """
+    targets = _network.per_link_argument(network, "sinr", sinr)
+    if checks.is_traced(network, targets):
+        result: MinPower = _min_power(network, targets)
+        return result
+    host = jax.devices("cpu")[0] if jax.default_backend() == "tpu" else None
+    with enable_float64(True), jax.default_device(host) if host else nullcontext():
+        return MinPower(*map(np.asarray, _min_power(network, targets)))
+
+
+@jax.jit
+def _min_power(network: Network, targets: Array) -> MinPower:
+    network, blocks = _network.split_infinite(network)
+    direct, cross = _network.split_gains(network)
+    batch = np.broadcast_shapes(network.batch_shape, targets.shape[:-1])
+    alone = _network.at_receivers(network, targets) / jnp.where(direct > 0, direct, 1)
+    members = _network.members(network)
+    alone = jnp.broadcast_to(alone[..., members], batch + members.shape)
+    coupling = alone[..., None] * cross[..., members, :]
+    blocked = (blocks & (targets[..., None, :] > 0)).any(-1)
+    deaf = ((targets > 0) & ((_network.worst(network, direct) == 0) | blocked)).any(-1)
+    power, exists = jnp.vectorize(_solve_all, signature="(m,k,k),(m,k)->(k),()")(coupling, alone)
+    radius = jnp.vectorize(_spectral_radius, signature="(m,k,k)->()")(lax.stop_gradient(coupling))
+    exists &= ~deaf
+    shares, limits = _network.budget_rows(network)
+    rounding = 1 + 64 * network.links * np.finfo(power.dtype).eps
+    within = (power <= rounding * network.max_power).all(-1)
+    within &= ((shares * power[..., None, :]).sum(-1) <= rounding * limits).all(-1)
+    power = jnp.where(exists[..., None], power, jnp.inf)
+    return MinPower(power, exists & within, jnp.where(deaf, jnp.inf, radius))
+
+
+def augmented(coupling: Numbers, alone: Numbers, diagonal: Numbers = 1) -> Numbers:
+    """Return the system ``[diagonal I - B | v]``."""
+    xp = _network.array_module(coupling, alone, diagonal)
+    matrix = diagonal * xp.eye(alone.shape[-1], dtype=coupling.dtype) - coupling
+    return xp.concatenate([matrix, alone[..., None]], axis=-1)
+
+
+def eliminate(system: Numbers, link: Numbers) -> tuple[Numbers, Numbers]:
+    """Take one Gauss-Jordan step, and return the new system and the pivot.
+
+    All pivots of ``I - B`` are positive just when the spectral radius of B is below 1. Then no row
+    exchange is needed, and only the pivots suffer cancellation, however the links are scaled.
+    """
+    xp = _network.array_module(system, link)
+    pivot = system[..., link, link]
+    row = system[..., link, :] / xp.where(pivot == 0, 1, pivot)[..., None]
+    others = system - system[..., :, link, None] * row[..., None, :]
+    own = (xp.arange(system.shape[-2]) == link)[:, None]
+    return xp.where(own, row[..., None, :], others), pivot
+
+
+def _solve(coupling: Array, alone: Array, diagonal: Array | int = 1) -> tuple[Array, Array]:
+    """Solve ``(diagonal I - B) p = v``, and tell whether the spectral radius is below diagonal."""
+    system, pivots = lax.scan(
+        eliminate, augmented(coupling, alone, diagonal), jnp.arange(len(alone))
+    )
+    return system[:, -1], (pivots > 0).all()
+
+
+def most_switches(members: int, links: int) -> int:
+    """Limit the rounds of choosing receivers. A few are usual; rounding could make them cycle."""
+    return 16 + members * links
+
+
+def _solve_all(coupling: Array, alone: Array, diagonal: Array | int = 1) -> tuple[Array, Array]:
+    """Like `_solve`, for all receivers ``[member, link]``: switch to the neediest, and repeat."""
+    members, links = alone.shape
+    if members == 1:
+        return _solve(coupling[0], alone[0], diagonal)
+    link = jnp.arange(links)
+
+    def switch(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        chosen, rounds, _ = state
+        power, exists = _solve(coupling[chosen, link], alone[chosen, link], diagonal)
+        needed = alone + (coupling * power).sum(-1)
+        short = needed.max(0) > needed[chosen, link] * (1 + links * np.finfo(power.dtype).eps)
+        short &= exists & (rounds < most_switches(members, links))
+        return jnp.where(short, needed.argmax(0), chosen), rounds + 1, short.any()
+
+    start = alone.argmax(0), jnp.array(0), jnp.array(True)
+    chosen, _, _ = lax.while_loop(lambda state: state[2], switch, start)
+    return _solve(coupling[chosen, link], alone[chosen, link], diagonal)
+
+
+def _spectral_radius(coupling: Array) -> Array:
+    """Bisect on the pivots' signs, since a TPU has no eigenvalue routine.
+
+    Positive floats are ordered like their bit patterns, so each step settles one bit.
+    """
+    width = 8 * coupling.dtype.itemsize
+    one = jnp.ones((), f"int{width}")
+
+    def settle(step: Array, bits: Array) -> Array:
+        trial = bits | one << (width - 2 - step).astype(one.dtype)
+        radius = lax.bitcast_convert_type(trial, coupling.dtype)
+        _, above = _solve_all(coupling, jnp.full_like(coupling[..., 0], radius), radius)
+        return jnp.where(above | ~jnp.isfinite(radius), bits, trial)
+
+    bits = lax.fori_loop(0, width - 1, settle, 0 * one)
+    radius = lax.bitcast_convert_type(bits, coupling.dtype)
+    return jnp.where(radius < np.finfo(coupling.dtype).tiny, 0, radius)

@@ -1,0 +1,83 @@
+"""Turn a network on several frequency channels into the arguments of one `Network`."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxwsr._core import checks
+from jaxwsr._core.checks import Numbers
+
+
+def network_arguments(
+    fields: dict[str, Any], shape: tuple[int, ...], channel_power: Any
+) -> dict[str, Any]:
+    """Do the work of `Network.join_channels`, given a network's fields and its batch shape."""
+    if not shape or not shape[-1]:
+        raise ValueError(
+            f"the batch has the shape {shape}, so there are no channels to join; "
+            "pass gains as [..., channel, rx, tx]"
+        )
+    remedy = "a minimum for a sum of rates is not supported, so leave it out"
+    checks.refuse("min_rate", fields["min_rate"], fields["min_rate"] > 0, remedy)
+    channels, (receivers, links) = shape[-1], fields["gains"].shape[-2:]
+    mask = checks.nonnegative("channel_power", channel_power, "use inf for none", infinite=True)
+    batch = checks.per_link("channel_power", mask, links)
+    checks.common_batch({"network": shape, "channel_power": batch})
+    xp: Any = jnp if checks.is_traced(fields, mask) else np
+
+    def joined(array: Numbers, width: int) -> Numbers:
+        full = array * np.ones((channels, width))
+        return full.reshape(*full.shape[:-2], channels * width)
+
+    def shared(name: str, array: Numbers, core: tuple[int, ...]) -> Numbers:
+        """Drop the channel axis of a limit on the sum over the channels."""
+        full = array * np.ones((1, *core))
+        first = xp.take(full, np.zeros(1, int), axis=-1 - len(core))
+        checks.refuse(name, array, full != first, "the channels share it, so give them the same")
+        return first.squeeze(-1 - len(core))
+
+    rows = [(np.eye(links), shared("max_power", fields["max_power"], (links,)))]
+    if not checks.is_traced(rows) and np.isinf(rows[0][1]).all():
+        rows = []
+    if fields["budget"] is not None:
+        shares, limits = fields["budget"]
+        groups = shares.shape[-2]
+        rows.append(
+            (shared("budget A", shares, (groups, links)), shared("budget b", limits, (groups,)))
+        )
+        rows = _without_implied(rows)
+    budget = None
+    if rows:
+        lead = np.broadcast_shapes(
+            *(a.shape[:-2] for a, _ in rows), *(b.shape[:-1] for _, b in rows)
+        )
+        shares = xp.concatenate([xp.broadcast_to(a, lead + a.shape[-2:]) for a, _ in rows], -2)
+        limits = xp.concatenate([xp.broadcast_to(b, lead + b.shape[-1:]) for _, b in rows], -1)
+        budget = xp.tile(shares, channels), limits
+
+    same_channel = np.eye(channels, dtype=bool)[:, None, :, None]
+    gains = xp.where(same_channel, fields["gains"][..., None, :], 0)
+    total, listens_to = fields["total_power"], fields["listens_to"]
+    if listens_to is not None:
+        listens_to = (links * np.arange(channels)[:, None] + listens_to).ravel()
+    return {
+        "gains": gains.reshape(*gains.shape[:-4], channels * receivers, channels * links),
+        "noise": joined(fields["noise"], receivers),
+        "max_power": joined(xp.minimum(fields["max_power"], mask), links),
+        "total_power": None if total is None else shared("total_power", total, ()),
+        "budget": budget,
+        "self_interference": joined(fields["self_interference"], receivers),
+        "sinr_gap": joined(fields["sinr_gap"], links),
+        "listens_to": listens_to,
+    }
+
+
+def _without_implied(rows: list[tuple[Numbers, Numbers]]) -> list[tuple[Numbers, Numbers]]:
+    """Drop the links' own rows where a budget, such as their node's, limits them as much."""
+    if len(rows) == 1 or checks.is_traced(rows):
+        return rows
+    (own, max_power), (shares, limits) = rows
+    implied = ((shares >= 1) & (limits[..., None] <= max_power[..., None, :])).any(-2)
+    needed = ~implied.reshape(-1, len(own)).all(0)
+    return [(own[needed], max_power[..., needed]), (shares, limits)]

@@ -1,0 +1,93 @@
+"""What each receiver hears, and the rates that powers give."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxwsr._core import checks
+from jaxwsr._core.checks import Numbers
+from jaxwsr.models._network.network import (
+    Network,
+    array_module,
+    has_infinite_gains,
+    per_link_argument,
+    rebuilt,
+)
+
+
+def rates(network: Network, power: ArrayLike) -> Numbers:
+    """Return each link's rate in bit, ``[..., link]``.
+
+    It works under ``jit``, ``vmap`` and ``grad``. Outside them it returns float64 NumPy.
+    """
+    power = per_link_argument(network, "power", power)
+    if not checks.is_traced(network.gains) and not has_infinite_gains(network):
+        return rate_of(network, sinr_of(network, power))
+    finite, blocks = split_infinite(network)
+    blocked = (blocks & (power[..., None, :] > 0)).any(-1)
+    return rate_of(network, sinr_of(finite, power)) * ~blocked
+
+
+def split_infinite(network: Network) -> tuple[Network, Numbers]:
+    """Return the network with 0 for each infinite gain, and ``[..., link, tx]``: tx blocks link."""
+    infinite = network.gains == np.inf
+    finite = rebuilt(network, gains=array_module(network.gains).where(infinite, 0, network.gains))
+    if network.listens_to is not None:
+        infinite = infinite[..., members(network), :].any(-3)
+    return finite, infinite
+
+
+def members(network: Network) -> Numbers:
+    """Return each link's receivers, ``[member, link]``. Links with fewer repeat theirs."""
+    wanted = at_receivers(network, np.arange(network.links))
+    groups = [np.flatnonzero(wanted == link) for link in range(network.links)]
+    most = max(map(len, groups))
+    return np.stack([np.resize(group, most) for group in groups], axis=1)
+
+
+def at_receivers(network: Network, per_link: Numbers) -> Numbers:
+    """Give each receiver the value of its link."""
+    if network.listens_to is None or per_link.shape[-1:] != (network.links,):
+        return per_link
+    return per_link[..., np.array(network.listens_to)]
+
+
+def worst(network: Network, per_receiver: Numbers) -> Numbers:
+    """Give each link the least value among its receivers."""
+    if network.listens_to is None:
+        return per_receiver
+    return per_receiver[..., members(network)].min(-2)
+
+
+def own_gains(network: Network) -> Numbers:
+    """Return the gain from each receiver's own transmitter."""
+    if network.listens_to is None:
+        return network.gains.diagonal(axis1=-2, axis2=-1)
+    return network.gains[..., np.arange(len(network.listens_to)), np.array(network.listens_to)]
+
+
+def split_gains(network: Network) -> tuple[Numbers, Numbers]:
+    """Return each receiver's direct gain, and the matrix of all that interferes, over the noise.
+
+    The gains must be finite, here and in `sinr_of`; see `split_infinite`.
+    """
+    xp = array_module(network)
+    ones = np.ones(network.gains.shape[-2])
+    noise = network.noise * ones
+    own = (network.self_interference * ones)[..., None]
+    wanted = at_receivers(network, np.eye(network.links, dtype=bool)).T
+    cross = xp.where(wanted, own, network.gains)
+    return own_gains(network) / noise, cross / noise[..., None]
+
+
+def sinr_of(network: Network, power: Numbers) -> Numbers:
+    """Return each link's SINR, before the SINR gap."""
+    direct, cross = split_gains(network)
+    signal = direct * at_receivers(network, power)
+    return worst(network, signal / (1 + (cross * power[..., None, :]).sum(-1)))
+
+
+def rate_of(network: Network, sinr: Numbers) -> Numbers:
+    """Return the rates in bit that these SINRs carry."""
+    return array_module(network, sinr).log1p(sinr / network.sinr_gap) / math.log(2)

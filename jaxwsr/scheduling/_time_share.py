@@ -1,0 +1,163 @@
+"""The front door of time sharing, and its result."""
+
+import dataclasses
+import inspect
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from jaxwsr._core import checks
+from jaxwsr._core.contradiction import reconciled, rounding_of
+from jaxwsr._objectives import MinRate, Objective, ProportionalFair, SumRate
+from jaxwsr._search.ledger import Goal
+from jaxwsr._solve import solve
+from jaxwsr.models._base import Model
+from jaxwsr.models._network import Network
+from jaxwsr.scheduling._planner import Planner, Slots
+from jaxwsr.scheduling._utilities import ROUNDING, Least, LogSum, Sum, Utility
+
+_UTILITIES: dict[type, Any] = {SumRate: Sum, MinRate: Least, ProportionalFair: LogSum}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Schedule:
+    """The best schedule and a proven bound for each instance, with the batch's shape in front.
+
+    Attributes:
+        shares: ``[..., slot]``, each slot's share of the time, largest first. They add up to 1.
+            An instance that needs fewer slots than another ends in shares of 0.
+        power: ``[..., slot, link]``, the powers in each slot; for `jaxwsr.models.Aloha`, which has
+            none, the probabilities.
+        rates: ``[..., link]``, the mean rates in bit.
+        value: The objective at those rates. It is ``-inf``, and the fields above are NaN, if no
+            schedule is known.
+        bound: No schedule of any length has a larger value.
+        status: As in a `Solution`.
+        boxes: The number of boxes bounded in all inner solves.
+        x: ``[..., slot, variable]``, each slot's whole point, as in a `Solution`.
+        details: What the model reports for each slot, such as beamformers: ``[..., slot, ...]``.
+    """
+
+    shares: NDArray[np.float64]
+    power: NDArray[np.float64]
+    rates: NDArray[np.float64]
+    value: NDArray[np.float64]
+    bound: NDArray[np.float64]
+    status: NDArray[np.str_]
+    boxes: NDArray[np.int64]
+    x: NDArray[np.float64] | Any = None
+    details: Mapping[str, NDArray[Any]] = dataclasses.field(default_factory=dict)
+
+    @property
+    def gap(self) -> NDArray[np.float64]:
+        """``bound - value``: how much better the best schedule can be. NaN if infeasible."""
+        with np.errstate(invalid="ignore"):
+            return np.asarray(self.bound - self.value)
+
+
+def time_share(
+    model: Any,
+    objective: Objective,
+    *,
+    average_power: ArrayLike | None = None,
+    atol: float = 1e-3,
+    rtol: float = 0.0,
+    time_limit: float | None = None,
+    **options: Any,
+) -> Schedule:
+    """Find the best way to divide time among powers, for every instance in a batch, and prove it.
+
+    The objective and the model's ``min_rate`` apply to the mean rates. Power limits and budgets
+    hold in every slot. The method is that of Matthiesen et al. (2020, Sections IV-C and IV-D).
+
+    Args:
+        model: The network or one of `jaxwsr.models`, or a batch of them.
+        objective: `ProportionalFair`, `MinRate` or `SumRate`.
+        average_power: ``[..., link]``, a limit on each link's mean power, for coded time sharing.
+        atol: An instance is optimal once ``bound - value <= max(atol, rtol * abs(value))``.
+        rtol: See ``atol``.
+        time_limit: Seconds for the whole call.
+        **options: Further arguments for each inner `solve`, such as ``max_boxes``.
+
+    Example:
+        >>> network = Network([[3.0, 9.0], [9.0, 15.0]], noise=1.0, max_power=1.0)
+        >>> schedule = time_share(network, MinRate())
+        >>> print(schedule.shares.round(3), schedule.power.tolist(), schedule.rates.round(3))
+        [0.667 0.333] [[1.0, 0.0], [0.0, 1.0]] [1.333 1.333]
+    """
+    seconds = math.inf if time_limit is None else checks.option("time_limit", time_limit)
+    atol, rtol = checks.option("atol", atol), checks.option("rtol", rtol)
+    goal = Goal(atol, rtol, time.monotonic() + seconds, math.inf)
+    if type(objective) not in _UTILITIES:
+        raise TypeError(
+            f"objective is of type {type(objective).__name__}; "
+            "pass jaxwsr.ProportionalFair(), MinRate() or SumRate()"
+        )
+    arguments = {"weights": vars(objective)["weights"], "min_rate": np.zeros(())}
+    if isinstance(model, Network | Model):
+        given = {name: getattr(model, name) for name in inspect.signature(type(model)).parameters}
+        arguments["min_rate"], given["min_rate"] = given["min_rate"], 0
+        model = type(model)(**given)
+    if average_power is not None:
+        if not isinstance(model, Network):
+            raise TypeError("average_power needs a Network as the model; leave it out")
+        remedy = "to silence a link, set its max_power to 0"
+        arguments["average_power"] = checks.nonnegative(
+            "average_power", average_power, remedy, zero=False, infinite=True
+        )
+
+    # A solve that is given no time checks the model and the options, and shows the shapes.
+    outline = solve(
+        model, SumRate(arguments["weights"]), atol=atol, rtol=rtol, time_limit=0, **options
+    )
+    if "original_bound" in outline.details:
+        raise ValueError("method 'sit' may bound only a tightened problem; use method='auto'")
+    *batch, links = outline.rates.shape
+    shapes = {name: checks.per_link(name, value, links) for name, value in arguments.items()}
+    shape = checks.common_batch({"model": tuple(batch)} | shapes)
+    flat = {n: np.broadcast_to(v, (*shape, links)).reshape(-1, links) for n, v in arguments.items()}
+    if isinstance(objective, MinRate) and not flat["weights"].any(1).all():
+        raise ValueError("weights are all 0 in an instance; give MinRate a link with a weight")
+
+    # Rates of 0 and prices of 0 are common, and the formulas are written for their infinities.
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        planner = Planner(model, shape, links, flat.get("average_power"), goal, options)
+        utility = _UTILITIES[type(objective)](flat["weights"])
+        planner.maximize(utility, flat["min_rate"])
+        fields = _fields(planner, utility, goal)
+    return Schedule(**jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), fields))
+
+
+def _fields(planner: Planner, utility: Utility, goal: Goal) -> dict[str, Any]:
+    """Keep the slots that are used."""
+    found = planner.value > -np.inf
+    known = np.where(found, 1, np.nan)[:, None]
+    slots = np.count_nonzero(planner.shares * known > 0, axis=1).max(initial=1)
+    order = np.argsort(-planner.shares, axis=1, kind="stable")[:, :slots]
+    shares = np.take_along_axis(planner.shares, order, 1) * known
+
+    def used(column: Any) -> Any:
+        taken, is_used = column[np.arange(len(order))[:, None], order], np.sign(shares)
+        if not np.issubdtype(taken.dtype, np.inexact):
+            is_used = shares > 0
+        return taken * is_used.reshape(shares.shape + (1,) * (taken.ndim - 2))
+
+    kept: Slots = jax.tree.map(used, planner.slots)
+    rates = np.einsum("ns,nsk->nk", shares, kept.rates)
+    value = np.where(found, utility.value(rates), -np.inf)
+    doubt = value - utility.value(rates * (1 - ROUNDING)) + rounding_of(value)
+    bound = reconciled(planner.bound, value, doubt, range(len(value)))
+    proven = np.where(bound > -np.inf, "optimal", "infeasible")
+    return {
+        **kept._replace(rates=rates)._asdict(),
+        "shares": shares,
+        "value": value,
+        "bound": bound,
+        "status": np.where(bound - value > goal.tolerance(value), planner.cause, proven),
+        "boxes": planner.boxes,
+    }

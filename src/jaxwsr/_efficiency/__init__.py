@@ -1,1 +1,0 @@
-"""Methods that use the structure of energy efficiency."""

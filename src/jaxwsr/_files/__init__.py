@@ -1,1 +1,0 @@
-"""Read arrays from users' files, and write results. `jaxwsr.files` is the public face."""

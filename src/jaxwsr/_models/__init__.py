@@ -1,1 +1,0 @@
-"""Models: what rates a choice gives, on the host and on the device."""

@@ -1,1 +1,0 @@
-"""Any objective on any model."""
