@@ -14,6 +14,7 @@ from jaxwsr import (
     results,
     scheduling,
 )
+from jaxwsr._core.pickles import register_old_modules as _register_old_modules
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import (
     GlobalEfficiency,
@@ -28,11 +29,13 @@ from jaxwsr._search.driver import Resources
 from jaxwsr._solve import solve
 from jaxwsr._solve.maximize import maximize
 from jaxwsr._sweep.run import sweep
-from jaxwsr.models._network import Network, rates
 from jaxwsr.models._network.feasibility import min_power
+from jaxwsr.models._network.network import Network
+from jaxwsr.models._network.signals import rates
 from jaxwsr.scheduling._time_share import time_share
 
 __version__ = _version("jaxwsr")
+_register_old_modules()
 
 __all__ = [
     "GlobalEfficiency",

@@ -15,7 +15,7 @@ from jaxwsr._objectives import SumRate
 from jaxwsr._scoring import audit
 from jaxwsr._scoring.score import Score
 from jaxwsr._solve import solve
-from jaxwsr.models._network import Network
+from jaxwsr.models._network.network import Network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

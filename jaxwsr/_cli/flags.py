@@ -4,10 +4,10 @@ import argparse
 import dataclasses
 from typing import Any, NamedTuple, TypeAlias
 
-from jaxwsr import _objectives
 from jaxwsr._cli.model_file import MODELS
 from jaxwsr._cli.quantities import PLAIN, POWER, RATIO, Units
 from jaxwsr._cli.spelling import flag
+from jaxwsr._objectives import OBJECTIVES
 from jaxwsr.files._channel_file import CHOICES, Reading
 
 # The file's name and each flag that was given, as JSON values. A result file records them.
@@ -22,14 +22,6 @@ class Value(NamedTuple):
     per_link: bool = True
 
 
-OBJECTIVES: dict[str, type[_objectives.Objective]] = {
-    "sum-rate": _objectives.SumRate,
-    "min-rate": _objectives.MinRate,
-    "proportional-fair": _objectives.ProportionalFair,
-    "global-efficiency": _objectives.GlobalEfficiency,
-    "sum-efficiency": _objectives.SumEfficiency,
-    "min-efficiency": _objectives.MinEfficiency,
-}
 _SUM_RATE = {
     "noise": Value("noise power, such as 5e-12 or -104dBm", POWER),
     "max_power": Value("limit on each link's power, such as 1 or 200mW", POWER),

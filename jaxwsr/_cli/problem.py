@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from jaxwsr._cli import quantities, values
-from jaxwsr._cli.flags import OBJECTIVES, READING, VALUES, Flags
+from jaxwsr._cli.flags import READING, VALUES, Flags
 from jaxwsr._cli.model_file import MODELS, ModelFile
 from jaxwsr._cli.spelling import flag
 from jaxwsr._cli.values import Source
+from jaxwsr._objectives import OBJECTIVES
 from jaxwsr._sweep.batch import Batch
 from jaxwsr.files._channel_file import ChannelFile, Reading
 from jaxwsr.files._variable import Array
-from jaxwsr.models._network import Network
+from jaxwsr.models._network.network import Network
 
 
 def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Batch:

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxwsr._cli import flags, problem, quantities, values
-from jaxwsr._cli.flags import OBJECTIVES, VALUES, Flags
+from jaxwsr._cli.flags import VALUES, Flags
 from jaxwsr._cli.model_file import MODELS
 from jaxwsr._core.solution import Solution
+from jaxwsr._objectives import OBJECTIVES
 from jaxwsr._sweep.batch import Batch, is_hashed
 from jaxwsr._sweep.settings import Settings, differences
 from jaxwsr.files import _results

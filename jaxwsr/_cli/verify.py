@@ -6,7 +6,7 @@ from typing import Any
 
 from jaxwsr._cli import flags, problem, saved, summary
 from jaxwsr._core import checks
-from jaxwsr._core.batch import pages
+from jaxwsr._core.batch import page_size, pages
 from jaxwsr._sweep.meter import Meter
 from jaxwsr._sweep.settings import solve_options
 from jaxwsr._verify.examination import Examination, entries
@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
     columns = _results.rows(solution) | _results.derived(arguments.optima, batch.size)
     found = Examination(batch.shape, atol, rtol, arguments.tries, arguments.seed)
     with closing(Meter(batch.size, 0, not arguments.quiet)) as meter:
-        for index in pages(batch.size, entries(batch.model)):
+        for index in pages(batch.size, page_size(entries(batch.model))):
             found.add(index, *batch.take(index), {name: a[index] for name, a in columns.items()})
             meter.update(len(index))
     if not settings and found.nothing_fits:

@@ -7,8 +7,10 @@ from typing import Any, TypeAlias
 import jax
 import numpy as np
 
-# A float64 NumPy array, or a tracer inside a JAX transformation.
+# A NumPy array on the host, or its tracer inside a kernel or another JAX transformation.
 Numbers: TypeAlias = Any
+
+LINEAR = "pass it on a linear scale, 10 ** (x / 10) for x in dB"
 
 
 def is_traced(*values: object) -> bool:
@@ -71,11 +73,11 @@ def refuse(name: str, array: Numbers, bad: Numbers, remedy: str) -> None:
         raise ValueError(f"{_label(name, index)} is {array[index]:g}; {remedy}")
 
 
-def per_link(name: str, array: Numbers, links: int) -> tuple[int, ...]:
-    """Check that the last axis runs over the links, and return the batch shape before it."""
+def per_link(name: str, array: Numbers, links: int, of: str = "links") -> tuple[int, ...]:
+    """Check that the last axis runs over the links, or the like; return the shape before it."""
     if array.shape[-1:] not in ((), (1,), (links,)):
         raise ValueError(
-            f"{name} has shape {array.shape}, but its last axis must run over the {links} links; "
+            f"{name} has shape {array.shape}, but its last axis must run over the {links} {of}; "
             f"for one value per instance, pass {name}[..., None]"
         )
     return tuple(array.shape[:-1])

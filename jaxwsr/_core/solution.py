@@ -2,12 +2,10 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from jaxwsr._search.history import History
 
 # What each status short of a proof means, and what to do about it.
 REMEDIES = {
@@ -26,6 +24,25 @@ REMEDIES = {
         "lower epsilon, or use method 'auto'"
     ),
 }
+
+
+class History(NamedTuple):
+    """How a solve got to its result. Each field is ``[..., step]``, with the batch in front.
+
+    The first step is the state before any search, and the last is the solution. An instance that
+    took fewer steps than others repeats its last.
+
+    Attributes:
+        seconds: The time since the call began.
+        boxes: The number of boxes bounded by then.
+        value: The best value found by then.
+        bound: The least bound proven by then.
+    """
+
+    seconds: NDArray[np.float64]
+    boxes: NDArray[np.int64]
+    value: NDArray[np.float64]
+    bound: NDArray[np.float64]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, kw_only=True)

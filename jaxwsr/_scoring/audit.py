@@ -3,12 +3,12 @@
 import numpy as np
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import Floats
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import Objective, SumRate
-from jaxwsr._search.protocol import Floats
-from jaxwsr.models import _network
-from jaxwsr.models._network import Network, power_limit
+from jaxwsr.models._network import signals
+from jaxwsr.models._network.network import Network, per_link_argument
 
 UNWEIGHTED = SumRate()
 # A relative error that data kept in float32, or printed with six digits, stays within.
@@ -23,7 +23,7 @@ def weights_of(network: Network, objective: Objective) -> Numbers:
             f"objective is of type {type(objective).__name__}, and only the sum rate is handled "
             "here; pass jaxwsr.SumRate(weights)"
         )
-    return _network.per_link_argument(network, "weights", objective.weights)
+    return per_link_argument(network, "weights", objective.weights)
 
 
 def violations(network: Network, power: Floats) -> dict[str, Floats]:
@@ -32,7 +32,7 @@ def violations(network: Network, power: Floats) -> dict[str, Floats]:
     finite, used = np.isfinite(power), usable(power)
     excess = {
         "finite": np.where(finite, 0, np.inf),
-        "nonnegative": _share(-np.where(finite, power, 0), power_limit(network)),
+        "nonnegative": _share(-np.where(finite, power, 0), network._limits.most()),
         "max_power": _share(used - network.max_power, network.max_power),
     }
     if network.total_power is not None:
@@ -42,7 +42,7 @@ def violations(network: Network, power: Floats) -> dict[str, Floats]:
         shares, limits = network.budget
         excess["budget"] = _share((shares * used[..., None, :]).sum(-1) - limits, limits)
     if network.min_rate.any():
-        shortfall = network.min_rate - _network.rates(network, used)
+        shortfall = network.min_rate - signals.rates(network, used)
         excess["min_rate"] = _share(shortfall, network.min_rate)
     return {name: np.broadcast_to(e.max(-1, initial=0), batch) for name, e in excess.items()}
 
@@ -67,7 +67,7 @@ def require_solved(network: Network, weights: Numbers, solution: Solution) -> No
     if checks.is_traced(network, weights):
         return
     found, power = np.isfinite(solution.value), usable(solution.x)
-    value = (weights * _network.rates(network, power)).sum(-1)
+    value = (weights * signals.rates(network, power)).sum(-1)
     differs = found & ~np.isclose(value, solution.value, rtol=ROUNDING, atol=0)
     if differs.any():
         remedy = f"its powers give {value[differs][0]:g} here: {SAME_PROBLEM}"

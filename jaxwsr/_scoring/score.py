@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import Floats
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
 from jaxwsr._scoring import audit
 from jaxwsr._search.ledger import ESSENTIAL
-from jaxwsr._search.protocol import Floats
-from jaxwsr.models import _network
-from jaxwsr.models._network import Network
+from jaxwsr.models._network import signals
+from jaxwsr.models._network.network import Network
 
 _PERCENTILES = (1, 5, 25, 50)
 
@@ -207,7 +207,7 @@ def score(
 
     violations = {name: spread(e) for name, e in audit.violations(network, power).items()}
     excess = np.max(list(violations.values()), axis=0)
-    value = spread((weights * _network.rates(network, audit.usable(power))).sum(-1))
+    value = spread((weights * signals.rates(network, audit.usable(power))).sum(-1))
     bound, proven = _certificate(solution)
     checks.refuse(
         "solution.bound",

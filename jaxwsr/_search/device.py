@@ -14,7 +14,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxwsr._core.arithmetic import kernel_settings, stored
-from jaxwsr._search.protocol import Indices
+from jaxwsr._core.arrays import Dtype, Indices
 
 # XLA's CPU runtime gains little from further threads on kernels this small, so each CPU device is
 # fed by several threads. One host loop cannot keep more than about this many busy.
@@ -141,7 +141,7 @@ class Table:
 class Workers:
     """Threads that feed the devices, so that the host's work overlaps theirs."""
 
-    def __init__(self, devices: list[Any], dtype: np.dtype[Any], tiling: Tiling) -> None:
+    def __init__(self, devices: list[Any], dtype: Dtype, tiling: Tiling) -> None:
         self.dtype, self.tiling = dtype, tiling
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         threads = (

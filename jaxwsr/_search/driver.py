@@ -9,11 +9,13 @@ import jax
 import numpy as np
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import Dtype
 from jaxwsr._search.device import Tiling, Workers
-from jaxwsr._search.ledger import PRECISION, Goal, Ledger
+from jaxwsr._search.goal import Goal
+from jaxwsr._search.ledger import PRECISION, Ledger
 from jaxwsr._search.loop import Search
 from jaxwsr._search.progress import Progress
-from jaxwsr._search.protocol import Method
+from jaxwsr._search.protocol import Data, Kernels
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -47,7 +49,7 @@ class Resources:
 
 
 def search(
-    method: Method,
+    kernels: Kernels[Data],
     ledger: Ledger,
     precisions: Sequence[str],
     resources: Resources,
@@ -56,7 +58,7 @@ def search(
     """Solve every instance as far as the goal allows. Each precision takes what the last left."""
     with closing(Progress(len(ledger.value), progress)) as bar:
         for dtype in map(np.dtype, precisions):
-            wanted = ledger.unproven() & (ledger.cause == PRECISION) & method.fits(dtype)
+            wanted = ledger.unproven() & (ledger.cause == PRECISION) & ledger.problem.fits(dtype)
             if not wanted.any():
                 continue
             settled = int((~wanted).sum())
@@ -68,11 +70,11 @@ def search(
             tiling = Tiling.choose(devices[0].platform, ledger.x.shape[1], resources.tile_size)
             workers = Workers(devices, dtype, tiling)
             try:
-                Search(method, ledger, workers, resources.memory, report).run(
+                Search(kernels, ledger, workers, resources.memory, report).run(
                     np.flatnonzero(wanted)
                 )
             finally:
-                workers.close(wait=method.runs_user_code)
+                workers.close(wait=ledger.problem.runs_user_code)
 
 
 def choose_precisions(precision: str | None, goal: Goal) -> list[str]:
@@ -82,7 +84,7 @@ def choose_precisions(precision: str | None, goal: Goal) -> list[str]:
     return ["float32", "float64"] if goal.atol >= 1e-3 or goal.rtol >= 1e-4 else ["float64"]
 
 
-def _devices(resources: Resources, dtype: np.dtype[Any]) -> list[Any]:
+def _devices(resources: Resources, dtype: Dtype) -> list[Any]:
     devices = list(resources.devices or jax.local_devices())
     if dtype == np.float64 and devices[0].platform == "tpu":  # A TPU has no float64.
         return list(jax.local_devices(backend="cpu"))

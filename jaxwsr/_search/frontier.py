@@ -1,10 +1,10 @@
 """The open boxes of many instances, in a pool of limited size."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxwsr._search.protocol import Floats, Indices
+from jaxwsr._core.arrays import Dtype, Floats, Indices
 
 # Besides its row, an entry takes a slot, a bound, a split, a place in two lists and room to sort.
 _BOOKKEEPING_BYTES = 104
@@ -44,9 +44,7 @@ class Frontier:
     With ``oldest_first``, age takes the place of promise.
     """
 
-    def __init__(
-        self, width: int, dtype: np.dtype[Any], memory: int, oldest_first: bool = False
-    ) -> None:
+    def __init__(self, width: int, dtype: Dtype, memory: int, oldest_first: bool = False) -> None:
         self._oldest_first = oldest_first
         self.capacity = max(1, memory // (width * dtype.itemsize + _BOOKKEEPING_BYTES))
         # Untouched pages cost nothing, and low places are reused first.

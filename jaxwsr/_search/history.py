@@ -1,36 +1,17 @@
 """Each instance's value and bound over the course of a search."""
 
 import time
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxwsr._search.protocol import Floats, Indices, Mask
+from jaxwsr._core.arrays import Floats, Indices, Mask
+from jaxwsr._core.solution import History
 
 # A history is padded to its longest instance, so one hard instance could make a batch's enormous.
 _MOST_ENTRIES = 2**22
 # A step takes a pass over the open boxes, so the next waits until the boxes grow by this share.
 _SPACING = 1 / 32
-
-
-class History(NamedTuple):
-    """How a solve got to its result. Each field is ``[..., step]``, with the batch in front.
-
-    The first step is the state before any search, and the last is the solution. An instance that
-    took fewer steps than others repeats its last.
-
-    Attributes:
-        seconds: The time since the call began.
-        boxes: The number of boxes bounded by then.
-        value: The best value found by then.
-        bound: The least bound proven by then.
-    """
-
-    seconds: NDArray[np.float64]
-    boxes: NDArray[np.int64]
-    value: NDArray[np.float64]
-    bound: NDArray[np.float64]
 
 
 class Recorder:

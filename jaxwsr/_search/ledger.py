@@ -1,15 +1,15 @@
 """What is known about each instance: its incumbent, its bound and the work spent."""
 
-import dataclasses
-import time
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from jaxwsr._core.arrays import Floats, Indices, Mask
 from jaxwsr._core.contradiction import reconciled
+from jaxwsr._search.goal import Goal
 from jaxwsr._search.history import Recorder
-from jaxwsr._search.protocol import Floats, Indices, Mask, Problem
+from jaxwsr._search.protocol import Problem
 
 # Why an instance may end unproven. Where several causes meet, the last is reported.
 CAUSES = ("precision_limit", "memory_limit", "box_limit", "time_limit", "relaxation_limit")
@@ -18,38 +18,68 @@ PRECISION, MEMORY, BOXES, TIME, RELAXATION = range(len(CAUSES))
 ESSENTIAL = ("essential_optimal", "essential_infeasible")
 
 
-@dataclasses.dataclass(frozen=True)
-class Goal:
-    """When to stop. The deadline is a reading of ``time.monotonic``."""
-
-    atol: float
-    rtol: float
-    deadline: float
-    max_boxes: float
-
-    def tolerance(self, value: Floats) -> Floats:
-        return np.maximum(self.atol, self.rtol * np.abs(np.where(value > -np.inf, value, 0)))
-
-    def threshold(self, value: Floats) -> Floats:
-        """Return the largest bound that proves this value, in spite of the sum's rounding."""
-        return np.maximum(value, np.nextafter(value + self.tolerance(value), -np.inf))
-
-    def seconds_left(self) -> float:
-        return max(0.0, self.deadline - time.monotonic())
+# Some instances, by position or by mark.
+Rows: TypeAlias = Indices | Mask | slice
+ALL = slice(None)
 
 
-class Ledger:
-    """A row for each instance, in the user's units. Its bounds are true at every moment.
+class Standing:
+    """Each instance's value, bound and work, and its cause of being unproven.
 
-    The exception is where method "sit", as its last step, marks an instance as ``essential``.
+    Outside the search, these arrays change only through the methods.
+    """
+
+    def __init__(self, goal: Goal, value: Floats, bound: Floats) -> None:
+        self.goal, self.value, self.bound = goal, value, bound
+        self.boxes = np.zeros(len(value), np.int64)
+        self.cause = np.full(len(value), PRECISION, np.int8)
+
+    def restart(self, value: Floats, bound: Floats) -> None:
+        """Turn to another objective. The work so far still counts."""
+        self.value, self.bound = value, bound
+
+    def attain(self, index: Rows, value: Floats) -> Mask:
+        """Enter the values of feasible points, and mark those that are the best so far."""
+        better = value > self.value[index]
+        self.value[index] = np.where(better, value, self.value[index])
+        return better
+
+    def tighten(self, index: Rows, bound: Floats | float) -> None:
+        """Enter proven bounds. A NaN is no information."""
+        self.bound[index] = np.fmin(self.bound[index], bound)
+
+    def spend(self, index: Rows, boxes: ArrayLike = 1) -> None:
+        self.boxes[index] += np.asarray(boxes)
+
+    def stop(self, index: Rows, cause: ArrayLike) -> None:
+        """Note which of `CAUSES` to report if these instances end unproven."""
+        self.cause[index] = cause
+
+    def unproven(self, index: Rows = ALL) -> Mask:
+        with np.errstate(invalid="ignore"):
+            return self.bound[index] - self.value[index] > self.goal.tolerance(self.value[index])
+
+    def status(self) -> NDArray[np.str_]:
+        proven = np.where(self.bound > -np.inf, "optimal", "infeasible")
+        return np.where(self.unproven(), np.array(CAUSES)[self.cause], proven)
+
+
+class Ledger(Standing):
+    """The standing of a problem, with its incumbents, in the user's units.
+
+    Its bounds are true at every moment, until `settle_for` makes some of them essential ones.
+
+    Attributes:
+        original_bound: From then on, the bounds that hold for all feasible points.
     """
 
     def __init__(self, problem: Problem, goal: Goal, recorder: Recorder | None = None) -> None:
-        self.problem, self.goal, self.recorder = problem, goal, recorder
-        self.x, self.value, self.bound = problem.outset()
-        self.boxes = np.zeros(len(self.value), np.int64)
-        self.cause = np.full(len(self.value), PRECISION, np.int8)
-        self.essential: Mask = np.zeros(len(self.value), bool)
+        self.problem, self.recorder = problem, recorder
+        self.x, value, bound = problem.outset(goal)
+        super().__init__(goal, value, bound)
+        self.original_bound: Floats | None = None
+        self._aside = np.full(len(value), -np.inf)
+        self._essential: Mask = np.zeros(len(value), bool)
 
     def offer(self, index: Indices, x: Floats, value: Floats, share: float = 0.0) -> Indices:
         """Confirm each instance's best candidate, and return the instances that gained.
@@ -68,20 +98,45 @@ class Ledger:
     def accept(self, index: Indices, x: Floats) -> Indices:
         """Confirm a point in the user's units for each instance, and return those that gained."""
         x, value = self.problem.confirm(index, x)
-        better = value > self.value[index]
+        better = self.attain(index, value)
         gained: Indices = index[better]
-        self.x[gained], self.value[gained] = x[better], value[better]
+        self.x[gained] = x[better]
         return gained
 
-    def record(self, index: Indices, bound: Floats | float = np.inf, pending: Any = 0) -> None:
+    def set_aside(self, index: Indices, bound: Floats) -> None:
+        """Note the bounds of boxes that the search has dropped unproven. They stay in `record`."""
+        np.maximum.at(self._aside, index, bound)
+
+    def record(
+        self, index: Indices, bound: Floats | float = np.inf, pending: ArrayLike = 0
+    ) -> None:
         """Enter proven bounds, and add a step to the history if one is kept.
 
         Of each instance's boxes, ``pending`` have been counted but are not yet bounded.
         """
-        self.bound[index] = np.minimum(self.bound[index], bound)
+        self.tighten(index, np.maximum(bound, self._aside[index]))
         if self.recorder is not None:
+            boxes = self.boxes[index] - np.asarray(pending)
             bound = self.reconciled(index, self.bound[index])
-            self.recorder.add(index, self.boxes[index] - pending, self.value[index], bound)
+            self.recorder.add(index, boxes, self.value[index], bound)
+
+    def may_go_on(self, index: Indices) -> Mask:
+        """End a round on the host: mark the instances that need another and may have it."""
+        self.record(index)
+        unproven, spent = self.unproven(index), self.boxes[index] >= self.goal.max_boxes
+        if not self.goal.seconds_left():
+            self.stop(index[unproven], TIME)
+            return np.zeros(len(index), bool)
+        self.stop(index[unproven & spent], BOXES)
+        going: Mask = unproven & ~spent
+        return going
+
+    def settle_for(self, tightened: Standing) -> None:
+        """Fall back on the bounds for essential points, where they prove what these do not."""
+        self.original_bound = self.reconciled(np.arange(len(self.value)), self.bound)
+        self._essential = self.unproven() & ~tightened.unproven()
+        # A point that is not essential may well be worth more than that bound.
+        self.bound[self._essential] = np.maximum(tightened.bound, self.value)[self._essential]
 
     def reconciled(self, index: Indices, bound: Floats) -> Floats:
         """Raise bounds that rounding left below their values. Any other shortfall is an error."""
@@ -95,12 +150,8 @@ class Ledger:
         unit = self.problem.x_unit[index]
         return np.nan_to_num(self.x[index] / np.where(unit > 0, unit, 1))
 
-    def unproven(self) -> Mask:
-        with np.errstate(invalid="ignore"):
-            return self.bound - self.value > self.goal.tolerance(self.value)
-
     def status(self) -> NDArray[np.str_]:
-        proven = np.where(self.bound > -np.inf, "optimal", "infeasible")
-        if self.essential.any():
-            proven = np.where(self.essential, np.where(self.bound > -np.inf, *ESSENTIAL), proven)
-        return np.where(self.unproven(), np.array(CAUSES)[self.cause], proven)
+        status = super().status()
+        if self._essential.any():
+            return np.where(self._essential, np.where(self.bound > -np.inf, *ESSENTIAL), status)
+        return status

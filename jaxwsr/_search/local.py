@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from jaxwsr._core.arrays import Floats, Indices
 from jaxwsr._search.device import Table, Workers
 from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Floats, Indices, Method
+from jaxwsr._search.protocol import Data, Kernels
 
 Wait = Callable[[Future[Any]], Any]
 
 
 def search_locally(
-    method: Method,
+    kernels: Kernels[Data],
     ledger: Ledger,
     workers: Workers,
     wait: Wait,
@@ -23,14 +24,16 @@ def search_locally(
     starts: Floats | None,
 ) -> None:
     """Improve the incumbents from each of ``starts``, or from themselves if that is None."""
+    if kernels.improve is None:
+        return
     flying: deque[tuple[Indices, Future[Any]]] = deque()
 
     def land() -> None:
         index, future = flying.popleft()
         ledger.offer(index, *wait(future))
 
-    for index, table, slots, x in _tiles(method, ledger, workers, instances, starts):
-        flying.append((index, workers.submit(method.improve, table, slots, x)))
+    for index, table, slots, x in _tiles(kernels, ledger, workers, instances, starts):
+        flying.append((index, workers.submit(kernels.improve, table, slots, x)))
         if len(flying) > workers.count:
             land()
     while flying:
@@ -38,7 +41,11 @@ def search_locally(
 
 
 def _tiles(
-    method: Method, ledger: Ledger, workers: Workers, instances: Indices, starts: Floats | None
+    kernels: Kernels[Data],
+    ledger: Ledger,
+    workers: Workers,
+    instances: Indices,
+    starts: Floats | None,
 ) -> Iterator[tuple[Indices, Table, Indices, Floats]]:
     tiling = workers.tiling
     each = 1 if starts is None else len(starts)
@@ -47,7 +54,7 @@ def _tiles(
     page = max(1, min(size // each, tiling.window))
     for first in range(0, len(instances), page):
         index = instances[first : first + page]
-        table = Table.filled(method.load(index, workers.dtype), tiling.window)
+        table = Table.filled(kernels.load(index, workers.dtype), tiling.window)
         x = ledger.scaled_x(index) if starts is None else np.tile(starts, (len(index), 1))
         slots = np.arange(len(x)) // each
         for row in range(0, len(x), tiling.size):

@@ -3,16 +3,17 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent import futures
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 
+from jaxwsr._core.arrays import Dtype, Floats, Indices, Mask
 from jaxwsr._search.device import Table, Workers
 from jaxwsr._search.frontier import WHOLE, Boxes, Entries, Frontier
 from jaxwsr._search.history import Recorder
 from jaxwsr._search.ledger import BOXES, MEMORY, PRECISION, TIME, Ledger
 from jaxwsr._search.local import search_locally
-from jaxwsr._search.protocol import Floats, Indices, Mask, Method, Verdict
+from jaxwsr._search.protocol import Data, Fault, Kernels, Verdict
 from jaxwsr._search.stepwise import StepwiseFrontier
 
 # A box is given up once its bound exceeds the best value by no more than this many allowances
@@ -26,7 +27,7 @@ class _OutOfTime(Exception):
     """The deadline passed."""
 
 
-class Search:
+class Search(Generic[Data]):
     """Branch and bound for some instances of a ledger, in one arithmetic.
 
     Instances stream through a window of slots. For an instance in the window, an optimum lies in
@@ -38,16 +39,16 @@ class Search:
 
     def __init__(
         self,
-        method: Method,
+        kernels: Kernels[Data],
         ledger: Ledger,
         workers: Workers,
         memory: int,
         report: Callable[[int], None],
     ) -> None:
-        self._method, self._ledger, self._workers, self._report = method, ledger, workers, report
+        self._kernels, self._ledger, self._workers, self._report = kernels, ledger, workers, report
         stepwise = ledger.recorder is not None and ledger.recorder.stepwise
         kind = StepwiseFrontier if stepwise else Frontier
-        self._frontier = kind(method.width, workers.dtype, memory, method.oldest_first)
+        self._frontier = kind(kernels.width, workers.dtype, memory, kernels.oldest_first)
         self._most_flying = 1 if stepwise else workers.count + 1
         self._flying: deque[tuple[Boxes, futures.Future[Verdict]]] = deque()
         self._finished = 0
@@ -63,14 +64,14 @@ class Search:
 
     def run(self, instances: Indices) -> None:
         """Search until these instances are proven or a limit stops them."""
-        method, ledger, workers = self._method, self._ledger, self._workers
+        kernels, ledger, workers = self._kernels, self._ledger, self._workers
         self._queue = instances
         ledger.cause[instances] = PRECISION
         try:
             self._check_time()
-            self._table = Table.filled(method.load(instances[:1], workers.dtype), len(self._open))
+            self._table = Table.filled(kernels.load(instances[:1], workers.dtype), len(self._open))
             self._compile_ahead()
-            search_locally(method, ledger, workers, self._wait, instances, method.starts())
+            search_locally(kernels, ledger, workers, self._wait, instances, kernels.starts)
             ledger.record(instances)
             while len(self._queue) or len(self._frontier) or self._flying:
                 self._launch()
@@ -80,7 +81,7 @@ class Search:
                 if ledger.recorder is not None:
                     self._record(ledger.recorder)
                 self._check_time()
-            search_locally(method, ledger, workers, self._wait, np.flatnonzero(self._gained), None)
+            search_locally(kernels, ledger, workers, self._wait, np.flatnonzero(self._gained), None)
         except _OutOfTime:
             self._give_up(*self._frontier.bounds(), TIME)
             for boxes, _ in self._flying:
@@ -90,9 +91,9 @@ class Search:
 
     def _compile_ahead(self) -> None:
         """Send an empty tile, so that the bounds compile while the local search does."""
-        empty = np.zeros((0, self._method.width))
+        empty = np.zeros((0, self._kernels.width))
         slots = np.zeros(0, np.intp)
-        self._workers.submit(self._method.examine, self._table, slots, empty, empty[:, 0])
+        self._workers.submit(self._kernels.examine, self._table, slots, empty, empty[:, 0])
 
     @property
     def _tile(self) -> int:
@@ -131,7 +132,7 @@ class Search:
             unit = self._ledger.problem.value_unit[self._instance[boxes.slot]]
             threshold = _rounded_down(self._threshold[boxes.slot] / unit, workers.dtype)
             tile = workers.submit(
-                self._method.examine, self._table, boxes.slot, boxes.rows, threshold
+                self._kernels.examine, self._table, boxes.slot, boxes.rows, threshold
             )
             self._flying.append((boxes, tile))
 
@@ -144,13 +145,13 @@ class Search:
         if not len(slots):
             return
         index, self._queue = np.split(self._queue, [len(slots)])
-        data = self._method.load(index, self._workers.dtype)
+        data = self._kernels.load(index, self._workers.dtype)
         self._table = self._table.replaced(slots, data)
         self._instance[slots] = index
         self._threshold[slots] = ledger.goal.threshold(ledger.value[index])
         self._claimed[slots] = ledger.value[index]
         self._given_up[slots] = -np.inf
-        owner, rows = self._method.roots(data, ledger.scaled_x(index))
+        owner, rows = self._kernels.roots(data, ledger.scaled_x(index))
         self._store(Entries.whole(Boxes(rows, slots[owner], ledger.bound[index[owner]])))
 
     def _affordable(self, boxes: Boxes) -> Boxes:
@@ -180,6 +181,11 @@ class Search:
         np.subtract.at(self._open, slot, 1)
 
         x, value = verdict.candidate
+        if verdict.fault is not None and verdict.fault.any():
+            row = np.flatnonzero(verdict.fault)[0]
+            raise ledger.problem.error_for(Fault(verdict.fault[row]), index[row], x[row])
+        if verdict.set_aside is not None:
+            ledger.set_aside(index, verdict.set_aside * unit)
         gained = ledger.offer(index, x, value, _WORTHWHILE)
         if len(gained):
             self._gained[gained] = True
@@ -235,7 +241,7 @@ class Search:
             ledger.record(self._instance[slots], bound[slots], pending[slots])
 
 
-def _rounded_down(values: Floats, dtype: np.dtype[Any]) -> Floats:
+def _rounded_down(values: Floats, dtype: Dtype) -> Floats:
     info = np.finfo(dtype)
     values = np.minimum(values, float(info.max))
     with np.errstate(over="ignore"):  # Below the type's range, -inf is right.

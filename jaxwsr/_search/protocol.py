@@ -1,20 +1,24 @@
-"""What the search asks of a problem and of a method.
+"""What the search asks of a problem and of its kernels.
 
 A problem lives on the host, in float64 and in the user's units, and has the last word on what is
-feasible. A method lives on the device, in scaled units, and proves bounds. Its kernels are pure
-functions of one box whose arrays may carry a trailing axis of further boxes.
+feasible. Kernels live on the device, in scaled units, and prove bounds. They are pure functions of
+one box whose arrays may carry a trailing axis of further boxes.
 """
 
+import abc
+import enum
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Generic, NamedTuple, TypeVar
 
-import numpy as np
+import jax.numpy as jnp
 from jax import Array
-from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.floating[Any]]
-Indices: TypeAlias = NDArray[np.intp]
-Mask: TypeAlias = NDArray[np.bool_]
+from jaxwsr._core.arrays import Dtype, Floats, Indices, Mask
+from jaxwsr._core.checks import Numbers
+from jaxwsr._search.goal import Goal
+
+# What the kernels read of an instance: a pytree of arrays.
+Data = TypeVar("Data")
 
 
 class Candidate(NamedTuple):
@@ -22,6 +26,14 @@ class Candidate(NamedTuple):
 
     x: Array
     value: Array
+
+    def or_better(self, other: "Candidate") -> "Candidate":
+        """Return the better of two candidates, and this one if the other's value is NaN."""
+        gains = other.value > self.value
+        return Candidate._make(jnp.where(gains, b, a) for a, b in zip(self, other, strict=True))
+
+    def unless(self, infeasible: Array) -> "Candidate":
+        return self._replace(value=jnp.where(infeasible, -jnp.inf, self.value))
 
 
 class Split(NamedTuple):
@@ -32,8 +44,15 @@ class Split(NamedTuple):
     point: Array
 
 
+class Fault(enum.IntEnum):
+    """What was wrong with a user's function in some box."""
+
+    NAN = 1
+    NOT_MONOTONIC = 2
+
+
 class Verdict(NamedTuple):
-    """What a method found out about a box.
+    """What a kernel found out about a box.
 
     Attributes:
         box: The box, shrunk. If it held the optimum and that beats the threshold, it still does.
@@ -42,6 +61,9 @@ class Verdict(NamedTuple):
         rounding: How much of the bound is allowance for rounding; infinite if no split can help.
         split: How to branch.
         candidate: A promising point.
+        fault: If a user's function is watched, the `Fault` seen at that point, or 0.
+        set_aside: If constraints are tightened, the true bound of a box that is dropped for it, or
+            ``-inf``.
     """
 
     box: Array
@@ -49,63 +71,82 @@ class Verdict(NamedTuple):
     rounding: Array
     split: Split
     candidate: Candidate
+    fault: Array | None = None
+    set_aside: Array | None = None
 
 
-class Problem(Protocol):
+class Problem(abc.ABC):
     """A flat batch of maximisation problems.
 
     Attributes:
+        shape: The batch's shape, as the user gave it.
         x_unit: ``[instance, variable]``; the device's x times this is the user's.
         value_unit: ``[instance]``; likewise for values. Powers of two, so that scaling is exact.
+        runs_user_code: Whether its kernels do. The search then does not end, even at a time limit,
+            while one compiles or runs.
     """
 
+    shape: tuple[int, ...]
     x_unit: Floats
     value_unit: Floats
+    runs_user_code = False
 
-    def outset(self) -> tuple[Floats, Floats, Floats]:
+    @abc.abstractmethod
+    def fits(self, dtype: Dtype) -> Mask:
+        """Mark the instances whose numbers are within this arithmetic's range."""
+
+    @abc.abstractmethod
+    def outset(self, goal: Goal) -> tuple[Floats, Floats, Floats]:
         """Return a point, its value and a bound for every instance, without any search."""
 
+    @abc.abstractmethod
     def confirm(self, index: Indices, x: Floats) -> tuple[Floats, Floats]:
         """Move nearly feasible points into the feasible set, and give their values or ``-inf``."""
 
+    @abc.abstractmethod
     def doubt(self, index: Indices, x: Floats, value: Floats) -> Floats:
         """Return by how much rounding may have raised the values of confirmed points."""
 
+    @abc.abstractmethod
+    def describe(self, x: Floats) -> dict[str, Numbers]:
+        """Return what follows from each instance's point, with the instance axis first.
 
-class Method(Protocol):
-    """A way to bound boxes, each a flat vector of ``width`` numbers, for one problem.
+        ``power``, ``rates`` and ``sinr`` become the solution's fields, and the rest its details.
+        """
+
+    def error_for(self, fault: Fault, instance: int, x: Floats) -> Exception:
+        """Explain a fault that a kernel saw at the device's point x."""
+        return ValueError(f"{fault.name} in instance {instance}, at {x * self.x_unit[instance]}")
+
+
+class Kernels(abc.ABC, Generic[Data]):
+    """A way to bound the boxes of one problem.
 
     Compiled code is found again by comparing kernels, so each is a plain function or a frozen
-    dataclass. Open boxes are taken best first, unless ``oldest_first`` is set. If a kernel
-    ``runs_user_code``, the search does not end, even at a time limit, while one compiles or runs.
+    dataclass.
+
+    Attributes:
+        width: The numbers in a box, which is a flat vector.
+        examine: Takes data, a box and a threshold, and shrinks and bounds the box. Points worth no
+            more than the threshold may be cut off.
+        improve: Takes data and a point, and searches locally from there. There may be none.
+        starts: ``[start, variable]``, the points from which ``improve`` first searches.
+        oldest_first: Whether open boxes are taken by age, and not best first.
     """
 
     width: int
-    oldest_first: bool
-    runs_user_code: bool
+    examine: Callable[[Data, Array, Array], Verdict]
+    improve: Callable[[Data, Array], Candidate] | None = None
+    starts: Floats | None = None
+    oldest_first = False
 
-    def fits(self, dtype: np.dtype[Any]) -> Mask:
-        """Mark the instances whose numbers are within this arithmetic's range."""
+    @abc.abstractmethod
+    def load(self, index: Indices, dtype: Dtype) -> Data:
+        """Return the kernels' data for these instances, with the instance axis first."""
 
-    def load(self, index: Indices, dtype: np.dtype[Any]) -> Any:
-        """Return the kernels' data for these instances: a pytree with the instance axis first."""
-
-    def starts(self) -> Floats:
-        """Return the points, ``[start, variable]``, from which to search each instance locally."""
-
-    def roots(self, data: Any, x: Floats) -> tuple[Indices, Floats]:
+    @abc.abstractmethod
+    def roots(self, data: Data, x: Floats) -> tuple[Indices, Floats]:
         """Given data and incumbents, return boxes that hold an optimum, after their instances.
 
         An instance may have about as many as it has variables.
-        """
-
-    @property
-    def improve(self) -> Callable[[Any, Array], Candidate]:
-        """The kernel that takes data and a point, and searches locally from there."""
-
-    @property
-    def examine(self) -> Callable[[Any, Array, Array], Verdict]:
-        """The kernel that takes data, a box and a threshold, and shrinks and bounds the box.
-
-        Points worth no more than the threshold may be cut off.
         """

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxwsr._core.arrays import Dtype, Floats, Indices
 from jaxwsr._search.frontier import WHOLE, Boxes, Entries
-from jaxwsr._search.protocol import Floats, Indices
 
 # Python's objects for one entry, besides its row.
 _BOOKKEEPING_BYTES = 400
@@ -20,9 +20,7 @@ class StepwiseFrontier:
     round trip to the device that each step costs.
     """
 
-    def __init__(
-        self, width: int, dtype: np.dtype[Any], memory: int, oldest_first: bool = False
-    ) -> None:
+    def __init__(self, width: int, dtype: Dtype, memory: int, oldest_first: bool = False) -> None:
         self.capacity = max(1, memory // (width * dtype.itemsize + _BOOKKEEPING_BYTES))
         self._dtype, self._width, self._oldest_first = dtype, width, oldest_first
         self._heaps: dict[int, list[tuple[Any, ...]]] = {}

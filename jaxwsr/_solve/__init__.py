@@ -7,14 +7,17 @@ from typing import Any, Literal
 import numpy as np
 
 from jaxwsr._core import checks
-from jaxwsr._core.solution import Solution
+from jaxwsr._core.checks import Numbers
+from jaxwsr._core.solution import History, Solution
 from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._search.driver import Resources, choose_precisions, search
-from jaxwsr._search.history import History, Recorder
-from jaxwsr._search.ledger import Goal, Ledger
-from jaxwsr._search.protocol import Method
-from jaxwsr._solve import choice
-from jaxwsr.methods._base import Posed
+from jaxwsr._search.goal import Goal
+from jaxwsr._search.history import Recorder
+from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.protocol import Data, Kernels, Problem
+from jaxwsr._solve.choice import choose
+from jaxwsr.models._base import Model
+from jaxwsr.models._program.evaluator import Program
 
 _UNWEIGHTED = SumRate()
 _DEFAULT_RESOURCES = Resources()
@@ -64,7 +67,7 @@ def solve(
     """
     started = time.monotonic()
     _check_types(model, objective, resources)
-    recipe, settings = choice.choose(model, objective, method)
+    chosen = choose(model, objective, method)
     if precision not in (None, "float32", "float64"):
         raise ValueError(f"precision is {precision!r}; use 'float32', 'float64' or None")
     if not isinstance(history, bool | np.bool_ | str) or history not in (False, True, "stepwise"):
@@ -80,25 +83,26 @@ def solve(
 
     precisions = choose_precisions(precision, goal)
 
-    def run(method: Method, ledger: Ledger) -> None:
-        search(method, ledger, precisions, resources, progress)
+    def run(kernels: Kernels[Data], ledger: Ledger) -> None:
+        search(kernels, ledger, precisions, resources, progress)
 
-    problem = recipe.adapt(recipe.pose(model, objective), settings)
+    problem = chosen._pose(model, objective)
     everything = np.arange(math.prod(problem.shape))
     recorder = Recorder(len(everything), started, history == "stepwise") if history else None
     ledger = Ledger(problem, goal, recorder)
-    recipe.begin(problem, ledger)
     ledger.record(everything)
-    recipe.prove(problem, ledger, run, settings)
+    chosen._prove(problem, ledger, run)
     ledger.record(everything)
     return _assemble(problem, ledger)
 
 
-def _assemble(problem: Posed, ledger: Ledger) -> Solution:
-    def shaped(column: Any) -> Any:
+def _assemble(problem: Problem, ledger: Ledger) -> Solution:
+    def shaped(column: Numbers) -> Numbers:
         return column.reshape(problem.shape + column.shape[1:])
 
     details = {name: shaped(column) for name, column in problem.describe(ledger.x).items()}
+    if ledger.original_bound is not None:
+        details["original_bound"] = shaped(ledger.original_bound)
     recorder = ledger.recorder
     return Solution(
         x=shaped(ledger.x),
@@ -120,7 +124,7 @@ def _limit(name: str, value: float | None, *, whole: bool = False) -> float:
 
 def _check_types(model: object, objective: object, resources: object) -> None:
     for name, value, kind, example in (
-        ("model", model, choice.MODELS, "Network(gains, noise, max_power)"),
+        ("model", model, Model | Program, "Network(gains, noise, max_power)"),
         ("objective", objective, Objective, "SumRate(weights)"),
         ("resources", resources, Resources, "Resources(memory=2**30)"),
     ):

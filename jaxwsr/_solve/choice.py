@@ -1,49 +1,66 @@
-"""Every model and method that `solve` knows."""
+"""Every method that `solve` knows, and the choice among them."""
 
 from typing import Any
 
-from jaxwsr.methods import _efficiency_recipes as efficiency
-from jaxwsr.methods import _own_recipes as own
-from jaxwsr.methods import _published_recipes as published
-from jaxwsr.methods import _utility_recipes as utility
-from jaxwsr.methods._base import Recipe
-from jaxwsr.methods._prices import recipe as sum_rate
-from jaxwsr.methods._rate_region import recipes as region
-from jaxwsr.methods._sit import region as region_sit
+from jaxwsr._objectives import Objective
+from jaxwsr._search.protocol import Problem
+from jaxwsr.methods._base import Method
+from jaxwsr.methods._dinkelbach import Dinkelbach
+from jaxwsr.methods._interior_point import InteriorPoint
+from jaxwsr.methods._max_min import MaxMin
+from jaxwsr.methods._mixed.filling import WaterFilling
+from jaxwsr.methods._mixed.method import LookAhead, Mmp, Monotonic
+from jaxwsr.methods._mixed.slopes import Slopes
+from jaxwsr.methods._polyblock.method import Polyblock
+from jaxwsr.methods._prices.efficiency import EfficiencyPrices
+from jaxwsr.methods._prices.method import InterferencePrices
+from jaxwsr.methods._rate_region.method import LinearRelaxation
+from jaxwsr.methods._sinr.method import Sinr
+from jaxwsr.methods._sit.method import Sit
+from jaxwsr.methods._spectral.method import Spectral
 from jaxwsr.models._base import Model
-from jaxwsr.models._network import Network
-from jaxwsr.models._program.problem import Program
+from jaxwsr.models._program.evaluator import Program
 
-MODELS: tuple[type, ...] = (Network, Model, Program)
 # ``method="auto"`` takes the first that applies, so the fastest come first.
-RECIPES = (
-    sum_rate.RECIPE,
-    utility.MAX_MIN,
-    utility.FAIR,
-    efficiency.GLOBAL,
-    efficiency.SUM,
-    efficiency.ANTENNAS,
-    utility.LOOK_AHEAD,
-    utility.MMP,
-    utility.MONOTONIC,
-    efficiency.DINKELBACH,
-    *published.RECIPES,
-    *own.RECIPES,
-    region.RECIPE,
-    region_sit.RECIPE,
-)
+METHODS: list[type[Method[Any]]] = [
+    InterferencePrices,
+    MaxMin,
+    InteriorPoint,
+    EfficiencyPrices,
+    Slopes,
+    WaterFilling,
+    LookAhead,
+    Mmp,
+    Monotonic,
+    Dinkelbach,
+    Spectral,
+    Sinr,
+    Polyblock,
+    LinearRelaxation,
+    Sit,
+]
 
 
-def choose(model: object, objective: object, method: object) -> tuple[Recipe, Any]:
-    """Return the recipe that ``method`` names, and its settings."""
-    usable = [recipe for recipe in RECIPES if recipe.applies(model, objective)]
-    for recipe in usable:
-        if isinstance(method, str) and method in ("auto", recipe.name):
-            return recipe, recipe.settings()
-        if method is not None and isinstance(method, recipe.settings):
-            return recipe, method
-    task = f"{type(objective).__name__} on this {type(model).__name__}"
+def choose(model: Model | Program, objective: Objective, method: object) -> Method[Problem]:
+    """Return the method that a user named or passed, if it applies."""
+    if isinstance(method, Method) and method._applies(model, objective):
+        return method
+    usable = []
+    for kind in METHODS:
+        if kind._applies(model, objective):
+            if isinstance(method, str) and method in ("auto", kind._name):
+                return kind()
+            usable.append(kind._name)
+
+    task = "this program"
+    if isinstance(model, Model):
+        task = f"{type(objective).__name__} on this {type(model).__name__}"
+        if not usable and not model._is_plain():
+            raise ValueError(
+                "the network has an infinite gain or listens_to, which this objective and method "
+                "do not support; use SumRate with method='auto'"
+            )
     if not usable:
         raise ValueError(f"no method solves {task}; choose another objective")
-    names = list(dict.fromkeys(["auto", *(recipe.name for recipe in usable)]))
+    names = list(dict.fromkeys(["auto", *usable]))
     raise ValueError(f"method {method!r} does not apply to {task}; use one of {names}")

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from jaxwsr._core import checks
 from jaxwsr._core.contradiction import ContradictionError
 from jaxwsr._core.solution import Solution
-from jaxwsr._objectives import Objective
 from jaxwsr._solve import solve
-from jaxwsr.models._program.problem import Program
+from jaxwsr.models._program.evaluator import Program
 
 
 def maximize(
@@ -58,7 +57,7 @@ def maximize(
     program = Program(objective, constraints, lower, upper, parameters)
     precision = "float64" if precision is None else precision
     try:
-        solution = solve(program, Objective(), method=method, precision=precision, **options)
+        solution = solve(program, method=method, precision=precision, **options)
     except ContradictionError as error:
         raise ValueError(
             f"the program is not mixed monotonic: {error}; each function must rise in x and fall "

@@ -10,15 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr import _objectives
 from jaxwsr._core import checks
 from jaxwsr._core.batch import pick
 from jaxwsr._objectives import Objective
 from jaxwsr.files._channel_file import ChannelFile
 from jaxwsr.files._variable import Array
-from jaxwsr.models import _network
-from jaxwsr.models._base import Model
-from jaxwsr.models._network import Network
+from jaxwsr.models._network.network import Network
 
 # An argument with more numbers than this is recorded by its hash.
 _MOST_SPELLED_OUT = 256
@@ -41,7 +38,7 @@ class Batch:
         shapes = {"model": self.model.batch_shape}
         if self.file:
             shapes["gains"] = self.file.batch_shape
-        shapes |= _objectives.batch_shapes(self.objective, self.model.links)
+        shapes |= self.objective._batch_shapes(self.model.links)
         return checks.common_batch(shapes)
 
     @property
@@ -50,20 +47,18 @@ class Batch:
 
     def whole(self) -> tuple[Any, Objective]:
         """Return all instances, in the batch's shape."""
-        model = _with_gains(self.model, self.file.read()) if self.file else self.model
+        model = self.model._with(gains=self.file.read()) if self.file else self.model
         return model, self.objective
 
     def take(self, index: Array) -> tuple[Any, Objective]:
         """Return these instances as a flat batch."""
-        objective = _objectives.take(self.objective, self.shape, self.model.links, index)
-        if isinstance(self.model, Model):
-            return self.model._take(self.shape, index), objective
-        network = _network.take(self.model, self.shape, index)
+        objective = self.objective._take(self.shape, self.model.links, index)
+        model = self.model._take(self.shape, index)
         if self.file:
             shape = self.file.batch_shape
             places = pick(np.arange(math.prod(shape)).reshape(shape), self.shape, index)
-            network = _with_gains(network, self.file.take(places))
-        return network, objective
+            model = model._with(gains=self.file.take(places))
+        return model, objective
 
     def fingerprint(self) -> dict[str, Any]:
         """Return the objective's name and every argument, as JSON values.
@@ -71,7 +66,7 @@ class Batch:
         Arguments at their defaults are left out, so a new one does not disown older results.
         """
         record: dict[str, Any] = {"objective": type(self.objective).__name__}
-        if isinstance(self.model, Model):
+        if not isinstance(self.model, Network):
             record["model"] = type(self.model).__name__
         for part in self.model, self.objective:
             for name, parameter in inspect.signature(type(part)).parameters.items():
@@ -90,10 +85,6 @@ def is_hashed(recorded: Any) -> bool:
     """Tell whether a fingerprint has only the hash of this argument, or of a part of it."""
     parts = recorded if isinstance(recorded, list) else [recorded]
     return any(isinstance(part, dict) for part in parts)
-
-
-def _with_gains(network: Network, gains: Array) -> Network:
-    return dataclasses.replace(network, gains=gains)
 
 
 def _recorded(value: Any) -> Any:

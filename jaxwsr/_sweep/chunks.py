@@ -29,7 +29,7 @@ class Chunk:
     is_repeat: bool = False
 
 
-class Schedule:
+class ChunkPlan:
     """Sizes chunks by the pace of the last ones.
 
     A hard instance must not hold back the finished work of its chunk. So a chunk is cut off, and

@@ -14,10 +14,11 @@ import numpy as np
 from jaxwsr._core import checks
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import Objective, SumRate
-from jaxwsr._solve import choice, solve
+from jaxwsr._solve import solve
+from jaxwsr._solve.choice import choose
 from jaxwsr._sweep import settings
 from jaxwsr._sweep.batch import Batch
-from jaxwsr._sweep.chunks import Schedule, largest_chunk
+from jaxwsr._sweep.chunks import ChunkPlan, largest_chunk
 from jaxwsr._sweep.journal import Journal
 from jaxwsr._sweep.meter import Meter
 from jaxwsr._sweep.runners import InProcess, OnDask, Runner
@@ -27,7 +28,7 @@ from jaxwsr._sweep.task import Task
 from jaxwsr.files import _results
 from jaxwsr.files._variable import Array
 from jaxwsr.models._base import Model
-from jaxwsr.models._network import Network
+from jaxwsr.models._network.network import Network
 
 # A million channels of 20 links at 25 SNRs stay below it. Results take about 32 bytes for each.
 MOST_POWERS = 2**29
@@ -37,7 +38,7 @@ _UNWEIGHTED = SumRate()
 
 
 def sweep(
-    model: Network | Model,
+    model: Model,
     objective: Objective = _UNWEIGHTED,
     *,
     out: str | os.PathLike[str],
@@ -60,7 +61,7 @@ def sweep(
         client: A ``distributed.Client`` whose workers do the solving. By default, this process.
         **options: Those of `solve`. ``time_limit`` is for this call.
     """
-    if not isinstance(model, Network | Model):
+    if not isinstance(model, Model):
         raise TypeError(
             f"model is of type {type(model).__name__}; pass jaxwsr.Network(gains, noise, max_power)"
         )
@@ -69,7 +70,7 @@ def sweep(
     if client is not None and getattr(options.get("resources"), "devices", None):
         raise ValueError("each worker uses its own devices; leave them out of resources")
     solution = run(Batch(model, objective), Path(out), options, overwrite, nullcontext(client), {})
-    return _described(model, objective, solution) if isinstance(model, Model) else solution
+    return solution if isinstance(model, Network) else _described(model, objective, solution)
 
 
 def run(
@@ -116,8 +117,8 @@ def run(
 
 def _described(model: Model, objective: Objective, solution: Solution) -> Solution:
     """Restore what a result file cannot hold: the details, and that a field is absent."""
-    recipe, _ = choice.choose(model, objective, "auto")
-    found = recipe.pose(model, objective).describe(solution.x.reshape(-1, solution.x.shape[-1]))
+    problem = choose(model, objective, "auto")._pose(model, objective)
+    found = problem.describe(solution.x.reshape(-1, solution.x.shape[-1]))
     details = {name: a.reshape(solution.value.shape + a.shape[1:]) for name, a in found.items()}
     fields = {name: details.pop(name, None) for name in ("power", "rates", "sinr")}
     return dataclasses.replace(solution, **fields, details=details)
@@ -149,7 +150,7 @@ def _work(
     meter: Meter,
 ) -> None:
     """Keep the runner busy, and save what it finishes, until all is done or the time is up."""
-    schedule = Schedule(tally.queue(), batch.model.links)
+    schedule = ChunkPlan(tally.queue(), batch.model.links)
     while time.monotonic() < deadline + _GRACE_SECONDS:
         slots = runner.slots()
         # Even with no worker one task goes out, since that makes an adaptive cluster grow.

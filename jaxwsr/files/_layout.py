@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from jaxwsr.files._formats import listing
 from jaxwsr.files._variable import Array, FileError, Variable
-from jaxwsr.models._network.system import MOST_LINKS
+from jaxwsr.models._system import MOST_LINKS
 
 
 class Layout(NamedTuple):

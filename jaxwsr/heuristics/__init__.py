@@ -17,7 +17,7 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr.heuristics import _direct, _geometric, _pricing, _wmmse
 from jaxwsr.heuristics._allocate import allocate, iteration_count
 from jaxwsr.heuristics._reweighting import reweighted_relaxation
-from jaxwsr.models._network import Network
+from jaxwsr.models._network.network import Network
 
 __all__ = [
     "best_link",

@@ -12,11 +12,11 @@ from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
+from jaxwsr._core.batch import pages
 from jaxwsr._core.checks import Numbers
 from jaxwsr.heuristics import _instance
 from jaxwsr.heuristics._instance import Instance
-from jaxwsr.models import _network
-from jaxwsr.models._network import Network, repair
+from jaxwsr.models._network.network import Network, per_link_argument
 
 # Gains to work on at a time: few enough for a CPU's cache, and enough to occupy an accelerator.
 _CPU_PAGE, _ACCELERATOR_PAGE = 2**15, 2**21
@@ -40,13 +40,10 @@ def allocate(
         start: The user's first powers; by default, full power.
         settings: Hashable values that the compiled code depends on.
     """
-    weights = _network.per_link_argument(network, "weights", weights)
+    weights = per_link_argument(network, "weights", weights)
     _instance.require_plain(network, who)
     _instance.require_no_min_rate(network, who)
-    if start is None:
-        start = _network.power_limit(network)
-    else:
-        start = _network.per_link_argument(network, "start", start)
+    start = network._limits.most() if start is None else per_link_argument(network, "start", start)
     shape = checks.common_batch(
         {"network": network.batch_shape, "weights": weights.shape[:-1], "start": start.shape[:-1]}
     )
@@ -54,7 +51,9 @@ def allocate(
     weights, start = _instance.flat(weights, shape, 1), _instance.flat(start, shape, 1)
     # The last operand reveals an enclosing jit, which traces the rule even on constants.
     if checks.is_traced(rule, network, weights, start, jnp.negative(0.0)):
-        instances, unit = _instance.scale(network, weights.reshape(*shape, network.links), shape)
+        instances, unit = _instance.instances_of(
+            network, weights.reshape(*shape, network.links), shape
+        )
         power = run(instances, _instance.share_of(start, unit)) * unit
         # A traced minimum rate cannot raise an error, and must not be ignored in silence.
         unmet = (network.min_rate * np.ones(network.links) > 0).any(-1, keepdims=True)
@@ -62,12 +61,11 @@ def allocate(
 
     power = np.empty_like(weights)
     size = _page_size(len(power), network.links)
-    for first in range(0, len(power), size):
-        index = np.minimum(np.arange(first, first + size), len(power) - 1)
-        page = _network.take(network, shape, index)
-        instances, unit = _instance.scale(page, weights[index], (size,))
+    for index in pages(len(power), size, filled=True):
+        page = network._take(shape, index)
+        instances, unit = _instance.instances_of(page, weights[index], (size,))
         share = np.asarray(run(instances, _instance.share_of(start[index], unit)), np.float64)
-        power[index] = repair.within_budgets(page, share * unit)
+        power[index] = page._limits.within_budgets(share * unit)
     return power.reshape(*shape, network.links)
 
 

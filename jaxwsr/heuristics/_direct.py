@@ -1,11 +1,11 @@
 """The rules that need no first powers, for one scaled instance."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxwsr._core.coupled import solve_coupled
 from jaxwsr.heuristics._instance import Instance, ratio
 from jaxwsr.heuristics._roots import crossing
-from jaxwsr.models._network import feasibility
 
 
 def full_power(_: Instance, full: Array) -> Array:
@@ -22,9 +22,7 @@ def max_min_sinr(instance: Instance, full: Array) -> Array:
     need = ratio(instance.weight, instance.direct)
 
     def least_power(level: Array) -> tuple[Array, Array]:
-        system = feasibility.augmented(level * need[:, None] * instance.cross, level * need)
-        system, pivots = lax.scan(feasibility.eliminate, system, jnp.arange(len(full)))
-        return system[:, -1], (pivots > 0).all()
+        return solve_coupled(level * need[:, None] * instance.cross, level * need)
 
     def excess(level: Array) -> Array:
         # The load has a pole close to the answer, where its reciprocal is nearly linear.

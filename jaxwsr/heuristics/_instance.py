@@ -1,31 +1,25 @@
 """A sum-rate problem as heuristics, policies and losses see it: scaled, and differentiable."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import array_module
 from jaxwsr._core.checks import Numbers
-from jaxwsr.models import _network
-from jaxwsr.models._network import Network
+from jaxwsr.models._network.network import Network
+from jaxwsr.models._network.scaled import Scaled, scale
 
 # The derivative of a quotient squares the divisor, and these squares still fit in float32.
 TINY, _LARGEST_SNR = 1e-18, 1e16
 
 
-class Instance(NamedTuple):
-    """One problem, in units where the noise and the most power that a link can use are 1.
+class Instance(Scaled):
+    """One scaled problem, with formulas that can be differentiated.
 
-    Link k has the SINR ``direct[k] p[k] / (1 + cross[k] @ p)``, its gap included. The methods take
-    powers as ``[..., link]``, and a batch of problems goes through ``vmap``.
-
-    Attributes:
-        direct: ``[link]``.
-        cross: ``[rx, tx]``, with self-interference on the diagonal.
-        weight: ``[link]``, at most 1, and 0 for a link that nothing can be gained from.
-        budget: ``[row, link]``, for ``budget @ p <= 1``.
+    It has ``direct``, ``cross``, ``weight`` and ``budget``, which may have no rows. A link that
+    nothing can be gained from has the weight 0. The methods take powers as ``[..., link]``, and a
+    batch of problems goes through ``vmap``.
     """
 
     direct: Array
@@ -116,21 +110,21 @@ def over_noise(network: Network) -> Network:
     return Network(**fields)
 
 
-def scale(network: Network, weights: Numbers, shape: tuple[int, ...]) -> tuple[Instance, Numbers]:
+def instances_of(
+    network: Network, weights: Numbers, shape: tuple[int, ...]
+) -> tuple[Instance, Numbers]:
     """Return a batch of this shape as flat instances, and their units of power.
 
     Outside a JAX transformation the scaling is done in float64.
     """
-    xp = _network.array_module(network, weights)
-    unit = _network.power_limit(network)
-    direct, cross = _network.split_gains(over_noise(network))
-    direct, cross = direct * unit / network.sinr_gap, cross * unit[..., None, :]
+    xp = array_module(network, weights)
+    unit = network._limits.most()
+    scaled = scale(over_noise(network), unit)
+    direct, cross = scaled.direct, scaled.cross
     _check_range(direct, cross)
     weights = xp.where(direct > 0, weights, 0)
     heaviest = weights.max(-1, keepdims=True)
-    shares, limits = _network.budget_rows(network)
-    binds = ((limits > 0) & xp.isfinite(limits))[..., None]
-    budget = binds * shares * unit[..., None, :] / xp.where(binds, limits[..., None], 1)
+    budget = np.zeros((0, network.links)) if scaled.budget is None else scaled.budget
 
     instances = Instance(
         direct=flat(direct, shape, 1),
@@ -144,13 +138,13 @@ def scale(network: Network, weights: Numbers, shape: tuple[int, ...]) -> tuple[I
 def flat(array: Numbers, shape: tuple[int, ...], core: int) -> Numbers:
     """Spell out the batch axes before the last ``core`` axes, and merge them into one."""
     tail = array.shape[array.ndim - core :]
-    full = _network.array_module(array).broadcast_to(array, shape + tail)
+    full = array_module(array).broadcast_to(array, shape + tail)
     return full.reshape(int(np.prod(shape)), *tail)
 
 
 def share_of(power: Numbers, unit: Numbers) -> Numbers:
     """Return powers as shares of their units, and 0 for a link that has no power."""
-    xp = _network.array_module(power, unit)
+    xp = array_module(power, unit)
     return xp.where(unit > 0, power, 0) / xp.where(unit > 0, unit, 1)
 
 

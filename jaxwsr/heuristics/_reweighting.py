@@ -8,13 +8,14 @@ from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import array_module
 from jaxwsr._core.checks import Numbers
+from jaxwsr._core.coupled import solve_coupled
 from jaxwsr.heuristics import _direct
 from jaxwsr.heuristics._allocate import allocate, iteration_count
 from jaxwsr.heuristics._instance import Instance, capped_ratio, matmul, ratio
-from jaxwsr.methods._sinr.method import Relaxation
-from jaxwsr.models import _network
-from jaxwsr.models._network import Network, feasibility
+from jaxwsr.methods._spectral.relaxations import Relaxation
+from jaxwsr.models._network.network import Network, per_link_argument
 
 # Steps on each program. It starts from the last one's answer, so it needs few.
 _STEPS = 20
@@ -41,12 +42,12 @@ def reweighted_relaxation(
         array([2., 0.])
     """
     checks.choice("relaxation", relaxation, get_args(Relaxation))
-    weights = _network.per_link_argument(network, "weights", weights)
+    weights = per_link_argument(network, "weights", weights)
     if relaxation == "total":
         # A limit that the others imply, so that the rule finds it as its first budget.
-        total = _network.power_limit(network).sum(-1)
+        total = network._limits.most().sum(-1)
         if network.total_power is not None:
-            total = _network.array_module(network).minimum(total, network.total_power)
+            total = array_module(network).minimum(total, network.total_power)
         network = Network(**vars(network) | {"total_power": total})
     settings = {"iterations": iteration_count(iterations), "relaxation": relaxation}
     return allocate("reweighted_relaxation", Partial(_relax), network, weights, start, **settings)
@@ -78,10 +79,8 @@ def _relax(instance: Instance, start: Array, *, iterations: int, relaxation: Rel
     first = start, instance.weight, instance.sinr(start)
     power, _, sinr = lax.fori_loop(0, iterations, reweight, first)
     need = ratio(sinr, instance.direct)
-    system = feasibility.augmented(need[:, None] * instance.cross, need)
-    system, pivots = lax.scan(feasibility.eliminate, system, jnp.arange(len(start)))
-    least = jnp.where((pivots > 0).all(), system[:, -1], power)
-    return instance.within_budgets(least.clip(0, 1))
+    least, exists = solve_coupled(need[:, None] * instance.cross, need)
+    return instance.within_budgets(jnp.where(exists, least, power).clip(0, 1))
 
 
 def _noise_stand_in(instance: Instance, start: Array, relaxation: Relaxation) -> Array:

@@ -13,7 +13,7 @@ from jaxwsr._objectives import SumRate
 from jaxwsr._scoring import audit
 from jaxwsr.heuristics import _instance
 from jaxwsr.heuristics._instance import Instance
-from jaxwsr.models._network import Network
+from jaxwsr.models._network.network import Network
 
 # A constraint with more than this share of its limit to spare gets no multiplier.
 _NEARLY_ACTIVE = 0.05
@@ -51,7 +51,7 @@ def optimal_value(network: Network, objective: SumRate, solution: Solution) -> A
 @jax.jit
 def _lagrangians(network: Network, weights: Array, power: Array) -> Array:
     shape = power.shape[:-1]
-    instances, unit = _instance.scale(network, weights, shape)
+    instances, unit = _instance.instances_of(network, weights, shape)
     return jax.vmap(_lagrangian)(
         instances._replace(weight=_instance.flat(weights / math.log(2), shape, 1)),
         _instance.flat(network.min_rate * np.full(network.links, math.log(2)), shape, 1),

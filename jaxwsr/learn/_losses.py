@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import array_module
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
 from jaxwsr._scoring import audit
 from jaxwsr.heuristics import _instance
-from jaxwsr.models import _network
-from jaxwsr.models._network import Network
+from jaxwsr.models._network import signals
+from jaxwsr.models._network.network import Network, per_link_argument
 
 # Added to each share of the limit, so that a wrong 0 or 1 has a finite loss.
 _SMOOTHING = 1e-4
@@ -68,8 +69,8 @@ def imitation(
         array([0. , 0. , 9.2])
     """
     power, best, weights = _checked(network, power, optimum, objective)
-    xp = _network.array_module(network, power, best, weights)
-    unit = _network.power_limit(network)
+    xp = array_module(network, power, best, weights)
+    unit = network._limits.most()
     wanted, chosen = (_instance.share_of(p, unit).clip(0, 1) for p in (best, power))
     divergence: Numbers = sum(
         (a + _SMOOTHING) * xp.log((a + _SMOOTHING) / (b + _SMOOTHING))
@@ -80,9 +81,9 @@ def imitation(
 
 
 def _regret(network: Network, power: Numbers, best: Numbers, weights: Numbers) -> Numbers:
-    xp = _network.array_module(network, power, best, weights)
+    xp = array_module(network, power, best, weights)
     network = _instance.over_noise(network)
-    value, optimum = ((weights * _network.rates(network, p)).sum(-1) for p in (power, best))
+    value, optimum = ((weights * signals.rates(network, p)).sum(-1) for p in (power, best))
     return xp.where(optimum > 0, optimum - value, 0) / xp.where(optimum > 0, optimum, 1)
 
 
@@ -95,8 +96,8 @@ def _checked(
     if isinstance(optimum, Solution):
         audit.require_solved(network, weights, optimum)
         optimum = optimum.x
-    best = _network.array_module(optimum).nan_to_num(optimum, posinf=np.inf)
-    best = _network.per_link_argument(network, "optimum", best)
-    chosen = _network.per_link_argument(network, "power", power)
+    best = array_module(optimum).nan_to_num(optimum, posinf=np.inf)
+    best = per_link_argument(network, "optimum", best)
+    chosen = per_link_argument(network, "power", power)
     checks.common_batch({"power": chosen.shape[:-1], "optimum": best.shape[:-1]})
     return chosen, best, weights

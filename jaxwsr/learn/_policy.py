@@ -17,7 +17,7 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr.heuristics._allocate import allocate
 from jaxwsr.heuristics._instance import Instance
 from jaxwsr.learn import _archive
-from jaxwsr.models._network import Network
+from jaxwsr.models._network.network import Network
 
 Parameters = dict[str, Any]
 # The shape of each parameter, and the spread of its first values for an input of unit size.

@@ -21,8 +21,8 @@ from jaxwsr.heuristics import _instance
 from jaxwsr.learn._graph import GraphNetwork
 from jaxwsr.learn._losses import imitation, regret
 from jaxwsr.learn._policy import Policy, propose
-from jaxwsr.models import _network
-from jaxwsr.models._network import Network
+from jaxwsr.models._network import signals
+from jaxwsr.models._network.network import Network
 
 Loss = Callable[[Network, Any, Any, SumRate], Any]
 _Indices = NDArray[np.intp]
@@ -132,7 +132,7 @@ def _dataset(
 
     def examples(index: _Indices) -> _Examples:
         return _Examples(
-            _instance.over_noise(_network.take(network, shape, index)),
+            _instance.over_noise(network._take(shape, index)),
             SumRate(weights[index]),
             None if optima is None else optima[index],
         )
@@ -156,7 +156,7 @@ def _default_loss(*arguments: Any) -> Numbers:
 
 def _sum_rate_loss(network: Network, power: Array, _: None, objective: SumRate) -> Numbers:
     """Return minus the sum rate, over the best candidate's so that all channels count the same."""
-    value = (objective.weights * _network.rates(network, power)).sum(-1)
+    value = (objective.weights * signals.rates(network, power)).sum(-1)
     return -_instance.ratio(value, lax.stop_gradient(value.max(0)))
 
 
@@ -208,7 +208,7 @@ def _update(
 
 def _mean_loss(loss: Loss, batch: _Examples, policy: Policy) -> Array:
     network, objective, optimum = batch
-    instances, unit = _instance.scale(network, objective.weights, network.batch_shape)
+    instances, unit = _instance.instances_of(network, objective.weights, network.batch_shape)
     power = jax.vmap(propose, (None, 0), 1)(policy, instances) * unit
     losses: Array = loss(network, power, optimum, objective)
     if np.shape(losses) != power.shape[:-1]:
@@ -225,7 +225,7 @@ def _validate(policy: Policy, unseen: _Examples) -> dict[str, float]:
         return {}
 
     def mean_value(power: Numbers) -> float:
-        return float((objective.weights * _network.rates(network, power)).sum(-1).mean())
+        return float((objective.weights * signals.rates(network, power)).sum(-1).mean())
 
     value = mean_value(policy(network, objective.weights))
     if optimum is None:

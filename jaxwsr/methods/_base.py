@@ -1,47 +1,67 @@
-"""How a method is offered to `solve`."""
+"""What `solve` asks of a method."""
 
-import dataclasses
-from collections.abc import Callable
-from types import NoneType
-from typing import Any, Protocol, TypeAlias
+import abc
+from types import UnionType
+from typing import Any, ClassVar, Generic, Protocol, TypeVar, cast
 
+from jaxwsr._objectives import Objective
 from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Floats, Method, Problem
+from jaxwsr._search.protocol import Data, Kernels, Problem
+from jaxwsr.models._base import Model
+from jaxwsr.models._catalogue import system_of
+from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._program.evaluator import Program
+from jaxwsr.models._program.problem import ProgramProblem
+from jaxwsr.models._system import RateSystem
 
-# Runs the search loop with the caller's precision, resources and progress bar.
-Run: TypeAlias = Callable[[Method, Ledger], None]
-
-
-class Posed(Problem, Protocol):
-    """A problem made from a user's model and objective, whose batch has this ``shape``."""
-
-    shape: tuple[int, ...]
-
-    def describe(self, x: Floats) -> dict[str, Any]:
-        """Return what follows from each instance's point, with the instance axis first.
-
-        ``power``, ``rates`` and ``sinr`` become the solution's fields, and the rest its details.
-        """
+Posed = TypeVar("Posed", bound=Problem)
 
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Recipe:
-    """One way to solve one kind of problem.
+class Run(Protocol):
+    def __call__(self, kernels: Kernels[Data], ledger: Ledger, /) -> None:
+        """Run the search loop with the caller's precision, resources and progress bar."""
 
-    Attributes:
-        name: What users pass as ``method``.
-        applies: Tells whether it can solve a model with an objective.
-        pose: Checks and scales them.
-        prove: Given the problem, its ledger, a `Run` and the settings, fills the ledger.
-        settings: The class of its settings, whose instances users may pass in place of the name.
-        adapt: Given the posed problem and the settings, returns the problem that they make of it.
-        begin: Given the problem and its ledger, does any part of the outset that can take long.
-    """
 
-    name: str
-    applies: Callable[[Any, Any], bool]
-    pose: Callable[[Any, Any], Posed]
-    prove: Callable[[Any, Ledger, Run, Any], None]
-    settings: type = NoneType
-    adapt: Callable[[Any, Any], Posed] = lambda problem, _: problem
-    begin: Callable[[Any, Ledger], None] = lambda problem, ledger: None
+class Method(abc.ABC, Generic[Posed]):
+    """One way to prove optima. Its class says where it applies, and its fields are its settings."""
+
+    # What users pass as ``method``.
+    _name: ClassVar[str] = "auto"
+    # What a model's system, and the objective, must be a subclass of.
+    _system: ClassVar[type] = RateSystem
+    _objective: ClassVar[type | UnionType] = Objective
+    # Whether it also takes networks with infinite gains or multicast, and programs of `maximize`.
+    _takes_any_network: ClassVar[bool] = False
+    _takes_programs: ClassVar[bool] = False
+
+    @classmethod
+    def _applies(cls, model: Model | Program, objective: Objective) -> bool:
+        if isinstance(model, Program):
+            return cls._takes_programs
+        return (
+            issubclass(system_of(model), cls._system)
+            and isinstance(objective, cls._objective)
+            and (model._has_power or not objective._needs_power)
+            and (cls._takes_any_network or model._is_plain())
+        )
+
+    def _pose(self, model: Model | Program, objective: Objective) -> Posed:
+        """Check and scale the problem."""
+        if isinstance(model, Program):
+            return cast(Posed, ProgramProblem(model))
+        return cast(Posed, ModelProblem(model, objective, system_of(model)))
+
+    @abc.abstractmethod
+    def _prove(self, problem: Posed, ledger: Ledger, run: Run) -> None:
+        """Enter points and bounds in the ledger, until its goal is met or stops the work."""
+
+
+class BranchAndBound(Method[Posed]):
+    """A method that leaves the proof to the search loop."""
+
+    @abc.abstractmethod
+    def _kernels(self, problem: Posed) -> Kernels[Any]:
+        """Return what bounds the problem's boxes."""
+
+    def _prove(self, problem: Posed, ledger: Ledger, run: Run) -> None:
+        run(self._kernels(problem), ledger)

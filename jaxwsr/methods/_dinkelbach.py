@@ -6,78 +6,77 @@ that priced sum rate, however loose, bounds the efficiency too. Its best point g
 """
 
 import dataclasses
+from typing import Any, cast
 
 import numpy as np
 
-from jaxwsr._objectives import PricedRate
-from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Indices, Method
-from jaxwsr.methods._base import Posed, Run
-from jaxwsr.methods._mixed.settings import Bisection, Mmp, Monotonic
-from jaxwsr.methods._prices.method import PriceMethod
-from jaxwsr.methods._rounds import may_go_on
-from jaxwsr.methods._utility_recipes import mixed_method
-from jaxwsr.models._network import Network
-from jaxwsr.models._network.rate_bounds import NetworkSystem
-from jaxwsr.models._network.system import PowerControl
-from jaxwsr.models._powered import MARGIN
-from jaxwsr.models._problem import Utility
+from jaxwsr._core.arrays import MARGIN, Indices
+from jaxwsr._objectives import GlobalEfficiency, PricedRate
+from jaxwsr._search.ledger import ALL, Ledger
+from jaxwsr.methods._base import BranchAndBound, Method, Run
+from jaxwsr.methods._mixed.method import Bisection, LookAhead, Mmp, Monotonic
+from jaxwsr.methods._prices.method import InterferencePrices
+from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._system import RateSystem
 
-_INNER = {"auto": None, "mmp": Mmp(), "monotonic": Monotonic()}
+_INNER: dict[str, BranchAndBound[Any]] = {
+    "auto": LookAhead(),
+    "mmp": Mmp(),
+    "monotonic": Monotonic(),
+}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Dinkelbach:
+class Dinkelbach(Method[ModelProblem[RateSystem[Any, Any]]]):
     """Method ``"dinkelbach"``: global efficiency as a sequence of sum rates with a price on power.
 
     Attributes:
         inner: The method for those: ``"auto"``, ``"mmp"``, ``"monotonic"``, or the settings of one.
     """
 
+    _name, _objective = "dinkelbach", GlobalEfficiency
     inner: str | Mmp | Monotonic = "auto"
 
     def __post_init__(self) -> None:
         if not isinstance(self.inner, Bisection) and self.inner not in tuple(_INNER):
             raise ValueError(f"inner is {self.inner!r:.60}; use one of {list(_INNER)}")
 
-
-def prove(problem: Utility, ledger: Ledger, run: Run, settings: Dinkelbach) -> None:
-    inner = _INNER[settings.inner] if isinstance(settings.inner, str) else settings.inner
-    if isinstance(inner, Monotonic) and not isinstance(problem.system, NetworkSystem):
-        raise ValueError("inner='monotonic' applies only to a Network; use 'auto' or 'mmp'")
-    index = np.arange(len(ledger.value))
-    while len(index := index[may_go_on(ledger, index)]):
-        before = ledger.value[index]
-        _round(problem, ledger, run, inner, index)
-        index = index[ledger.value[index] > before]
+    def _prove(self, problem: ModelProblem[RateSystem[Any, Any]], ledger: Ledger, run: Run) -> None:
+        inner = _INNER[self.inner] if isinstance(self.inner, str) else self.inner
+        if self.inner == "auto" and isinstance(problem.system, NetworkSystem):
+            inner = InterferencePrices()
+        if not isinstance(problem.system, inner._system):
+            raise ValueError("inner='monotonic' applies only to a Network; use 'auto' or 'mmp'")
+        index = np.arange(len(ledger.value))
+        while len(index := index[ledger.may_go_on(index)]):
+            before = ledger.value[index]
+            _round(problem, ledger, run, inner, index)
+            index = index[ledger.value[index] > before]
 
 
 def _round(
-    problem: Utility, ledger: Ledger, run: Run, inner: Bisection | None, index: Indices
+    problem: ModelProblem[RateSystem[Any, Any]],
+    ledger: Ledger,
+    run: Run,
+    inner: BranchAndBound[Any],
+    index: Indices,
 ) -> None:
     """Solve the priced problems to half the tolerance, so that a small gain is a proof."""
-    objective, efficiency = problem.take(index), np.maximum(ledger.value[index], 0)
+    objective = cast(GlobalEfficiency, problem.take(index))
+    efficiency = np.maximum(ledger.value[index], 0)
     static = objective.static_power[:, None]
     # Rounding in these coefficients must not lower the priced problem's optimum.
     price = efficiency[:, None] * objective.inefficiency / static * (1 - MARGIN / 256)
-    model, priced = problem.system.take(index), PricedRate((1 + MARGIN / 256) / static, price)
-    posed: Posed
-    method: Method
-    if inner is None and isinstance(model, Network):
-        posed = PowerControl(model, priced)
-        method = PriceMethod(posed)
-    else:
-        posed = Utility(model, priced)
-        method = mixed_method(posed, inner)
-    goal = ledger.goal
-    found = Ledger(posed, dataclasses.replace(goal, atol=goal.atol / 2, rtol=goal.rtol / 2))
-    found.boxes[:] = ledger.boxes[index]
+    posed = inner._pose(problem.system.take(index), PricedRate((1 + MARGIN / 256) / static, price))
+    found = Ledger(posed, ledger.goal.halved())
+    found.spend(ALL, ledger.boxes[index])
     known = np.flatnonzero(ledger.value[index] > -np.inf)
     found.accept(known, ledger.x[index[known]])
-    run(method, found)
+    run(inner._kernels(posed), found)
 
-    ledger.boxes[index] = found.boxes
-    ledger.cause[index] = found.cause
-    ledger.bound[index] = np.minimum(ledger.bound[index], ledger.reconciled(index, found.bound))
+    ledger.spend(index, found.boxes - ledger.boxes[index])
+    ledger.stop(index, found.cause)
+    ledger.tighten(index, ledger.reconciled(index, found.bound))
     feasible = found.value > -np.inf
     ledger.accept(index[feasible], found.x[feasible])

@@ -8,23 +8,31 @@ from typing import Any
 
 import numpy as np
 
+from jaxwsr._core.arrays import FLOAT64, Indices, select
+from jaxwsr._objectives import MinEfficiency, MinRate
 from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Indices
-from jaxwsr.methods._base import Run
-from jaxwsr.methods._rounds import may_go_on, open_pages
-from jaxwsr.models._problem import Utility
-from jaxwsr.models._targets import Demand, least_point, load, select
+from jaxwsr.methods._base import Method, Run
+from jaxwsr.models._limits import load_of
+from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._system import ConvexSystem
+from jaxwsr.models._targets import Demand, least_point
 
 
-def prove_max_min(problem: Utility, ledger: Ledger, run: Run, _: None) -> None:
-    """Fill the ledger on the host. Each feasibility check counts as a box."""
-    for index in open_pages(problem, ledger):
-        _bisect(problem, ledger, index)
+class MaxMin(Method[ModelProblem[ConvexSystem[Any, Any]]]):
+    """Works on the host. Each feasibility check counts as a box."""
+
+    _system, _objective = ConvexSystem, MinRate | MinEfficiency
+
+    def _prove(
+        self, problem: ModelProblem[ConvexSystem[Any, Any]], ledger: Ledger, run: Run
+    ) -> None:
+        for page in problem.system.pages():
+            if len(index := page[ledger.may_go_on(page)]):
+                _bisect(problem, ledger, index)
 
 
-def _bisect(problem: Utility, ledger: Ledger, index: Indices) -> None:
-    system: Any = problem.system
-    data = problem.load(index, np.dtype(np.float64))
+def _bisect(problem: ModelProblem[ConvexSystem[Any, Any]], ledger: Ledger, index: Indices) -> None:
+    data = problem.load(index, FLOAT64)
     while len(index):
         bound, value = ledger.bound[index], np.maximum(ledger.value[index], 0)
         trial = (value + bound) / 2
@@ -33,17 +41,19 @@ def _bisect(problem: Utility, ledger: Ledger, index: Indices) -> None:
         base = np.divide(scaled, weight, out=np.zeros_like(weight), where=weight > 0)
         min_rate, budget = data.limits
         floor, slope = (0 * base if x is None else x for x in (min_rate, cost))
-        x, refuted = least_point(system, data.model, budget, Demand(floor, base, base * slope))
+        x, refuted = least_point(
+            problem.system, data.model, budget, Demand(floor, base, base * slope)
+        )
 
-        ledger.boxes[index] += 1
-        ledger.bound[index[refuted]] = trial[refuted]
+        ledger.spend(index)
+        ledger.tighten(index[refuted], trial[refuted])
         found, x = index[~refuted], x[~refuted]
         # In a network, scaling all powers up to the first limit raises every rate.
-        fullest = np.maximum(load(select(budget, ~refuted), x), 1e-300)[:, None]
+        fullest = np.maximum(load_of(select(budget, ~refuted), x), 1e-300)[:, None]
         for point in x, x / fullest:
             ledger.accept(found, point * problem.x_unit[found])
 
         # Once a check no longer narrows the gap by a fair share, rounding has taken over.
         gap = ledger.bound[index] - np.maximum(ledger.value[index], 0)
-        going = may_go_on(ledger, index) & (gap < 0.9 * (bound - value))
+        going = ledger.may_go_on(index) & (gap < 0.9 * (bound - value))
         index, data = index[going], select(data, going)

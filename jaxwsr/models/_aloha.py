@@ -2,7 +2,7 @@
 
 import math
 from functools import reduce
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from jax import Array, lax
@@ -10,13 +10,10 @@ from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
 from jaxwsr._core.arithmetic import up
-from jaxwsr._core.batch import pick
+from jaxwsr._core.arrays import Floats, Indices, Mask
 from jaxwsr._core.checks import Numbers
-from jaxwsr._core.contradiction import rounding_of
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.models._base import Model, refuse_tracers
-from jaxwsr.models._network.system import MOST_LINKS
-from jaxwsr.models._system import Limits, LogRates, Rates
+from jaxwsr.models._base import Core, Model, refuse_tracers
+from jaxwsr.models._system import MOST_LINKS, Constraints, ConvexSystem, LogRates, Rates
 from jaxwsr.models._targets import Demand, least_point
 
 # The safe point exceeds the minimum rates by the first of these shares that is possible.
@@ -73,35 +70,27 @@ class Aloha(Model):
             collides=(pairs != 0) & ~np.eye(users, dtype=bool),
             min_rate=np.maximum(floor, 0),
         )
+        for name in "link_rate", "min_rate":
+            checks.per_link(name, getattr(self, name), users)
         _ = self.batch_shape
 
     @property
     def links(self) -> int:
         return int(self.collides.shape[-1])
 
-    @property
-    def batch_shape(self) -> tuple[int, ...]:
-        names = "link_rate", "min_rate"
-        shapes = {name: checks.per_link(name, getattr(self, name), self.links) for name in names}
-        return checks.common_batch(shapes | {"collides": self.collides.shape[:-2]})
-
-    def _take(self, shape: tuple[int, ...], index: Indices) -> Self:
-        users = self.links
-        return type(self)(
-            pick(self.link_rate, shape, index, users),
-            pick(self.collides, shape, index, users, users),
-            pick(self.min_rate, shape, index, users),
-        )
-
-    def _system(self, wanted: Mask) -> "AlohaSystem":
-        return AlohaSystem(self, wanted)
+    def _cores(self) -> dict[str, Core]:
+        return {
+            "link_rate": (self.links,),
+            "min_rate": (self.links,),
+            "collides": (self.links,) * 2,
+        }
 
 
 class Collisions(NamedTuple):
     """The link rates in nat, and ``collides`` as zeros and ones."""
 
-    link_rate: Any
-    collides: Any
+    link_rate: Numbers
+    collides: Numbers
 
 
 def aloha_rates(data: Collisions, low: Array, high: Array) -> Rates:
@@ -111,46 +100,37 @@ def aloha_rates(data: Collisions, low: Array, high: Array) -> Rates:
     return Rates(up(data.link_rate * up(chance, 2 * len(low))), data.link_rate * chance)
 
 
-class AlohaSystem:
+class AlohaSystem(ConvexSystem[Aloha, Collisions]):
     """A flat batch of ALOHA systems."""
 
-    kernel = staticmethod(aloha_rates)
+    rates_over = staticmethod(aloha_rates)
 
-    def __init__(self, model: Aloha, wanted: Mask) -> None:
-        self._model, self._shape, self.links = model, wanted.shape[:-1], model.links
-        useful = (wanted | (model.min_rate > 0)) & (model.link_rate > 0)
-        self.x_unit: Floats = useful.reshape(-1, self.links).astype(np.float64)
-        self.largest: Floats = (useful * model.link_rate).max(-1).ravel()
+    def __init__(self, model: Aloha, weights: Floats) -> None:
+        super().__init__(model, weights)
+        useful = ((weights > 0) | (model.min_rate > 0)) & (model.link_rate > 0)
+        self.x_unit = useful.reshape(-1, self.links).astype(np.float64)
+        self.ceiling = (useful * model.link_rate).reshape(-1, self.links)
+        self.largest = self.ceiling.max(1)
         self._safe = np.zeros_like(self.x_unit)
-        self._infeasible = np.zeros(len(self._safe), bool)
-        if model.min_rate.any():
-            page = max(1, 2**17 // self.links**2)
-            for first in range(0, len(self._safe), page):
-                self._find_safe(np.arange(first, min(first + page, len(self._safe))))
-
-    def take(self, index: Indices) -> Aloha:
-        return self._model._take(self._shape, index)
+        for index in self.pages() if model.min_rate.any() else ():
+            self._find_safe(index)
 
     def data(self, index: Indices) -> Collisions:
         model = self.take(index)
         link_rate = model.link_rate * self.x_unit[index] * math.log(2)
         return Collisions(link_rate, model.collides.astype(np.float64))
 
-    def limits(self, index: Indices) -> Limits:
-        wanted = self._model.min_rate.any()
-        return Limits(self.take(index).min_rate * math.log(2) if wanted else None, None)
+    def constraints(self, index: Indices) -> Constraints:
+        wanted = self.model.min_rate.any()
+        return Constraints(self.take(index).min_rate * math.log(2) if wanted else None)
 
-    def outset(self) -> tuple[Floats, Mask]:
-        return self.x_unit / self.links, self._infeasible
-
-    def ceiling(self, index: Indices) -> Floats:
-        ceiling: Floats = self.take(index).link_rate * self.x_unit[index]
-        return ceiling
+    def start(self, index: Indices) -> Floats:
+        return self.x_unit[index] / self.links
 
     def confirm(self, index: Indices, x: Floats) -> tuple[Floats, Floats, Mask]:
         """The feasible set is convex, so a short move towards a safe point mends a near miss."""
         model, safe = self.take(index), self._safe[index]
-        x = start = np.clip(np.nan_to_num(x), 0, self.x_unit[index])
+        x = start = self.clipped(index, x)
         for share in _REPAIRS:
             short = (_rates(model, x) < model.min_rate).any(1, keepdims=True)
             if not short.any():
@@ -159,10 +139,7 @@ class AlohaSystem:
         rates = _rates(model, x)
         return x, rates, (rates >= model.min_rate).all(1)
 
-    def rate_error(self, index: Indices, rates: Floats) -> Floats:
-        return rounding_of(rates)
-
-    def describe(self, index: Indices, x: Floats) -> dict[str, Any]:
+    def describe(self, index: Indices, x: Floats) -> dict[str, Numbers]:
         return {"rates": _rates(self.take(index), x)}
 
     def safe(self, index: Indices) -> Floats:
@@ -199,13 +176,13 @@ class AlohaSystem:
         """Refute the minimum rates, or find a point that meets them with some to spare."""
 
         def least(index: Indices, factor: float) -> tuple[Floats, Mask]:
-            floor = self.limits(index).min_rate * factor
+            floor = self.constraints(index).min_rate * factor
             return least_point(self, self.data(index), None, Demand(floor, 0 * floor, 0 * floor))
 
         model = self.take(index)
         _, refuted = least(index, 1)
-        self._infeasible[index] = refuted | (model.min_rate > model.link_rate).any(1)
-        index = index[~self._infeasible[index]]
+        self.infeasible[index] = refuted | (model.min_rate > model.link_rate).any(1)
+        index = index[~self.infeasible[index]]
         for surplus in _SURPLUSES:
             x, refuted = least(index, 1 + surplus)
             self._safe[index] = x = np.minimum(x, 1)

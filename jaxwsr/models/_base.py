@@ -1,44 +1,133 @@
-"""The base of the models in `jaxwsr.models`."""
+"""What users pass to `solve`: a batch of models, as checked arrays."""
 
 import abc
-from typing import ClassVar, Self
+import inspect
+from typing import ClassVar, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._search.protocol import Indices, Mask
-from jaxwsr.models._system import System
+from jaxwsr._core.arrays import Indices
+from jaxwsr._core.batch import pick
+from jaxwsr._core.checks import LINEAR, Numbers
+from jaxwsr.models._limits import Budget, PowerLimits
+
+# An argument's shape for a single instance.
+Core: TypeAlias = tuple[int, ...]
 
 
 class Model(abc.ABC):
-    """A batch of models. Its attributes are its arguments, as checked arrays that stay fixed."""
+    """A batch of models. Its attributes are its arguments, as checked arrays that stay fixed.
+
+    What rates it gives is said by its `System`.
+    """
 
     # Whether its first variables are transmit powers.
     _has_power: ClassVar[bool] = True
-    # Whether its rates are variables, and not a function of the others.
-    _chooses_rates: ClassVar[bool] = False
 
     @property
     @abc.abstractmethod
     def links(self) -> int:
         """The number of links."""
 
-    @property
     @abc.abstractmethod
+    def _cores(self) -> dict[str, Core]:
+        """Name the arguments that may have batch axes, apart from a ``budget``."""
+
+    @property
     def batch_shape(self) -> tuple[int, ...]:
         """The shape of the batch; ``()`` for a single model."""
+        parts = [(name, getattr(self, name), len(core)) for name, core in self._cores().items()]
+        if budget := vars(self).get("budget"):
+            parts += [("budget A", budget[0], 2), ("budget b", budget[1], 1)]
+        return checks.common_batch({name: x.shape[: -axes or None] for name, x, axes in parts})
 
-    @abc.abstractmethod
     def _take(self, shape: tuple[int, ...], index: Indices) -> Self:
         """Return the instances at flat positions ``index`` of a batch of this shape."""
 
-    @abc.abstractmethod
-    def _system(self, wanted: Mask) -> System:
-        """Return the solvers' view, given the links that count in each instance of a batch."""
+        def taken(array: Numbers, core: Core) -> Numbers:
+            part = pick(array, shape, index, *core)
+            return part if part.dtype.kind in "bc" else part.astype(np.float64, copy=False)
+
+        fields = vars(self)
+        changes = {name: taken(fields[name], core) for name, core in self._cores().items()}
+        changes |= {n: x._take(shape, index) for n, x in fields.items() if isinstance(x, Model)}
+        if budget := fields.get("budget"):
+            core = budget[0].shape[-2:]
+            changes["budget"] = taken(budget[0], core), taken(budget[1], core[:1])
+        return self._unchecked(**changes)
+
+    def _unchecked(self, **changes: object) -> Self:
+        """Replace attributes. The search does that at every turn, and they need no new check."""
+        model = object.__new__(type(self))
+        vars(model).update(vars(self), **changes)
+        return model
+
+    def _with(self, **changes: object) -> Self:
+        """Build the model again, with some other arguments."""
+        names = inspect.signature(type(self)).parameters
+        return type(self)(**{name: getattr(self, name) for name in names} | changes)
+
+    def _checked(self) -> "Model":
+        """Return the model, after any check that it may have escaped."""
+        return self
+
+    def _is_plain(self) -> bool:
+        """Tell whether each link has one receiver and all gains are finite, as far as is known."""
+        return True
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"cannot assign to {name!r}; build a new {type(self).__name__}")
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.links} links, batch shape {self.batch_shape})"
+
+
+class PoweredModel(Model):
+    """A model with one power for each link, under limits and minimum rates."""
+
+    noise: Numbers
+    max_power: Numbers
+    total_power: Numbers | None
+    budget: Budget | None
+    min_rate: Numbers
+
+    @property
+    def _limits(self) -> PowerLimits:
+        return PowerLimits(self.links, self.max_power, self.total_power, self.budget)
+
+    def _cores(self) -> dict[str, Core]:
+        cores: dict[str, Core] = dict.fromkeys(("noise", "max_power", "min_rate"), (self.links,))
+        return cores if self.total_power is None else cores | {"total_power": ()}
+
+    def _keep(
+        self,
+        noise: ArrayLike,
+        max_power: ArrayLike,
+        total_power: ArrayLike | None,
+        budget: object,
+        min_rate: ArrayLike,
+        sinr_gap: ArrayLike,
+    ) -> None:
+        """Check and store the arguments that such models share, once the channels are stored."""
+        limits, check = (
+            PowerLimits.checked(self.links, max_power, total_power, budget),
+            checks.nonnegative,
+        )
+        vars(self).update(
+            noise=check("noise", noise, f"{LINEAR}; for none, use a tiny value", zero=False),
+            max_power=limits.max_power,
+            total_power=limits.total_power,
+            budget=limits.budget,
+            min_rate=check("min_rate", min_rate, "use 0 for no minimum"),
+            sinr_gap=check("sinr_gap", sinr_gap, LINEAR, zero=False),
+        )
+        for name, core in self._cores().items():
+            if len(core) == 1:
+                of = "links" if core == (self.links,) else "receivers"
+                checks.per_link(name, getattr(self, name), core[0], of)
+        _ = self.batch_shape
 
 
 def refuse_tracers(name: str, *values: object) -> None:

@@ -5,12 +5,11 @@ rise in their first argument and fall in their second. Over a box ``[l, u]`` no 
 ``F(u, l)``, and no point is feasible if some ``G(l, u) > 0`` (Matthiesen et al. 2020).
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
-import numpy as np
 from jax import Array
 
-from jaxwsr._search.protocol import Indices, Mask
+from jaxwsr._core.checks import Numbers
 
 
 class Reach(NamedTuple):
@@ -29,31 +28,26 @@ class Reach(NamedTuple):
     met: Array
 
 
-class Program(Protocol):
-    """The device's side: hashable, and equal to any that computes the same. Boxes come last.
+class Topped(Protocol):
+    """The data of a program."""
 
-    Its data is a pytree with a field ``top[variable]``, which is 1, or 0 for a fixed variable.
-    """
+    @property
+    def top(self) -> Numbers:
+        """``[variable]``, 1, or 0 for a fixed variable."""
+
+
+Read = TypeVar("Read", bound=Topped, contravariant=True)
+
+
+class MixedProgram(Protocol[Read]):
+    """The device's side: hashable, and equal to any that computes the same. Boxes come last."""
 
     @property
     def suspect(self) -> bool:
-        """Whether to watch for NaN and for wrong monotonicity; see `jaxwsr.methods._mixed.kernel.Fault`."""
+        """Whether to watch for a `Fault`."""
 
-    def reach(self, data: Any, low: Array, high: Array) -> Reach:
+    def reach(self, data: Read, low: Array, high: Array) -> Reach:
         """Evaluate the objective and the constraints at a box's corners."""
 
-    def propose(self, data: Any, x: Array) -> Array:
+    def propose(self, data: Read, x: Array) -> Array:
         """Move a point towards the feasible set, where that is cheap."""
-
-
-class Source(Protocol):
-    """The host's side."""
-
-    variables: int
-    runs_user_code: bool
-
-    def fits(self, dtype: np.dtype[Any]) -> Mask:
-        """Mark the instances whose numbers are within this arithmetic's range."""
-
-    def load(self, index: Indices, dtype: np.dtype[Any]) -> Any:
-        """Return the program's data for these instances, with the instance axis first."""

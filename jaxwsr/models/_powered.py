@@ -1,63 +1,76 @@
-"""The part that all models with transmit powers share: limits, budgets and minimum rates."""
+"""The part that all systems with transmit powers share: units, limits and minimum rates."""
 
+import abc
 import math
-from typing import Any
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from jaxwsr._core.contradiction import rounding_of
-from jaxwsr._objectives import SumRate
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.models import _network
-from jaxwsr.models._network import Network
-from jaxwsr.models._network.system import PowerControl
-from jaxwsr.models._system import Limits
+from jaxwsr._core.arrays import EPS, Floats, Indices, Mask
+from jaxwsr._core.checks import Numbers
+from jaxwsr._search.protocol import Data
+from jaxwsr.models._base import PoweredModel
+from jaxwsr.models._system import MOST_LINKS, Constraints, RateSystem
 
-# Covers the rounding of a short formula in float64, and of sums over a thousand antennas.
-MARGIN = 2.0**-40
+Powered = TypeVar("Powered", bound=PoweredModel)
 
 
-class Powered:
-    """Scales and repairs the powers by a network with the model's limits and no lower rates.
+class PoweredSystem(RateSystem[Powered, Data]):
+    """A system in which each link has one power, whose unit is the most that it can use."""
 
-    ``wanted[..., link]`` has the batch's shape, and marks the links that the objective counts.
-    """
+    # The model's argument that holds the channels, for messages.
+    source: ClassVar[str]
 
-    def __init__(self, network: Network, wanted: Mask) -> None:
-        self.control = PowerControl(network, SumRate(wanted))
-        self.links, self.shape = network.links, self.control.shape
-        self.x_unit, self.largest = self.control.x_unit, self.control.largest_gain
-        self._network = network
+    def __init__(self, model: Powered, weights: Floats) -> None:
+        if model.links > MOST_LINKS:
+            raise ValueError(
+                f"{self.source} has {model.links} links, and solve takes at most {MOST_LINKS}; "
+                "check that [rx, tx] come after its batch axes"
+            )
+        super().__init__(model, weights)
+        self.has_min_rates = bool(model.min_rate.any())
+        for index in self.pages():
+            part = self.take(index)
+            useful = (self.weights[index] > 0) | (part.min_rate > 0)
+            self.x_unit[index] = np.where(
+                useful & self._may_send(index, part), part._limits.most(), 0
+            )
+            with np.errstate(over="ignore", invalid="ignore"):
+                sinr, self.largest[index] = self._alone(part, self.x_unit[index])
+            self.ceiling[index] = np.log1p(sinr) / math.log(2) * (1 + 16 * EPS)
+        self.require_range(self.source)
 
-    def network(self, index: Indices) -> Network:
-        return _network.take(self._network, self.shape, index)
+    @abc.abstractmethod
+    def _may_send(self, index: Indices, model: Powered) -> Mask:
+        """Mark the links whose power can be of use."""
 
-    def limits(self, index: Indices) -> Limits:
-        wanted = self._network.min_rate.any()
-        min_rate = self.network(index).min_rate * math.log(2) if wanted else None
-        budget = self.control.scaled(index).budget if self.control.budget_rows else None
-        return Limits(min_rate, budget)
+    @abc.abstractmethod
+    def _alone(self, model: Powered, unit: Floats) -> tuple[Floats, Floats]:
+        """Return each link's SINR after the gap when alone, and the largest scaled gain."""
 
-    def outset(self) -> tuple[Floats, Mask]:
-        _, _, bound = self.control.outset()
-        return self.x_unit, bound == -np.inf
+    @abc.abstractmethod
+    def _fields(self, index: Indices, model: Powered, x: Floats) -> dict[str, Numbers]:
+        """Do the work of `describe`, given these instances of the model."""
 
-    def ceiling(self, index: Indices) -> Floats:
-        data = self.control.scaled(index)
-        sinr = data.direct / (1 + np.diagonal(data.cross, axis1=1, axis2=2))
-        ceiling: Floats = np.log1p(sinr) / math.log(2) * (1 + MARGIN)
-        return ceiling
+    def describe(self, index: Indices, x: Floats) -> dict[str, Numbers]:
+        return self._fields(index, self.take(index), x)
+
+    def constraints(self, index: Indices) -> Constraints:
+        model = self.take(index)
+        min_rate = model.min_rate * math.log(2) if self.has_min_rates else None
+        return Constraints(min_rate, model._limits.scaled(self.x_unit[index, : self.links]))
 
     def confirm(self, index: Indices, x: Floats) -> tuple[Floats, Floats, Mask]:
-        power, _ = self.control.confirm(index, x[:, : self.links])
-        x = np.hstack([power, np.clip(x[:, self.links :], 0, 1)])
-        rates = self.describe(index, x)["rates"]
-        return x, rates, (rates >= self.network(index).min_rate).all(1)
+        model, x = self.take(index), self.clipped(index, x)
+        x[:, : self.links] = self._repaired(index, model, x[:, : self.links])
+        rates = self._fields(index, model, x)["rates"]
+        return x, rates, (rates >= model.min_rate).all(1)
 
-    def rate_error(self, index: Indices, rates: Floats) -> Floats:
-        return rounding_of(rates)
+    def _repaired(self, index: Indices, model: Powered, power: Floats) -> Floats:
+        return model._limits.within_budgets(power)
 
-    def describe(self, index: Indices, x: Floats) -> dict[str, Any]:
-        network = self.network(index)
-        sinr = _network.sinr_of(network, x)
-        return {"power": x, "sinr": sinr, "rates": _network.rate_of(network, sinr)}
+
+def sinr_targets(model: PoweredModel) -> Floats:
+    """Return the least SINRs, after the gap. No rate in range comes near the cap."""
+    targets: Floats = np.expm1(np.minimum(model.min_rate, 256) * math.log(2))
+    return targets

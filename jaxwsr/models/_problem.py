@@ -1,163 +1,119 @@
 """The host's view of a model with an objective: scaling, and values in float64."""
 
-import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Generic, NamedTuple, TypeVar
 
-import jax
 import numpy as np
 
-from jaxwsr import _objectives
-from jaxwsr._core import batch, checks
+from jaxwsr._core import checks
+from jaxwsr._core.arrays import EPS, Dtype, Floats, Indices, Mask, rounded_to
+from jaxwsr._core.checks import Numbers
 from jaxwsr._core.contradiction import rounding_of
-from jaxwsr._objectives import (
-    GlobalEfficiency,
-    MinEfficiency,
-    MinRate,
-    PricedRate,
-    ProportionalFair,
-)
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.models._network import Network
-from jaxwsr.models._network.rate_bounds import NetworkSystem
-from jaxwsr.models._network.scaled import LARGEST
-from jaxwsr.models._powered import MARGIN
-from jaxwsr.models._system import Limits, System
+from jaxwsr._objectives import Objective
+from jaxwsr._objectives.base import Minimum, Terms
+from jaxwsr._search.goal import Goal
+from jaxwsr._search.ledger import ALL
+from jaxwsr._search.protocol import Problem
+from jaxwsr.models._base import Model
+from jaxwsr.models._system import LARGEST, Constraints, System
+
+View = TypeVar("View", bound=System[Any, Any], covariant=True)
 
 
-class Terms(NamedTuple):
-    """An objective in the device's units. Static powers are 1, and rates are in nat.
+class ProblemData(NamedTuple):
+    """An instance as the kernels see it.
 
     Attributes:
-        weight: ``[link]``, at most 1.
-        cost: ``[link]``, what a link draws at its power limit; None if power is free.
+        top: ``[variable]``, 1, or 0 for a variable that stays at 0.
+        model: The system's data.
     """
 
-    weight: Any
-    cost: Any
-
-
-class Data(NamedTuple):
-    """An instance as the kernels see it."""
-
-    top: Any
+    top: Numbers
     model: Any
     terms: Terms
-    limits: Limits
+    limits: Constraints
 
 
-class Utility:
-    """A flat batch of problems, each a model with an objective."""
+class ModelProblem(Problem, Generic[View]):
+    """A flat batch of problems, each a model with an objective. ``kind`` builds the system."""
 
-    runs_user_code = False
-
-    def __init__(self, model: Any, objective: Any) -> None:
+    def __init__(
+        self, model: Model, objective: Objective, kind: Callable[[Any, Floats], View]
+    ) -> None:
         # A pytree that was rebuilt from new leaves has not been checked.
-        self.objective = objective = type(objective)(**vars(objective))
-        model = Network(**vars(model)) if isinstance(model, Network) else model
-        self.links = links = model.links
+        model, self.objective = model._checked(), dataclasses.replace(objective)
+        self.links = model.links
         shapes = {type(model).__name__.lower(): model.batch_shape}
-        self.shape = checks.common_batch(shapes | _objectives.batch_shapes(objective, links))
-        wanted = np.broadcast_to(getattr(objective, "weights", 1) > 0, (*self.shape, links))
-        self.system: System = (
-            NetworkSystem(model, wanted) if isinstance(model, Network) else model._system(wanted)
-        )
-        self.x_unit = self.system.x_unit
-        self.variables = self.x_unit.shape[1]
-        self._check_links(wanted)
+        self.shape = checks.common_batch(shapes | self.objective._batch_shapes(self.links))
+        weights = np.broadcast_to(self.objective._weights, (*self.shape, self.links))
+        self.system = kind(model, weights)
+        self.x_unit, self.runs_user_code = self.system.x_unit, self.system.runs_user_code
+        self.objective._check(self.system.live(ALL).reshape(weights.shape))
 
-        self.value_unit: Floats = np.ones(len(self.x_unit))
-        self._largest = self.system.largest.copy()
-        for index in self.pages():
-            with np.errstate(over="ignore", invalid="ignore"):
-                weight, cost = self.terms(index)
-            if not (weight < 1e300).all() or (cost is not None and not (cost < 1e60).all()):
-                raise ValueError(
-                    "weights, or inefficiency times max_power, are out of range against "
-                    "static_power; check their units"
-                )
-            self.value_unit[index] = np.ldexp(1.0, np.frexp(weight.max(1))[1])
-            if cost is not None:
-                self._largest[index] = np.maximum(
-                    self._largest[index], self.terms(index).cost.max(1)
-                )
+        self.value_unit = np.ones(len(self.x_unit))
+        self._dearest = np.zeros(len(self.x_unit))
+        for index in self.system.pages():
+            self._choose_unit(index)
 
-    def take(self, index: Indices) -> Any:
+    def take(self, index: Indices) -> Objective:
         """Return the objective of these instances."""
-        return _objectives.take(self.objective, self.shape, self.links, index)
+        return self.objective._take(self.shape, self.links, index)
 
     def terms(self, index: Indices) -> Terms:
-        objective, unit = self.take(index), self.x_unit[index, : self.links]
-        weight = getattr(objective, "weights", np.ones_like(unit)) / self.value_unit[index, None]
-        if isinstance(objective, ProportionalFair):
-            return Terms(weight, None)
-        weight = weight / math.log(2)
-        if isinstance(objective, PricedRate):
-            return Terms(weight, objective.cost * unit / self.value_unit[index, None])
-        if not hasattr(objective, "static_power"):
-            return Terms(weight, None)
-        static = objective.static_power
-        static = static[:, None] if isinstance(objective, GlobalEfficiency) else static
-        return Terms(weight / static, objective.inefficiency * unit / static)
+        unit = self.x_unit[index, : self.links]
+        terms = self.take(index)._terms(unit, self.value_unit[index, None])
+        if isinstance(self.objective, Minimum):
+            return terms
+        # A link that can have no rate must not set the scale for the others.
+        return terms._replace(weight=np.where(self.system.live(index), terms.weight, 0))
 
-    def fits(self, dtype: np.dtype[Any]) -> Mask:
-        return self._largest <= LARGEST[dtype.name]
+    def fits(self, dtype: Dtype) -> Mask:
+        return self.system.fits(dtype) & (self._dearest <= LARGEST[dtype.name])
 
-    def load(self, index: Indices, dtype: np.dtype[Any]) -> Data:
-        system = self.system
-        data = Data(
-            self.x_unit[index] > 0, system.data(index), self.terms(index), system.limits(index)
-        )
-        with np.errstate(over="ignore"):  # A minimum rate may be out of all range.
-            loaded: Data = jax.tree.map(lambda x: x.astype(dtype), data)
-        return loaded
+    def load(self, index: Indices, dtype: Dtype) -> ProblemData:
+        system, top = self.system, self.x_unit[index] > 0
+        data = ProblemData(top, system.data(index), self.terms(index), system.constraints(index))
+        return rounded_to(dtype, data)
 
-    def outset(self) -> tuple[Floats, Floats, Floats]:
+    def outset(self, goal: Goal) -> tuple[Floats, Floats, Floats]:
         """Return a simple point, and the value if every link had its best rate for no power."""
-        start, infeasible = self.system.outset()
-        x = np.empty_like(start)
+        x, system = np.empty_like(self.x_unit), self.system
         value, bound = np.empty((2, len(x)))
-        for index in self.pages():
-            x[index], value[index] = self.confirm(index, start[index])
-            objective, ceiling = self.take(index), self.system.ceiling(index)
-            size = bound[index] = _objectives.worth(objective, ceiling, 0 * ceiling)
-            if isinstance(objective, ProportionalFair):
-                logarithms = np.log(np.where(ceiling > 0, ceiling, 1))
-                size = (objective.weights * np.abs(logarithms)).sum(1)
-            bound[index] += MARGIN * size
-        bound[infeasible] = value[infeasible] = -np.inf
+        for index in system.pages():
+            x[index], value[index] = self.confirm(index, system.start(index))
+            objective, ceiling = self.take(index), system.ceiling[index]
+            allowance = (self.links + 16) * EPS * objective._size(ceiling)
+            bound[index] = objective._value(ceiling) + allowance
+        bound[system.infeasible] = value[system.infeasible] = -np.inf
         x[value == -np.inf] = np.nan
         return x, value, bound
 
     def confirm(self, index: Indices, x: Floats) -> tuple[Floats, Floats]:
         x, rates, feasible = self.system.confirm(index, x)
-        value = _objectives.worth(self.take(index), rates, x[:, : self.links])
+        value = self.take(index)._value(rates, x[:, : self.links])
         return x, np.where(feasible, value, -np.inf)
 
     def doubt(self, index: Indices, x: Floats, value: Floats) -> Floats:
         """Return what the objective loses if each rate is as much lower as rounding allows."""
-        objective, power = self.take(index), x[:, : self.links]
         rates = self.system.describe(index, x)["rates"]
         least = np.maximum(rates - self.system.rate_error(index, rates), 0)
-        doubt: Floats = value - _objectives.worth(objective, least, power) + rounding_of(value)
-        return doubt
+        doubt: Floats = value - self.take(index)._value(least, x[:, : self.links])
+        return doubt + rounding_of(value)
 
-    def describe(self, x: Floats) -> dict[str, Any]:
-        pages = list(self.pages()) or [np.arange(0)]
+    def describe(self, x: Floats) -> dict[str, Numbers]:
+        pages = list(self.system.pages()) or [np.arange(0)]
         parts = [self.system.describe(index, x[index]) for index in pages]
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def pages(self) -> Iterator[Indices]:
-        return batch.pages(len(self.x_unit), 2 * self.links**2)
-
-    def _check_links(self, wanted: Mask) -> None:
-        """Refuse instances on which the objective has no finite value."""
-        if isinstance(self.objective, MinRate | MinEfficiency):
-            weights, empty = self.objective.weights, ~wanted.any(-1, keepdims=True)
-            remedy = "a minimum needs at least one link of positive weight in each instance"
-            checks.refuse("weights", weights, empty & np.ones_like(wanted), remedy)
-        if isinstance(self.objective, ProportionalFair):
-            dead = wanted & (self.x_unit[:, : self.links] == 0).reshape(wanted.shape)
-            weights = np.broadcast_to(self.objective.weights, wanted.shape)
-            remedy = "that link can have no rate, whose logarithm is -inf: give it the weight 0"
-            checks.refuse("weights", weights, dead, remedy)
+    @np.errstate(over="ignore", invalid="ignore")
+    def _choose_unit(self, index: Indices) -> None:
+        weight, cost = self.terms(index)
+        self.value_unit[index] = np.ldexp(1.0, np.frexp(weight.max(1))[1])
+        if cost is not None:
+            self._dearest[index] = self.terms(index).cost.max(1)
+        if not ((weight < 1e307).all() and (self._dearest[index] < 1e60).all()):
+            raise ValueError(
+                "weights, or inefficiency times max_power, are out of range against "
+                "static_power; check their units"
+            )

@@ -7,15 +7,15 @@ be the first to touch that line: every solution lies above z too. Newton's metho
 eased targets finds such points, each is checked, and one that breaks a limit proves infeasibility.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.models._network import feasibility
-from jaxwsr.models._network.repair import EPS
-from jaxwsr.models._system import Convex
+from jaxwsr._core.arrays import EPS, Floats, Indices, Mask, select
+from jaxwsr._core.coupled import solve_coupled
+from jaxwsr._search.protocol import Data
+from jaxwsr.models._limits import load_of
+from jaxwsr.models._system import ConvexSystem, Given
 
 _MOST_STEPS = 100
 # After a Newton step of this relative size, the next would be lost in rounding.
@@ -31,7 +31,9 @@ class Demand(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def least_point(system: Convex, data: Any, budget: Any, demand: Demand) -> tuple[Floats, Mask]:
+def least_point(
+    system: ConvexSystem[Given, Data], data: Data, budget: Floats | None, demand: Demand
+) -> tuple[Floats, Mask]:
     """Return a point below all that meet the demand, and mark where provably none do."""
     x = np.zeros_like(demand.base)
     # An exponential magnifies the rounding of a rate by as much as the rate.
@@ -51,7 +53,7 @@ def least_point(system: Convex, data: Any, budget: Any, demand: Demand) -> tuple
         # Where Newton's step fails the check, a plain step to the need is true without one.
         x[rows] = np.where(holds[:, None], high, np.fmax(low, kept * np.minimum(need, 2)))
         ease[rows[~holds]] *= 64
-        refuted[rows] = (load(shares, x[rows]) > 1 + rounding) | (need > 2).any(1)
+        refuted[rows] = (load_of(shares, x[rows]) > 1 + rounding) | (need > 2).any(1)
         settled = np.where(holds, (step <= _CONVERGED * high).all(1), ease[rows, 0] > 0.01)
         rows = rows[~(refuted[rows] | settled)]
         if not len(rows):
@@ -59,23 +61,9 @@ def least_point(system: Convex, data: Any, budget: Any, demand: Demand) -> tuple
     return x, refuted
 
 
-def load(budget: Any, x: Floats) -> Floats:
-    """Return the largest share that a point uses of any limit or budget."""
-    used: Floats = x.max(1)
-    return used if budget is None else np.maximum(used, np.einsum("nrk,nk->nr", budget, x).max(1))
-
-
-def select(tree: Any, rows: Indices | Mask) -> Any:
-    """Keep these instances of every array."""
-    return jax.tree.map(lambda column: column[rows], tree)
-
-
 def _newton_step(coupling: Floats, shortfall: Floats) -> Floats:
     """Solve ``d = B d + v``. If B grows along a ray instead, follow that past every limit."""
-    system = feasibility.augmented(coupling, shortfall)
-    for link in range(shortfall.shape[1]):
-        system, _ = feasibility.eliminate(system, link)
-    step = system[..., -1]
+    step, _ = solve_coupled(coupling, shortfall)
     ray = np.maximum(-step, 0)
     length = ray.max(1, keepdims=True)
     taken: Floats = np.where(length > 0, 2 * ray / length, step)

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from jaxwsr import _objectives
 from jaxwsr._core import checks
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import MinEfficiency
+from jaxwsr._objectives.min_rate import profile_weights
 from jaxwsr._solve import solve
+from jaxwsr.models._base import Model
 
 
 class EfficiencyRegion(NamedTuple):
@@ -51,13 +52,13 @@ def efficiency(
             which spreads them evenly in angle.
         **options: Those of `solve`. ``atol`` is in multiples of a profile.
     """
-    if not hasattr(model, "batch_shape"):
+    if not isinstance(model, Model):
         raise TypeError(f"model is of type {type(model).__name__}; pass a Network or a model")
     rays = _rays(profiles, model.links)
-    shapes = _objectives.batch_shapes(MinEfficiency(inefficiency, static_power), model.links)
+    shapes = MinEfficiency(inefficiency, static_power)._batch_shapes(model.links)
     axes = len(checks.common_batch({"model": model.batch_shape} | shapes))
     spread = rays.reshape(len(rays), *(1,) * axes, model.links)
-    weights = _objectives.profile_weights("profiles", spread)
+    weights = profile_weights("profiles", spread)
     solution = solve(model, MinEfficiency(inefficiency, static_power, weights), **options)
     inner, outer = (
         np.where(length > -np.inf, length, np.nan)[..., None] * spread

@@ -11,8 +11,7 @@ from jaxwsr._core import checks
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
 from jaxwsr._solve import solve
-from jaxwsr.models import _network
-from jaxwsr.models._network import Network
+from jaxwsr.models._network.network import Network, require_network
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -176,7 +175,7 @@ def _stairs(right: _Floats, top: _Floats) -> _Floats:
 
 
 def _checked(network: Network, links: Any, points: int) -> tuple[tuple[int, int], int]:
-    _network.require_network(network)
+    require_network(network)
     if np.shape(links) != (2,) or links[0] == links[1] or not set(links) <= {*range(network.links)}:
         raise ValueError(
             f"links is {links!r:.60}; name two of the network's {network.links} links, from 0 on"

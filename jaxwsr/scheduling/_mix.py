@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from jaxwsr._search.protocol import Floats
-from jaxwsr.scheduling._utilities import Pieces
+from jaxwsr._core.arrays import Floats
+from jaxwsr._objectives.base import Pieces
 
 # Instances in one block-diagonal program: enough to spread the cost of a call to HiGHS.
 _PAGE = 64

@@ -11,13 +11,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxwsr._core.arrays import Floats, Indices, Mask
+from jaxwsr._core.checks import Numbers
 from jaxwsr._core.solution import Solution
-from jaxwsr._objectives import PricedRate, SumRate
-from jaxwsr._search.ledger import Goal
-from jaxwsr._search.protocol import Floats, Indices, Mask
+from jaxwsr._objectives import MinRate, PricedRate, SumRate
+from jaxwsr._objectives.base import ROUNDING, Concave, Pieces
+from jaxwsr._search.goal import Goal
+from jaxwsr._search.ledger import ALL, CAUSES, TIME, Standing
 from jaxwsr._solve import solve
+from jaxwsr.models._base import Model
 from jaxwsr.scheduling._mix import best_mix
-from jaxwsr.scheduling._utilities import ROUNDING, Least, Pieces, Utility
 
 # The linear programs keep this share clear of each constraint, so that their error breaks none.
 _MARGIN = 1e-8
@@ -37,7 +40,7 @@ class Slots(NamedTuple):
     x: Floats
     power: Floats
     rates: Floats
-    details: dict[str, Any]
+    details: dict[str, Numbers]
 
 
 class Planner:
@@ -46,15 +49,12 @@ class Planner:
     Attributes:
         slots: Those that are known.
         shares: ``[instance, slot]``, the best schedule. It always keeps the average powers.
-        value: Its utility; ``-inf`` while it misses the least rates.
-        bound: No schedule is worth more.
-        cause: Why an instance is unproven, if it is.
-        boxes: The boxes of all inner solves.
+        standing: Its utility, which is ``-inf`` while it misses the least rates, and the bound.
     """
 
     def __init__(
         self,
-        model: Any,
+        model: Model,
         shape: tuple[int, ...],
         links: int,
         average_power: Floats | None,
@@ -62,12 +62,10 @@ class Planner:
         options: dict[str, Any],
     ) -> None:
         """Begin with equal time for each link alone."""
-        self._model, self._shape, self._goal, self._options = model, shape, goal, options
+        self._model, self._shape, self._options = model, shape, options
         self._average = average_power
         count = int(np.prod(shape))
-        self.boxes = np.zeros(count, np.int64)
-        self.cause = np.full(count, "precision_limit")
-        self.value, self.bound = np.full(count, -np.inf), np.full(count, np.inf)
+        self.standing = Standing(goal, np.full(count, -np.inf), np.full(count, np.inf))
 
         alone = np.broadcast_to(np.eye(links)[:, None], (links, count, links))
         self.slots, bound = self._solve(alone, None, 1e-4)
@@ -89,26 +87,31 @@ class Planner:
     def power(self) -> Floats:
         return self.slots.power
 
-    def maximize(self, utility: Utility, least: Floats) -> None:
+    def maximize(self, utility: Concave, least: Floats) -> None:
         """Find mean rates of at least ``least``, or prove that there are none; then the best."""
-        reach = Least(np.where(least > 0, 1 / least, 0))
+        reach = MinRate._unchecked({"weights": np.where(least > 0, 1 / least, 0)})
+        standing = self.standing
         self._search(
             reach,
             np.zeros_like(least),
             least.max(1) > 0,
-            lambda: np.clip((self.bound - self.value) / 2, 10 * _MARGIN, 1e-3),
-            lambda: (self.value > 1 + 100 * _MARGIN) | (self.bound < 1 - ROUNDING),
+            lambda: np.clip((standing.bound - standing.value) / 2, 10 * _MARGIN, 1e-3),
+            lambda: (standing.value > 1 + 100 * _MARGIN) | (standing.bound < 1 - ROUNDING),
         )
-        impossible = self.bound < 1 - ROUNDING
+        impossible = standing.bound < 1 - ROUNDING
         feasible = self._keeps(least, self.shares)
         self._search(
-            utility, least, feasible, lambda: self._goal.tolerance(self.value), lambda: impossible
+            utility,
+            least,
+            feasible,
+            lambda: standing.goal.tolerance(standing.value),
+            lambda: impossible,
         )
-        self.bound[impossible] = -np.inf
+        standing.tighten(impossible, -np.inf)
 
     def _search(
         self,
-        utility: Utility,
+        utility: Concave,
         least: Floats,
         wanted: Mask,
         tolerance: Callable[[], Floats],
@@ -116,36 +119,38 @@ class Planner:
     ) -> None:
         """Add slots until each wanted instance is settled, within its tolerance, or stuck."""
         count, links = least.shape
-        self.value = self._worth(utility, least, self.shares)
-        top = utility.value(self._top * (1 + ROUNDING))
-        self.bound = np.where(np.isfinite(top), top + ROUNDING * (np.abs(top) + 1), top)
+        top = utility._value(self._top * (1 + ROUNDING))
+        top = np.where(np.isfinite(top), top + ROUNDING * (np.abs(top) + 1), top)
+        standing = self.standing
+        standing.restart(self._worth(utility, least, self.shares), top)
         # The prices of rates and of powers that gave the best bound.
         best = np.zeros((2, count, links))
         mark, idle = np.full(count, np.inf), np.zeros(count, int)
 
         def unproven() -> Indices:
             going = wanted & ~settled() & (idle < _PATIENCE + 2 * links)
-            return np.flatnonzero(going & (self.bound - self.value > tolerance()))
+            return np.flatnonzero(going & (standing.bound - standing.value > tolerance()))
 
         while len(index := unproven()):
             # A tolerance of 0 still needs a finite accuracy to work to.
-            accuracy = np.maximum(tolerance(), 1e-9 * np.abs(self.bound) + 1e-30)
+            accuracy = np.maximum(tolerance(), 1e-9 * np.abs(standing.bound) + 1e-30)
             latest = self._mix(utility, least, index, accuracy)
             if not len(index := unproven()):
                 break
-            if not self._goal.seconds_left():
-                self.cause[index] = "time_limit"
+            if not standing.goal.seconds_left():
+                standing.stop(index, TIME)
                 break
             trials = np.stack([latest, latest + _STEADY * (best - latest)], axis=1)
             bounds = self._cut(utility, least, index, trials, accuracy)
             for trial, bound in zip(trials.swapaxes(0, 1), bounds, strict=True):
-                better = index[bound[index] < self.bound[index]]
-                self.bound[better], best[:, better] = bound[better], trial[:, better]
-            gap = self.bound - self.value
+                better = index[bound[index] < standing.bound[index]]
+                standing.tighten(better, bound[better])
+                best[:, better] = trial[:, better]
+            gap = standing.bound - standing.value
             shrunk = gap < 0.99 * mark
             mark, idle = np.where(shrunk, gap, mark), np.where(shrunk, 0, idle + 1)
 
-    def _mix(self, utility: Utility, least: Floats, index: Indices, accuracy: Floats) -> Floats:
+    def _mix(self, utility: Concave, least: Floats, index: Indices, accuracy: Floats) -> Floats:
         """Take the best mix of the known slots, and return the prices of rates and of powers."""
         links = least.shape[1]
         near = self._mean(self.rates)
@@ -158,7 +163,7 @@ class Planner:
             limit.append(np.ones_like(least))
         matrix = np.concatenate(rows, axis=2)
         limits = np.maximum(np.hstack(limit) - _MARGIN, self._mean(matrix))
-        pieces = Pieces._make(part[index] for part in utility.pieces(self._peak, near, accuracy))
+        pieces = Pieces._make(part[index] for part in utility._pieces(self._peak, near, accuracy))
         mix = best_mix(
             pieces, self.rates[index], self._peak[index], matrix[index].mT, limits[index]
         )
@@ -172,9 +177,8 @@ class Planner:
         starved = (value == -np.inf) | (value == 0)
         for part in (0, *_PARTS) if starved.any() else (0,):
             blend = shares + np.where(starved[:, None], part * (last - shares), 0)
-            value = self._worth(utility, least, blend)
-            better = value > self.value
-            self.shares[better], self.value[better] = blend[better], value[better]
+            better = self.standing.attain(ALL, self._worth(utility, least, blend))
+            self.shares[better] = blend[better]
 
         prices = np.zeros((2, *least.shape))
         prices[: len(scale), index] = (
@@ -184,7 +188,7 @@ class Planner:
         return prices
 
     def _cut(
-        self, utility: Utility, least: Floats, index: Indices, trials: Floats, accuracy: Floats
+        self, utility: Concave, least: Floats, index: Indices, trials: Floats, accuracy: Floats
     ) -> Floats:
         """Add the best slot at each trial's prices, and return bounds ``[trial, instance]``."""
         # One call has one tolerance, so the others' prices are scaled to it. Finished instances
@@ -197,7 +201,7 @@ class Planner:
         self._add(slots)
         if self._average is not None:
             total = total + np.where(cost > 0, cost * self._average, 0).sum(-1)
-        return utility.ceiling(least, price, total * (1 + ROUNDING))
+        return utility._ceiling(least, price, total * (1 + ROUNDING))
 
     def _solve(self, price: Floats, cost: Floats | None, atol: float) -> tuple[Slots, Floats]:
         """Solve for prices ``[trial, instance, link]``; return slots, and bounds as the prices."""
@@ -206,13 +210,18 @@ class Planner:
         weights = price.reshape(shape)
         objective = SumRate(weights) if cost is None else PricedRate(weights, cost.reshape(shape))
         found: Solution = solve(
-            self._model, objective, atol=atol, time_limit=self._goal.seconds_left(), **self._options
+            self._model,
+            objective,
+            atol=atol,
+            time_limit=self.standing.goal.seconds_left(),
+            **self._options,
         )
-        self.boxes += found.boxes.reshape(trials, count).sum(0)
+        self.standing.spend(ALL, found.boxes.reshape(trials, count).sum(0))
         for status in found.status.reshape(trials, count):
-            self.cause = np.where(np.isin(status, ["optimal", "infeasible"]), self.cause, status)
+            for cause, name in enumerate(CAUSES):
+                self.standing.stop(status == name, cause)
 
-        def by_instance(column: Any) -> Any:
+        def by_instance(column: Numbers) -> Numbers:
             return column.reshape(trials, count, *column.shape[len(shape) - 1 :]).swapaxes(0, 1)
 
         power = found.x if found.power is None else found.power
@@ -236,6 +245,6 @@ class Planner:
             feasible &= (power <= self._average * (1 - ROUNDING)).all(1)
         return feasible
 
-    def _worth(self, utility: Utility, least: Floats, shares: Floats) -> Floats:
-        value = utility.value(self._mean(self.rates, shares))
+    def _worth(self, utility: Concave, least: Floats, shares: Floats) -> Floats:
+        value = utility._value(self._mean(self.rates, shares))
         return np.where(self._keeps(least, shares), value, -np.inf)

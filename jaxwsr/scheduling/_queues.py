@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from jaxwsr._core import checks
 from jaxwsr._objectives import SumRate
 from jaxwsr._solve import solve
-from jaxwsr.models import _network
-from jaxwsr.models._network import Network
 from jaxwsr.models._network import nodes as _nodes
+from jaxwsr.models._network import signals
+from jaxwsr.models._network.network import Network, require_network
 
 _Floats: TypeAlias = NDArray[np.float64]
 _Heuristic: TypeAlias = Callable[[Network, _Floats], ArrayLike]
@@ -93,7 +93,7 @@ def max_weight(
         found = solve(network, SumRate(weights), **options)
         return Slot(flow, weights, found.power, found.rates, found.bound)
     power = _checked_power(network, heuristic(network, weights), shape)
-    return Slot(flow, weights, power, _network.rates(network, power), np.full(shape[:-1], np.inf))
+    return Slot(flow, weights, power, signals.rates(network, power), np.full(shape[:-1], np.inf))
 
 
 def backpressure(
@@ -137,7 +137,7 @@ def backpressure(
     most = checks.nonnegative("max_admitted", max_admitted, "use 0 to stop a flow")
     shapes = {"flows": routes.shape[:-2], "queues": queues.shape[:-2]}
     for name, value in ("utility_weight", worth), ("max_admitted", most):
-        shapes[name] = _nodes.batch_before(name, value, count, "flows")
+        shapes[name] = checks.per_link(name, value, count, "flows")
     queues = np.broadcast_to(queues, checks.common_batch(shapes) + queues.shape[-2:])
     nodes = np.arange(queues.shape[-2])[:, None]
     sends, receives = (1.0 * (nodes == end) for end in ends.T)
@@ -178,7 +178,7 @@ def _checked_queues(value: ArrayLike, nodes: int, flows: int | None = None) -> _
 
 
 def _check_network(network: Network, ends: NDArray[np.intp], batch: tuple[int, ...]) -> None:
-    _network.require_network(network)
+    require_network(network)
     if network.links != len(ends):
         raise ValueError(
             f"links has {len(ends)} pairs, and the network has {network.links} links; "
@@ -197,7 +197,7 @@ def _checked_power(network: Network, value: ArrayLike, shape: tuple[int, ...]) -
     if power.shape != shape:
         raise ValueError(f"{name} has shape {power.shape}; return that of the weights, {shape}")
     checks.refuse(name, power, power > network.max_power * _LENIENCE, "keep it within max_power")
-    shares, limits = _network.budget_rows(network)
+    shares, limits = network._limits.rows()
     over = (shares * power[..., None, :]).sum(-1) > limits * _LENIENCE
     overdrawn = (over[..., None] & (shares > 0)).any(-2) & (power > 0)
     checks.refuse(name, power, overdrawn, "that link's budget is overdrawn, so scale it down")

@@ -1,7 +1,6 @@
 """The front door of time sharing, and its result."""
 
 import dataclasses
-import inspect
 import math
 import time
 from collections.abc import Mapping
@@ -12,16 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxwsr._core import checks
+from jaxwsr._core.checks import Numbers
 from jaxwsr._core.contradiction import reconciled, rounding_of
-from jaxwsr._objectives import MinRate, Objective, ProportionalFair, SumRate
-from jaxwsr._search.ledger import Goal
+from jaxwsr._objectives import MinRate, Objective, SumRate
+from jaxwsr._objectives.base import ROUNDING, Concave
+from jaxwsr._search.goal import Goal
 from jaxwsr._solve import solve
 from jaxwsr.models._base import Model
-from jaxwsr.models._network import Network
+from jaxwsr.models._network.network import Network
 from jaxwsr.scheduling._planner import Planner, Slots
-from jaxwsr.scheduling._utilities import ROUNDING, Least, LogSum, Sum, Utility
-
-_UTILITIES: dict[type, Any] = {SumRate: Sum, MinRate: Least, ProportionalFair: LogSum}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,16 +91,14 @@ def time_share(
     seconds = math.inf if time_limit is None else checks.option("time_limit", time_limit)
     atol, rtol = checks.option("atol", atol), checks.option("rtol", rtol)
     goal = Goal(atol, rtol, time.monotonic() + seconds, math.inf)
-    if type(objective) not in _UTILITIES:
+    if not isinstance(objective, Concave):
         raise TypeError(
             f"objective is of type {type(objective).__name__}; "
             "pass jaxwsr.ProportionalFair(), MinRate() or SumRate()"
         )
-    arguments = {"weights": vars(objective)["weights"], "min_rate": np.zeros(())}
-    if isinstance(model, Network | Model):
-        given = {name: getattr(model, name) for name in inspect.signature(type(model)).parameters}
-        arguments["min_rate"], given["min_rate"] = given["min_rate"], 0
-        model = type(model)(**given)
+    arguments = {"weights": objective.weights, "min_rate": np.zeros(())}
+    if isinstance(model, Model) and "min_rate" in vars(model):
+        arguments["min_rate"], model = vars(model)["min_rate"], model._with(min_rate=0)
     if average_power is not None:
         if not isinstance(model, Network):
             raise TypeError("average_power needs a Network as the model; leave it out")
@@ -127,21 +123,22 @@ def time_share(
     # Rates of 0 and prices of 0 are common, and the formulas are written for their infinities.
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         planner = Planner(model, shape, links, flat.get("average_power"), goal, options)
-        utility = _UTILITIES[type(objective)](flat["weights"])
+        utility = type(objective)(flat["weights"])
         planner.maximize(utility, flat["min_rate"])
-        fields = _fields(planner, utility, goal)
+        fields = _fields(planner, utility)
     return Schedule(**jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), fields))
 
 
-def _fields(planner: Planner, utility: Utility, goal: Goal) -> dict[str, Any]:
+def _fields(planner: Planner, utility: Concave) -> dict[str, Any]:
     """Keep the slots that are used."""
-    found = planner.value > -np.inf
+    standing = planner.standing
+    found = standing.value > -np.inf
     known = np.where(found, 1, np.nan)[:, None]
     slots = np.count_nonzero(planner.shares * known > 0, axis=1).max(initial=1)
     order = np.argsort(-planner.shares, axis=1, kind="stable")[:, :slots]
     shares = np.take_along_axis(planner.shares, order, 1) * known
 
-    def used(column: Any) -> Any:
+    def used(column: Numbers) -> Numbers:
         taken, is_used = column[np.arange(len(order))[:, None], order], np.sign(shares)
         if not np.issubdtype(taken.dtype, np.inexact):
             is_used = shares > 0
@@ -149,15 +146,14 @@ def _fields(planner: Planner, utility: Utility, goal: Goal) -> dict[str, Any]:
 
     kept: Slots = jax.tree.map(used, planner.slots)
     rates = np.einsum("ns,nsk->nk", shares, kept.rates)
-    value = np.where(found, utility.value(rates), -np.inf)
-    doubt = value - utility.value(rates * (1 - ROUNDING)) + rounding_of(value)
-    bound = reconciled(planner.bound, value, doubt, range(len(value)))
-    proven = np.where(bound > -np.inf, "optimal", "infeasible")
+    value = np.where(found, utility._value(rates), -np.inf)
+    doubt = value - utility._value(rates * (1 - ROUNDING)) + rounding_of(value)
+    standing.restart(value, reconciled(standing.bound, value, doubt, range(len(value))))
     return {
         **kept._replace(rates=rates)._asdict(),
         "shares": shares,
         "value": value,
-        "bound": bound,
-        "status": np.where(bound - value > goal.tolerance(value), planner.cause, proven),
-        "boxes": planner.boxes,
+        "bound": standing.bound,
+        "status": standing.status(),
+        "boxes": standing.boxes,
     }

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._core.arithmetic import largest, relative_error, stored, tiny, total, transposed_times
+from jaxwsr._core.arithmetic import relative_error, stored, tiny, total, transposed_times
 from jaxwsr.methods._linear.simplex import simplex
 
 
@@ -46,9 +46,7 @@ def solve_linear(program: Linear) -> Solved:
     ``reduced = gain - prices @ matrix``.
     """
     gain, matrix, limit = stored(program)
-    scale = 1 / (jnp.maximum(largest(jnp.abs(matrix).swapaxes(0, 1)), jnp.abs(limit)) + tiny(gain))
-    z, prices = simplex(gain, matrix * scale[:, None], limit * scale)
-    prices = prices * scale
+    z, prices = simplex(gain, matrix, limit)
     prices = stored(jnp.where(prices < 1 / tiny(gain), prices, 0))
 
     error = relative_error(gain, len(limit) + len(gain))

@@ -1,5 +1,8 @@
 """The dual simplex method on the unit cube, for programs whose optimum is far from unique.
 
+A library's solver cannot be called from a kernel. This one need not be exact either: any
+nonnegative prices give a true bound, which the caller computes with its own allowances.
+
 A power is free in a sum rate, so many costs are 0 and most ratio tests are ties. They go to the
 largest pivot here: any other choice ruins the tableau in float32.
 """
@@ -11,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxwsr._core.arithmetic import link_numbers, stored
+from jaxwsr._core.arithmetic import largest, link_numbers, stored, tiny
 
 
 class _Tableau(NamedTuple):
@@ -30,8 +33,10 @@ class _Tableau(NamedTuple):
 def simplex(gain: Array, matrix: Array, limit: Array) -> tuple[Array, Array]:
     """Maximise ``gain @ z`` subject to ``matrix @ z <= limit`` and ``0 <= z <= 1``, roughly.
 
-    Rows must be scaled to about 1. Returns z, and each row's price.
+    Returns z, and each row's price.
     """
+    scale = 1 / (jnp.maximum(largest(jnp.abs(matrix).swapaxes(0, 1)), jnp.abs(limit)) + tiny(gain))
+    matrix, limit = matrix * scale[:, None], limit * scale
     own, slacks = 1 + link_numbers(gain), 1 + len(gain) + link_numbers(limit)
     full = gain >= 0
     value = limit - jnp.where(full, matrix, 0).sum(1)
@@ -51,7 +56,7 @@ def simplex(gain: Array, matrix: Array, limit: Array) -> tuple[Array, Array]:
     )
     value = jnp.where(basic > 0, entries[:-1, -1], 1 - entries[:-1, -1])
     z = _look_up(jnp.abs(basic), value, own) + _look_up(-nonbasic, jnp.ones_like(gain), own)
-    return jnp.clip(z, 0, 1), jnp.maximum(_look_up(nonbasic, entries[-1, :-1], slacks), 0)
+    return jnp.clip(z, 0, 1), jnp.maximum(_look_up(nonbasic, entries[-1, :-1], slacks), 0) * scale
 
 
 def _pivot(old: _Tableau, worth: Array) -> _Tableau:

@@ -7,14 +7,19 @@ most that the tangent gains over λ times the cost, divided by the least that is
 """
 
 import dataclasses
+from typing import Any, cast
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._core.arithmetic import down, log1p, relative_error, smallest, tiny, total, up
-from jaxwsr._objectives import GlobalEfficiency, MinEfficiency
+from jaxwsr._core.arithmetic import down, log1p, relative_error, tiny, up
+from jaxwsr._objectives.base import Terms
+from jaxwsr._objectives.efficiency import Efficiency
+from jaxwsr.methods._base import BranchAndBound
+from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._mixed.rates import RateProgram
-from jaxwsr.models._problem import Terms
+from jaxwsr.models._antennas.base import AntennaSystem
+from jaxwsr.models._problem import ModelProblem
 from jaxwsr.models._system import Rates
 
 _FILLINGS = 3
@@ -24,13 +29,13 @@ _FILLINGS = 3
 class FilledProgram(RateProgram):
     """Takes the lesser of the corner bound and the bound by water-filling."""
 
+    kind: type[Efficiency]
+
     def objective(self, terms: Terms, rates: Rates, low: Array, high: Array) -> tuple[Array, Array]:
         corner, estimate = super().objective(terms, rates, low, high)
         (weight, cost), count = terms, len(low) + 16
         gain = rates.sinr / jnp.where(high > 0, high, 1)
-
-        def pooled(parts: Array) -> Array:
-            return total(parts) if self.kind is GlobalEfficiency else parts
+        pooled = self.kind._pooled
 
         def efficiency(power: Array) -> Array:
             return pooled(weight * log1p(gain * power)) / (1 + pooled(cost * power))
@@ -45,12 +50,16 @@ class FilledProgram(RateProgram):
         rise = (up(slope, 16) - down(charge)) * (high - power)
         fall = (up(charge) - down(slope, 16)) * (power - low)
         each = price + pooled(jnp.maximum(rise, fall)) / (1 + pooled(cost * low))
-        if self.kind is MinEfficiency:
-            each = smallest(jnp.where(weight > 0, each, jnp.inf))
-        elif self.kind is not GlobalEfficiency:
-            each = total(each)
-        bound = up(each, 2 * count)
+        bound = up(self.kind._across(terms, each), 2 * count)
         # A point keeps the corner's estimate as its value. A box's only tells its rounding.
         tighter = (bound < corner) & (bound < estimate)
         lowered = bound * (1 - relative_error(bound, 4 * count))
         return jnp.where(tighter, bound, corner), jnp.where(tighter, lowered, estimate)
+
+
+class WaterFilling(BranchAndBound[ModelProblem[AntennaSystem[Any]]]):
+    _system, _objective = AntennaSystem, Efficiency
+
+    def _kernels(self, problem: ModelProblem[AntennaSystem[Any]]) -> MixedKernels:
+        kind = cast(type[Efficiency], type(problem.objective))
+        return MixedKernels(problem, FilledProgram(problem.system.rates_over, kind))

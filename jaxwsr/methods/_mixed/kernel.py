@@ -1,17 +1,17 @@
 """Bound, reduce and split one box of a mixed monotonic program."""
 
 import dataclasses
-import enum
-from typing import Any
+from typing import Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import largest, link_numbers, smallest, stored
 from jaxwsr._search.choice import first_largest, picked
-from jaxwsr._search.protocol import Candidate, Split, Verdict
-from jaxwsr.models._monotonic import Program, Reach
+from jaxwsr._search.protocol import Candidate, Fault, Split, Verdict
+from jaxwsr.models._monotonic import MixedProgram, Reach, Read
 
 # Reduction finds each new limit to within this many halvings of the box's side.
 _REDUCTION_STEPS = 4
@@ -25,18 +25,17 @@ _SLENDER = 32
 _PROGRESS = 16
 
 
-class Fault(enum.IntEnum):
-    """What was wrong with a suspect program in some box.
+class Appraisal(NamedTuple):
+    """What a box's corners and one point in it show. The fields are those of a `Verdict`."""
 
-    The host is sent a point of the box plus this number, as a candidate of infinite value.
-    """
-
-    NAN = 2
-    NOT_MONOTONIC = 4
+    bound: Array
+    rounding: Array
+    candidate: Candidate
+    fault: Array | None
 
 
 @dataclasses.dataclass(frozen=True)
-class Examine:
+class Bisect(Generic[Read]):
     """The kernel for a box, which is its lower corner followed by its upper one.
 
     Attributes:
@@ -44,26 +43,24 @@ class Examine:
         look_ahead: Whether to choose the split by `look_ahead`, and not by the longest side.
     """
 
-    program: Program
+    program: MixedProgram[Read]
     reduce: bool = False
     look_ahead: bool = False
 
-    def __call__(self, data: Any, box: Array, threshold: Array) -> Verdict:
+    def __call__(self, data: Read, box: Array, threshold: Array) -> Verdict:
         low, high = jnp.split(box, 2)
         if self.reduce:
             low, high = reduced(self.program, data, low, high, threshold)
-        bound, rounding, candidate = appraise(self.program, data, low, high)
-        score = high - low
+        found, score = appraise(self.program, data, low, high), high - low
         if self.look_ahead:
+            bound, rounding = found.bound, found.rounding
             low, high, tighter, score = look_ahead(self.program, data, low, high, bound, threshold)
             rounding = jnp.where(tighter < bound - _PROGRESS * rounding, 0, rounding)
-            bound = tighter
-        return bisected(low, high, score, bound, rounding, candidate)
+            found = found._replace(bound=tighter, rounding=rounding)
+        return bisected(low, high, score, found)
 
 
-def appraise(
-    program: Program, data: Any, low: Array, high: Array
-) -> tuple[Array, Array, Candidate]:
+def appraise(program: MixedProgram[Read], data: Read, low: Array, high: Array) -> Appraisal:
     """Return a box's bound, the allowance for rounding in it, and a point to try.
 
     The point is the centre, except that it lies on any one face that the box shares with the first
@@ -76,15 +73,16 @@ def appraise(
     whole, point = (Reach(*(field[n] for field in both)) for n in range(2))
     # At a jump or a pole the allowance is large, but a split can leave that behind.
     rounding = jnp.fmin(whole.bound - whole.estimate, point.bound - point.estimate)
-    candidate = Candidate(x, value_of(point))
-    if program.suspect:
-        candidate = _with_faults(candidate, whole, point)
-    bound = jnp.where(whole.excluded, -jnp.inf, whole.bound)
-    return bound, jnp.where(rounding > 0, rounding, 0), candidate
+    return Appraisal(
+        bound=jnp.where(whole.excluded, -jnp.inf, whole.bound),
+        rounding=jnp.where(rounding > 0, rounding, 0),
+        candidate=Candidate(x, value_of(point)),
+        fault=_fault(whole, point) if program.suspect else None,
+    )
 
 
 def reduced(
-    program: Program, data: Any, low: Array, high: Array, threshold: Array
+    program: MixedProgram[Read], data: Read, low: Array, high: Array, threshold: Array
 ) -> tuple[Array, Array]:
     """Cut from each side the thickest slice that is infeasible or bounded by the threshold.
 
@@ -113,7 +111,7 @@ def reduced(
 
 
 def look_ahead(
-    program: Program, data: Any, low: Array, high: Array, bound: Array, threshold: Array
+    program: MixedProgram[Read], data: Read, low: Array, high: Array, bound: Array, threshold: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Bound both halves along every side. Return the box, its bound, and each side's score.
 
@@ -137,9 +135,7 @@ def look_ahead(
     return low, high, jnp.fmin(bound, smallest(jnp.maximum(lower, upper))), score
 
 
-def bisected(
-    low: Array, high: Array, score: Array, bound: Array, rounding: Array, candidate: Candidate
-) -> Verdict:
+def bisected(low: Array, high: Array, score: Array, found: Appraisal) -> Verdict:
     """Return the verdict that halves the side of the highest score, of those that can be."""
     middle = (low + high) / 2
     score = jnp.where((low < middle) & (middle < high), jnp.fmax(score, 0), -1)
@@ -147,14 +143,15 @@ def bisected(
     side = picked(chosen, link_numbers(score))
     return Verdict(
         box=jnp.concatenate([low, high]),
-        bound=bound,
-        rounding=jnp.where(largest(score) >= 0, rounding, jnp.inf),
+        bound=found.bound,
+        rounding=jnp.where(largest(score) >= 0, found.rounding, jnp.inf),
         split=Split(side, len(low) + side, picked(chosen, middle)),
-        candidate=candidate,
+        candidate=found.candidate,
+        fault=found.fault,
     )
 
 
-def reaches(program: Program, data: Any, lows: Array, highs: Array) -> Reach:
+def reaches(program: MixedProgram[Read], data: Read, lows: Array, highs: Array) -> Reach:
     """Evaluate several boxes, stacked along a new first axis."""
     return stored(jax.vmap(program.reach, (None, 0, 0))(data, *stored((lows, highs))))
 
@@ -175,12 +172,9 @@ def _each_replaced(corner: Array, values: Array) -> Array:
     return jnp.where(link_numbers(corner)[:, None] == link_numbers(corner), values, corner)
 
 
-def _with_faults(candidate: Candidate, whole: Reach, point: Reach) -> Candidate:
+def _fault(whole: Reach, point: Reach) -> Array:
     # The point lies in the box, so it can do no better than the box.
     outdoes = point.estimate - 4 * (point.bound - point.estimate) > whole.bound
     outdoes |= whole.excluded & point.met & ~point.excluded
     undefined = jnp.isnan(whole.estimate) | jnp.isnan(point.estimate)
-    code = jnp.where(undefined, int(Fault.NAN), int(Fault.NOT_MONOTONIC) * outdoes)
-    return Candidate(
-        candidate.x + code.astype(candidate.x.dtype), jnp.where(code > 0, jnp.inf, candidate.value)
-    )
+    return jnp.where(undefined, int(Fault.NAN), int(Fault.NOT_MONOTONIC) * outdoes).astype(np.int32)

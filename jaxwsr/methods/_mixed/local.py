@@ -1,7 +1,7 @@
 """A local search that needs only values. The host confirms its points."""
 
 import dataclasses
-from typing import Any
+from typing import Generic
 
 import jax
 import jax.numpy as jnp
@@ -11,18 +11,18 @@ from jaxwsr._core.arithmetic import largest, link_numbers
 from jaxwsr._search.choice import first_largest, picked
 from jaxwsr._search.protocol import Candidate
 from jaxwsr.methods._mixed.kernel import reaches, value_of
-from jaxwsr.models._monotonic import Program
+from jaxwsr.models._monotonic import MixedProgram, Read
 
 _ROUNDS = 32
 
 
 @dataclasses.dataclass(frozen=True)
-class Improve:
+class CoordinateSearch(Generic[Read]):
     """Step up or down along the variable that gains most, and halve the steps if none does."""
 
-    program: Program
+    program: MixedProgram[Read]
 
-    def __call__(self, data: Any, start: Array) -> Candidate:
+    def __call__(self, data: Read, start: Array) -> Candidate:
         count = len(start)
         numbers = link_numbers(start)
         along = (numbers[:, None] == numbers).astype(start.dtype)

@@ -1,35 +1,104 @@
-"""A mixed monotonic program, as the search sees it."""
+"""The methods that branch on a mixed monotonic program's variables, and bound at the corners."""
 
-from typing import Any
+import dataclasses
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from jaxwsr._search.protocol import Floats, Indices
-from jaxwsr.methods._mixed.kernel import Examine
-from jaxwsr.methods._mixed.local import Improve
-from jaxwsr.methods._mixed.settings import Bisection
-from jaxwsr.models._monotonic import Program, Source
+from jaxwsr._core.arrays import Dtype, Floats, Indices
+from jaxwsr._search.protocol import Kernels
+from jaxwsr.methods._base import BranchAndBound
+from jaxwsr.methods._mixed.kernel import Bisect
+from jaxwsr.methods._mixed.local import CoordinateSearch
+from jaxwsr.methods._mixed.rates import RateProgram
+from jaxwsr.models._monotonic import MixedProgram, Topped
+from jaxwsr.models._network.rate_bounds import difference_rates
+from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._program.problem import ProgramProblem
+from jaxwsr.models._system import RateSystem
+
+Mixed: TypeAlias = ModelProblem[RateSystem[Any, Any]] | ProgramProblem
 
 
-class MixedMethod:
-    """Branch on the variables, and bound at the corners. Without settings, it looks ahead."""
+class MixedKernels(Kernels[Any]):
+    """By default it looks ahead, to choose each split."""
 
-    def __init__(self, source: Source, program: Program, settings: Bisection | None) -> None:
-        self._variables = source.variables
-        self.width = 2 * source.variables
-        self.fits, self.load = source.fits, source.load
-        self.oldest_first = settings is not None and settings.oldest_first
-        self.runs_user_code = source.runs_user_code
-        self.improve: Any = Improve(program)
-        self.examine: Any = (
-            Examine(program, look_ahead=True)
-            if settings is None
-            else Examine(program, reduce=settings.reduce)
-        )
+    def __init__(self, problem: Mixed, program: MixedProgram[Any] | None = None) -> None:
+        variables = problem.x_unit.shape[1]
+        self._problem, self.width = problem, 2 * variables
+        self.program = program or _program_of(problem)
+        self.examine = Bisect(self.program, look_ahead=True)
+        self.improve = CoordinateSearch(self.program)
+        # From the first box's lowest corner, its centre and its highest corner.
+        self.starts = np.outer([0, 0.5, 1], np.ones(variables))
 
-    def starts(self) -> Floats:
-        """Start from the first box's lowest corner, its centre and its highest corner."""
-        return np.outer([0, 0.5, 1], np.ones(self._variables))
+    def load(self, index: Indices, dtype: Dtype) -> Topped:
+        return self._problem.load(index, dtype)
 
-    def roots(self, data: Any, x: Floats) -> tuple[Indices, Floats]:
+    def roots(self, data: Topped, x: Floats) -> tuple[Indices, Floats]:
         return np.arange(len(x)), np.hstack([np.zeros_like(data.top), data.top])
+
+
+def _program_of(problem: Mixed) -> MixedProgram[Any]:
+    if isinstance(problem, ProgramProblem):
+        return problem.program
+    return RateProgram(problem.system.rates_over, type(problem.objective))
+
+
+class LookAhead(BranchAndBound[Mixed]):
+    """The default wherever nothing more is known of a model or an objective."""
+
+    _takes_programs = True
+
+    def _kernels(self, problem: Mixed) -> MixedKernels:
+        return MixedKernels(problem)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Bisection(BranchAndBound[Mixed]):
+    """What the methods that halve a box's longest side have in common."""
+
+    oldest_first: bool = False
+    reduce: bool = False
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not isinstance(value, bool):
+                raise TypeError(f"{name} must be True or False, not {value!r:.60}")
+
+    def _kernels(self, problem: Mixed) -> MixedKernels:
+        kernels = MixedKernels(problem, self._program(problem))
+        kernels.examine = Bisect(kernels.program, reduce=self.reduce)
+        kernels.oldest_first = self.oldest_first
+        return kernels
+
+    def _program(self, problem: Any) -> MixedProgram[Any]:
+        return _program_of(problem)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Mmp(Bisection):
+    """Method ``"mmp"``: mixed monotonic bounds (Matthiesen et al. 2020, Algorithm 1).
+
+    Attributes:
+        oldest_first: Take boxes in the order of their creation, and not by their bounds.
+        reduce: Before bounding a box, cut off the slices that cannot hold a better point.
+    """
+
+    _name, _takes_programs = "mmp", True
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Monotonic(Bisection):
+    """Method ``"monotonic"``: each rate as the difference of two increasing functions.
+
+    Attributes:
+        oldest_first: Take boxes in the order of their creation, and not by their bounds.
+        reduce: Before bounding a box, cut off the slices that cannot hold a better point.
+    """
+
+    _name, _system = "monotonic", NetworkSystem
+
+    def _program(self, problem: ModelProblem[NetworkSystem]) -> RateProgram:
+        return RateProgram(difference_rates, type(problem.objective))

@@ -6,17 +6,21 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import down, relative_error, times, total, transposed_times, up
+from jaxwsr._objectives import SumEfficiency
+from jaxwsr.methods._base import BranchAndBound
+from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._mixed.rates import RateProgram
 from jaxwsr.models._monotonic import Reach
 from jaxwsr.models._network.rate_bounds import mixed_rates
-from jaxwsr.models._problem import Data
+from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._problem import ModelProblem, ProblemData
 
 
 @dataclasses.dataclass(frozen=True)
 class SlopedProgram(RateProgram):
     """Takes the lesser of the corner bound and ``f(c) + Σ max slope (p - c)``, for a centre c."""
 
-    def reach(self, data: Data, low: Array, high: Array) -> Reach:
+    def reach(self, data: ProblemData, low: Array, high: Array) -> Reach:
         corner, terms = super().reach(data, low, high), 2 * len(low) + 32
         gain_high, loss_high = _slope_parts(data, low, high)
         gain_low, loss_low = _slope_parts(data, high, low)
@@ -35,13 +39,14 @@ class SlopedProgram(RateProgram):
         )
 
 
-def _slope_parts(data: Data, low: Array, high: Array) -> tuple[Array, Array]:
+def _slope_parts(data: ProblemData, low: Array, high: Array) -> tuple[Array, Array]:
     """Return the most that a link's power gains and loses at the margin, over a box.
 
     It gains by its own rate, and loses by what it draws and by its interference. With the corners
     swapped, these are the least.
     """
-    (direct, own, others), (weight, cost) = data.model, data.terms
+    direct, own, others = data.model.direct, data.model.own, data.model.cross
+    weight, cost = data.terms
     quiet, noisy = 1 + times(others, low), 1 + times(others, high)
     drawn = 1 + cost * low
     worth = weight / drawn
@@ -50,3 +55,10 @@ def _slope_parts(data: Data, low: Array, high: Array) -> tuple[Array, Array]:
     price = worth * (sinr / (1 + sinr)) / (quiet + own * low)
     rate = mixed_rates(data.model, low, high).estimate
     return gain, worth * rate * (cost / drawn) + transposed_times(others, price)
+
+
+class Slopes(BranchAndBound[ModelProblem[NetworkSystem]]):
+    _system, _objective = NetworkSystem, SumEfficiency
+
+    def _kernels(self, problem: ModelProblem[NetworkSystem]) -> MixedKernels:
+        return MixedKernels(problem, SlopedProgram(mixed_rates, SumEfficiency))

@@ -7,60 +7,59 @@ from jaxwsr._core.arithmetic import largest, log1p, total, up
 from jaxwsr._search.protocol import Candidate, Split, Verdict
 from jaxwsr.methods._polyblock.geometry import cut_off
 from jaxwsr.methods._polyblock.projection import EqualRates, Ray, project
-from jaxwsr.methods._sinr.boxes import Data, SinrBoxes, corners, middle_rate, sinr_error
+from jaxwsr.methods._sinr.boxes import (
+    corners,
+    middle_rate,
+    rated,
+    rounding_in,
+    sinr_error,
+    vertex_bound,
+)
 from jaxwsr.methods._sinr.least_power import least_power
+from jaxwsr.models._network.interference import sinr_at
+from jaxwsr.models._network.scaled import Scaled
 
 
-class MapelMethod(SinrBoxes):
-    """The method ``"polyblock"`` for a sum rate, as the search sees it."""
+def examine_sum_rate(data: Scaled, box: Array, threshold: Array) -> Verdict:
+    """Bound a box by its vertex, and cut it at the vertex's projection.
 
-    @staticmethod
-    def examine(data: Data, box: Array, threshold: Array) -> Verdict:
-        """Bound a box by its vertex, and cut it at the vertex's projection.
-
-        The box's lower corner enters the projection just as minimum rates do in the paper.
-        """
-        low, vertex = corners(box)
-        lowest = least_power(data, low)
-        found = project(data, lowest, Ray(vertex), jnp.ones_like(threshold))
-        # A vertex within rounding of the boundary gives no cut, and any point splits the box.
-        point = jnp.where(found.refuted, found.beyond, middle_rate(low, vertex))
-        split, splittable = cut_off(low, vertex, point, lambda a, b: (b - a) / (1 + a))
-        bound, candidate = data.corner_bound(vertex), data.candidate(found.power)
-        rounding = data.rounding(bound, vertex) + sinr_error(low) * total(data.weight)
-        return Verdict(
-            box=box,
-            bound=jnp.where(lowest.infeasible, -jnp.inf, bound),
-            rounding=jnp.where(splittable, rounding, jnp.inf),
-            split=split,
-            candidate=Candidate(
-                candidate.x, jnp.where(lowest.infeasible, -jnp.inf, candidate.value)
-            ),
-        )
+    The box's lower corner enters the projection just as minimum rates do in the paper.
+    """
+    low, vertex = corners(box)
+    lowest = least_power(data, low)
+    found = project(data, lowest, Ray(vertex), jnp.ones_like(threshold))
+    # A vertex within rounding of the boundary gives no cut, and any point splits the box.
+    point = jnp.where(found.refuted, found.beyond, middle_rate(low, vertex))
+    split, splittable = cut_off(low, vertex, point, lambda a, b: (b - a) / (1 + a))
+    bound, candidate = vertex_bound(data, vertex), rated(data, found.power)
+    rounding = rounding_in(data, bound, vertex) + sinr_error(low) * total(data.weight)
+    return Verdict(
+        box=box,
+        bound=jnp.where(lowest.infeasible, -jnp.inf, bound),
+        rounding=jnp.where(splittable, rounding, jnp.inf),
+        split=split,
+        candidate=candidate.unless(lowest.infeasible),
+    )
 
 
-class MaxMinMethod(SinrBoxes):
-    """The method ``"polyblock"`` for the least rate, which takes a single projection."""
+def examine_least_rate(data: Scaled, box: Array, threshold: Array) -> Verdict:
+    """Project along equal weighted rates.
 
-    @staticmethod
-    def examine(data: Data, box: Array, threshold: Array) -> Verdict:
-        """Project along equal weighted rates.
-
-        Every feasible point is below an infeasible one in some link. That link is not held at its
-        minimum rate there, and its weighted rate bounds the least.
-        """
-        low, high = corners(box)
-        lowest, path = least_power(data, low), EqualRates(data.weight)
-        top = path.level(high)
-        found = project(data, lowest, path, top)
-        cut = largest(jnp.where(found.beyond > low, data.weight * log1p(found.beyond), 0))
-        bound = up(jnp.where(found.refuted, cut, top), 16)
-        value = path.level(data.sinr(found.power))
-        edge = jnp.zeros(top.shape, jnp.int32)
-        return Verdict(
-            box=box,
-            bound=jnp.where(lowest.infeasible, -jnp.inf, bound),
-            rounding=jnp.full_like(top, jnp.inf),
-            split=Split(edge, edge, low[0]),
-            candidate=Candidate(found.power, jnp.where(lowest.infeasible, -jnp.inf, value)),
-        )
+    Every feasible point is below an infeasible one in some link. That link is not held at its
+    minimum rate there, and its weighted rate bounds the least.
+    """
+    low, high = corners(box)
+    lowest, path = least_power(data, low), EqualRates(data.weight)
+    top = path.level(high)
+    found = project(data, lowest, path, top)
+    cut = largest(jnp.where(found.beyond > low, data.weight * log1p(found.beyond), 0))
+    bound = up(jnp.where(found.refuted, cut, top), 16)
+    value = path.level(sinr_at(data, found.power))
+    edge = jnp.zeros(top.shape, jnp.int32)
+    return Verdict(
+        box=box,
+        bound=jnp.where(lowest.infeasible, -jnp.inf, bound),
+        rounding=jnp.full_like(top, jnp.inf),
+        split=Split(edge, edge, low[0]),
+        candidate=Candidate(found.power, value).unless(lowest.infeasible),
+    )

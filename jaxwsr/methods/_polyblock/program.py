@@ -1,7 +1,7 @@
 """Polyblock outer approximation, for a rising objective under plain monotonic constraints."""
 
 import dataclasses
-from typing import Any
+from typing import Generic
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxwsr._search.protocol import Candidate, Verdict
 from jaxwsr.methods._mixed.kernel import appraise, bisected, value_of
 from jaxwsr.methods._polyblock.geometry import cut_off
-from jaxwsr.models._monotonic import Program
+from jaxwsr.models._monotonic import MixedProgram, Read
 
 _HALVINGS = 30
 # Rays start this far below the lowest corner. From the corner itself, a vertex near an axis would
@@ -19,30 +19,29 @@ _SHIFT = 1
 
 
 @dataclasses.dataclass(frozen=True)
-class Examine:
+class CutAtProjection(Generic[Read]):
     """Bound a box at its vertex, and split it at the vertex's projection onto the boundary."""
 
-    program: Program
+    program: MixedProgram[Read]
 
-    def __call__(self, data: Any, box: Array, threshold: Array) -> Verdict:
+    def __call__(self, data: Read, box: Array, threshold: Array) -> Verdict:
         low, vertex = jnp.split(box, 2)
         inside, outside = self._projection(data, vertex)
-        bound, rounding, candidate = appraise(self.program, data, low, vertex)
-        value = value_of(self.program.reach(data, inside, inside))
-        better = value > candidate.value
-        candidate = Candidate(
-            jnp.where(better, inside, candidate.x), jnp.fmax(value, candidate.value)
-        )
+        found = appraise(self.program, data, low, vertex)
+        projected = Candidate(inside, value_of(self.program.reach(data, inside, inside)))
+        if found.fault is not None:  # A fault is reported at its own point.
+            projected = projected.unless(found.fault > 0)
+        found = found._replace(candidate=found.candidate.or_better(projected))
 
         # Any split is valid. The part above the projection is excluded once it is a box of its own.
         split, cuts = cut_off(low, vertex, outside, lambda low, point: point - low)
-        halved = bisected(low, vertex, vertex - low, bound, rounding, candidate)
+        halved = bisected(low, vertex, vertex - low, found)
         return halved._replace(
             split=jax.tree.map(lambda a, b: jnp.where(cuts, a, b), split, halved.split),
-            rounding=jnp.where(cuts, rounding, halved.rounding),
+            rounding=jnp.where(cuts, found.rounding, halved.rounding),
         )
 
-    def _projection(self, data: Any, vertex: Array) -> tuple[Array, Array]:
+    def _projection(self, data: Read, vertex: Array) -> tuple[Array, Array]:
         """Return points on the ray to the vertex, just before and after it becomes infeasible."""
 
         def on_ray(back: Array) -> Array:

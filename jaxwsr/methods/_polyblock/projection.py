@@ -7,8 +7,10 @@ from jax import Array, lax
 
 from jaxwsr._core.arithmetic import log1p, relative_error, smallest, times, tiny
 from jaxwsr.methods._polyblock.geometry import first_refuted
-from jaxwsr.methods._sinr.boxes import Data, sinr_error
+from jaxwsr.methods._sinr.boxes import sinr_error
 from jaxwsr.methods._sinr.least_power import LeastPower, least_power, raised
+from jaxwsr.models._network.interference import interference_at, loads_at, sinr_at
+from jaxwsr.models._network.scaled import Scaled
 
 _MOST_ITERATIONS = 60
 _ACTIVE_SETS = 3
@@ -70,7 +72,7 @@ class Projection(NamedTuple):
     refuted: Array
 
 
-def project(data: Data, lowest: LeastPower, path: Path, top: Array) -> Projection:
+def project(data: Scaled, lowest: LeastPower, path: Path, top: Array) -> Projection:
     """Follow a path up to the level ``top``, with no link below its SINR in ``lowest``."""
 
     def point(level: Array) -> Array:
@@ -79,12 +81,12 @@ def project(data: Data, lowest: LeastPower, path: Path, top: Array) -> Projectio
     def iterate(state: tuple[int, Array, Array, Array]) -> tuple[int, Array, Array, Array]:
         count, level, power, rising = state
         found = _best_surplus(data, least_power(data, point(level)), path, level, power)
-        reached = path.level(data.sinr(found))
+        reached = path.level(sinr_at(data, found))
         gains = rising & (reached > level)
         rising = gains & (reached > level * (1 + relative_error(level))) & (reached < top)
         return count + 1, jnp.where(gains, reached, level), jnp.where(gains, found, power), rising
 
-    first = 0, path.level(data.sinr(lowest.power)), lowest.power, ~lowest.infeasible
+    first = 0, path.level(sinr_at(data, lowest.power)), lowest.power, ~lowest.infeasible
     _, level, power, _ = lax.while_loop(
         lambda state: (state[0] < _MOST_ITERATIONS) & state[3].any(), iterate, first
     )
@@ -100,7 +102,7 @@ def project(data: Data, lowest: LeastPower, path: Path, top: Array) -> Projectio
     return Projection(power, point(level), refuted)
 
 
-def _best_surplus(data: Data, least: LeastPower, path: Path, level: Array, last: Array) -> Array:
+def _best_surplus(data: Scaled, least: LeastPower, path: Path, level: Array, last: Array) -> Array:
     """Solve Dinkelbach's linear program: maximise the least surplus t over the path's SINRs.
 
     Each surplus is measured in units of the link's last interference, which makes the iteration
@@ -108,12 +110,12 @@ def _best_surplus(data: Data, least: LeastPower, path: Path, level: Array, last:
     link leaves its lowest SINR, so a few Newton steps from above solve the program.
     """
     slope = path.slope(level)
-    unit = slope * data.interference(last) / data.direct
+    unit = slope * interference_at(data, last) / data.direct
     ahead = jnp.where(slope > 0, (least.sinr - path.sinr(level)) / slope, 0)
 
     def newton(_: Array, surplus: Array) -> Array:
         rising = jnp.where(ahead <= surplus, unit, 0)
-        saved, spent = (data.loads(times(least.response, x)) for x in (rising * ahead, rising))
+        saved, spent = (loads_at(data, times(least.response, x)) for x in (rising * ahead, rising))
         return jnp.minimum(surplus, smallest((least.room + saved) / spent))
 
     surplus = lax.fori_loop(0, _ACTIVE_SETS, newton, jnp.full_like(level, jnp.inf))

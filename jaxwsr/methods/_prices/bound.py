@@ -37,7 +37,7 @@ from jaxwsr._core.arithmetic import (
 )
 from jaxwsr.methods._prices.box import Box, Interference
 from jaxwsr.methods._prices.exclusion import one_of_each_clique
-from jaxwsr.methods._prices.receivers import interference_at
+from jaxwsr.models._network.interference import interference_at
 from jaxwsr.models._network.scaled import Scaled
 
 # A link is on if its lowest SINR is this share of its highest, or of 1.

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import down, largest, up
-from jaxwsr.methods._prices.receivers import interference_at, terms
+from jaxwsr.models._network.interference import interference_at, terms
 from jaxwsr.models._network.scaled import Scaled
 
 

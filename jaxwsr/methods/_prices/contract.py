@@ -18,9 +18,15 @@ from jaxwsr._core.arithmetic import (
     transposed_times,
     up,
 )
-from jaxwsr.methods._prices import receivers
 from jaxwsr.methods._prices.box import Box, Interference
 from jaxwsr.methods._prices.exclusion import has_rival, silence_rivals
+from jaxwsr.models._network.interference import (
+    extremes,
+    heard_by_each,
+    in_a_row,
+    may_be_worst,
+    terms,
+)
 from jaxwsr.models._network.scaled import Scaled
 
 
@@ -55,8 +61,8 @@ def agree(data: Scaled, box: Box) -> tuple[Box, Interference]:
     if data.receivers is None:
         cross, room = data.cross, bearable - linear.low
     else:
-        least = down(receivers.levels(data.receivers, box.power_low), receivers.terms(data))
-        cross, room = map(receivers.in_a_row, (down(data.receivers.cross), bearable - least))
+        least = down(heard_by_each(data.receivers, box.power_low), terms(data))
+        cross, room = map(in_a_row, (down(data.receivers.cross), bearable - least))
     box = box.narrowed(power_high=_cap(box, cross, room))
     return box.narrowed(
         power_low=down(box.sinr_low * interference.low / data.direct),
@@ -85,8 +91,8 @@ def stationary(
     price_low, price_high = down(share_low / interference.high), up(share_high / interference.low)
     quiet = loud = data
     if data.receivers is not None:
-        worst = receivers.may_be_worst(data, box.power_high, interference.low)
-        quiet, loud = receivers.extremes(data, worst)
+        worst = may_be_worst(data, box.power_high, interference.low)
+        quiet, loud = extremes(data, worst)
     cost_low = transposed_times(quiet.cross, price_low)
     cost_high = transposed_times(loud.cross, price_high)
     if data.budget is not None:

@@ -5,22 +5,67 @@ beats θ. So the sum-rate method's bounds and cuts apply, with the threshold as 
 """
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxwsr._core.arithmetic import down, log1p, total, up
-from jaxwsr._search.protocol import Floats, Indices, Verdict
+from jaxwsr._core.arrays import Dtype, Floats, Indices
+from jaxwsr._core.checks import Numbers
+from jaxwsr._objectives import GlobalEfficiency
+from jaxwsr._search.protocol import Candidate, Kernels, Verdict
+from jaxwsr.methods._base import BranchAndBound
 from jaxwsr.methods._prices import kernel
 from jaxwsr.methods._prices.box import Box
+from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.contract import contract
-from jaxwsr.methods._prices.efficiency_local import Drained, improve
-from jaxwsr.methods._prices.method import PriceMethod
+from jaxwsr.methods._prices.local import feasible
 from jaxwsr.methods._ratio import as_efficiency, least_drawn
-from jaxwsr.models._network.scaled import Scaled, floored
-from jaxwsr.models._problem import Utility
+from jaxwsr.models._network.interference import charges, interference_at, sum_rate
+from jaxwsr.models._network.scaled import Scaled
+from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._problem import ModelProblem
+
+_CLIMB_STEPS = 48
+
+
+class Drained(NamedTuple):
+    """A network, and what each link draws at its power limit, over the static power."""
+
+    network: Scaled
+    drain: Numbers
+
+    def priced(self, price: Array) -> Scaled:
+        """Return the network whose objective is ``Σ w r - price drain @ p``."""
+        return self.network._replace(cost=price * self.drain)
+
+    def rated(self, power: Array) -> Candidate:
+        """Return feasible powers with their efficiency."""
+        return Candidate(power, sum_rate(self.network, power) / (1 + total(self.drain * power)))
+
+
+def improve(data: Drained, start: Array) -> Candidate:
+    """Water-fill against the prices of interference and of power, and keep the best on the way.
+
+    The price of power is the best efficiency so far, as in Dinkelbach's method.
+    """
+    network = data.network
+
+    def step(count: Array, state: tuple[Array, Candidate]) -> tuple[Array, Candidate]:
+        power, best = state
+        found = data.rated(feasible(data.priced(best.value), power))
+        best = best.or_better(found)
+        heard, signal = interference_at(network, found.x), network.direct * found.x
+        share = network.weight * signal / (heard + signal)
+        pays = charges(network, share, heard) + best.value * data.drain
+        filled = jnp.clip(network.weight / pays - heard / network.direct, 0, network.limit)
+        # The first steps keep silent links silent, and cross many orders of magnitude.
+        return jnp.where(count < _CLIMB_STEPS // 4, share / pays, (found.x + filled) / 2), best
+
+    nothing = Candidate(start, jnp.full_like(start[0], -jnp.inf))
+    best: Candidate = lax.fori_loop(0, _CLIMB_STEPS, step, (start, nothing))[1]
+    return best
 
 
 def examine(data: Drained, box: Array, threshold: Array) -> Verdict:
@@ -46,23 +91,17 @@ def shrink(drain: Array, priced: Scaled, box: Box) -> Box:
     return contract(priced, box, dearest=up(rates / least_drawn(drain, box.power_low)) * drain)
 
 
-class EfficiencyMethod:
+class EfficiencyKernels(Kernels[Drained]):
     """Branch on SINRs, and bound by prices on interference and on power."""
 
-    oldest_first = runs_user_code = False
-    improve, examine = staticmethod(improve), staticmethod(examine)
-
-    def __init__(self, problem: Utility) -> None:
-        system: Any = problem.system
-        self._problem, self._sum_rate = problem, PriceMethod(system.control)
+    def __init__(self, problem: ModelProblem[NetworkSystem]) -> None:
+        self._sum_rate = PriceKernels(problem)
         self.width, self.starts = self._sum_rate.width, self._sum_rate.starts
-        self.fits = problem.fits
+        self.examine, self.improve = examine, improve
 
-    def load(self, index: Indices, dtype: np.dtype[Any]) -> Drained:
-        weight, drain = self._problem.terms(index)
+    def load(self, index: Indices, dtype: Dtype) -> Drained:
         network = self._sum_rate.load(index, dtype)
-        network = network._replace(weight=floored(weight, dtype).astype(dtype))
-        return Drained(network, drain.astype(dtype))
+        return Drained(network._replace(cost=None), network.cost)
 
     def roots(self, data: Drained, x: Floats) -> tuple[Indices, Floats]:
         """Open the one box of a sum rate whose power has a cost."""
@@ -70,3 +109,10 @@ class EfficiencyMethod:
         box: Any = Box.unpack(rows.T, x.shape[1])
         box.point[:] = x[owner].T
         return owner, rows
+
+
+class EfficiencyPrices(BranchAndBound[ModelProblem[NetworkSystem]]):
+    _system, _objective = NetworkSystem, GlobalEfficiency
+
+    def _kernels(self, problem: ModelProblem[NetworkSystem]) -> EfficiencyKernels:
+        return EfficiencyKernels(problem)

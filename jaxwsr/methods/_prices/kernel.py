@@ -13,8 +13,8 @@ from jaxwsr.methods._prices.box import Box, Notes
 from jaxwsr.methods._prices.contract import contract, sinr_range
 from jaxwsr.methods._prices.exclusion import silence_rivals
 from jaxwsr.methods._prices.multipliers import find_blend, find_prices
-from jaxwsr.methods._prices.receivers import blended
 from jaxwsr.methods._prices.split import choose_split
+from jaxwsr.models._network.interference import blended
 from jaxwsr.models._network.scaled import Scaled
 
 _CONTRACTIONS = 3

@@ -16,9 +16,14 @@ from jaxwsr._core.arithmetic import (
     up,
 )
 from jaxwsr._search.protocol import Candidate
-from jaxwsr.methods._prices import receivers
 from jaxwsr.methods._prices.exclusion import without_losers
-from jaxwsr.methods._prices.receivers import interference_at
+from jaxwsr.models._network.interference import (
+    blended,
+    charges,
+    heard_by_each,
+    interference_at,
+    sum_rate,
+)
 from jaxwsr.models._network.scaled import Scaled
 
 # After one flip of each link, this many attempts only climb. Each climb takes this many steps.
@@ -31,10 +36,6 @@ def candidate(data: Scaled, power: Array) -> Candidate:
     power = feasible(data, power)
     value = sum_rate(data, power)
     return Candidate(power, value if data.cost is None else value - total(data.cost * power))
-
-
-def sum_rate(data: Scaled, power: Array) -> Array:
-    return total(data.weight * log1p(data.direct * power / interference_at(data, power)))
 
 
 def feasible(data: Scaled, power: Array) -> Array:
@@ -82,9 +83,8 @@ def _climb(data: Scaled, power: Array) -> Array:
         share = data.weight * data.direct * power / (interference + data.direct * power)
         heard = data
         if data.receivers is not None:
-            levels = receivers.levels(data.receivers, power)
-            heard = receivers.blended(data, (levels / interference) ** 16)
-        cost = transposed_times(heard.cross, share / interference) + tiny(power)
+            heard = blended(data, (heard_by_each(data.receivers, power) / interference) ** 16)
+        cost = charges(heard, share, interference)
         if data.cost is not None:
             cost += data.cost
         if data.budget is not None:

@@ -1,76 +1,50 @@
-"""The default method, as the search sees it."""
+"""The default way to maximise a network's weighted sum rate."""
 
 from typing import Any
 
-import jax
 import numpy as np
 
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.methods._prices import kernel, local
-from jaxwsr.methods._prices.box import PER_LINK, Box, Notes
-from jaxwsr.models._network.scaled import LARGEST, Scaled, floored, negligible_dropped
-from jaxwsr.models._network.system import PowerControl
+from jaxwsr._core.arrays import Floats, Indices
+from jaxwsr._objectives import Objective, PricedRate, SumRate
+from jaxwsr._search.ledger import Ledger
+from jaxwsr.methods._base import BranchAndBound, Run
+from jaxwsr.methods._prices.boxes import PriceKernels
+from jaxwsr.methods._prices.groups import bound_by_groups
+from jaxwsr.models._network.network import Network
+from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._problem import ModelProblem
 
-# Interference dominates if it is this many times the noise at the incumbent, in geometric mean.
-_CROWDED = 6
+
+class BestLinkFirst(NetworkSystem):
+    """Begins with the best single link, which is worth more than all where they interfere."""
+
+    def start(self, index: Indices) -> Floats:
+        best = (self.weights[index] * self.ceiling[index]).argmax(1)
+        x: Floats = self.x_unit[index] * (np.arange(self.links) == best[:, None])
+        return x
 
 
-class PriceMethod:
-    """Branch on SINRs, contract by first-order conditions, and bound by prices on interference."""
+class InterferencePrices(BranchAndBound[ModelProblem[NetworkSystem]]):
+    """Bound a sparse network by its groups, and then search the whole."""
 
-    oldest_first = runs_user_code = False
-    improve, examine = staticmethod(local.improve), staticmethod(kernel.examine)
+    _system, _objective = NetworkSystem, SumRate | PricedRate
+    _takes_any_network = True
 
-    def __init__(self, problem: PowerControl) -> None:
-        self._problem = problem
-        self._box_width = PER_LINK * problem.links + problem.budget_rows
-        self.width = self._box_width + Notes.width(
-            problem.links, problem.members, problem.has_rivals
-        )
+    def _pose(self, model: Any, objective: Objective) -> ModelProblem[NetworkSystem]:
+        if isinstance(objective, PricedRate):
+            model = _without_wasted_power(model, objective)
+        return ModelProblem(model, objective, BestLinkFirst)
 
-    def fits(self, dtype: np.dtype[Any]) -> Mask:
-        return self._problem.largest_gain <= LARGEST[dtype.name]
+    def _kernels(self, problem: ModelProblem[NetworkSystem]) -> PriceKernels:
+        return PriceKernels(problem)
 
-    def load(self, index: Indices, dtype: np.dtype[Any]) -> Scaled:
-        data = self._problem.scaled(index)
-        data = data._replace(direct=floored(data.direct, dtype), weight=floored(data.weight, dtype))
-        if data.target is not None:
-            data = data._replace(target=negligible_dropped(data.target, dtype))
-        loaded: Scaled = jax.tree.map(lambda x: x.astype(dtype), data)
-        return loaded
+    def _prove(self, problem: ModelProblem[NetworkSystem], ledger: Ledger, run: Run) -> None:
+        bound_by_groups(problem, ledger, run)
+        super()._prove(problem, ledger, run)
 
-    def starts(self) -> Floats:
-        """Start from each single link, and from all links on."""
-        links = self._problem.links
-        return np.vstack([np.eye(links), np.ones(links)])
 
-    def roots(self, data: Scaled, x: Floats) -> tuple[Indices, Floats]:
-        """Open a box for each link that may be the loudest, or one box where noise dominates.
-
-        Some optimum has a link at its limit or a budget spent (Tan et al. 2011, Lemma 3.2), and
-        the loudest link's interference bounds every other link's SINR at once. That is not so if
-        power has a cost.
-        """
-        count, links = data.direct.shape
-        interference = 1 + np.einsum("nij,nj->ni", data.cross, x)
-        crowded = (np.log(interference).mean(1) > np.log(_CROWDED)) & (data.cost is None)
-        choices = np.hstack([crowded[:, None] & (data.limit > 0), ~crowded[:, None]])
-        owner, loudest = np.nonzero(choices)
-
-        rows = np.zeros((len(owner), self.width), data.direct.dtype)
-        box: Any = Box.unpack(rows.T[: self._box_width], links)
-        rows[:, self._box_width :] = 1
-        margin = 1 + 8 * (links + 16) * np.finfo(rows.dtype).eps
-        least = np.ones(count)
-        if data.budget is not None:
-            fullest = data.budget.sum(2).max(1)
-            least = 1 / np.maximum(1, fullest * margin)
-            prices = (data.weight * (x > 0) / interference).sum(1)
-            box.budget_price[:] = prices[owner] / len(box.budget_price)
-        box.loudest[:] = np.arange(links)[:, None] == loudest
-        box.power_low[:] = box.loudest * least[owner]
-        box.power_high[:] = box.point[:] = data.limit[owner].T
-        box.sinr_high[:] = data.direct[owner].T * margin
-        if data.target is not None:
-            box.sinr_low[:] = data.target[owner].T * (1 - 4 * np.finfo(rows.dtype).eps)
-        return owner, rows
+@np.errstate(all="ignore")
+def _without_wasted_power(network: Network, objective: PricedRate) -> Network:
+    """A rate's slope is below ``1 / (p ln 2)``, so only a minimum rate can call for more power."""
+    enough = 1.5 * objective.weights / (objective.cost * (network.min_rate == 0))
+    return network._unchecked(max_power=np.fmin(network.max_power, enough))

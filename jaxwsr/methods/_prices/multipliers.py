@@ -6,9 +6,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import largest, times, tiny, total, transposed_times
-from jaxwsr.methods._prices import receivers
 from jaxwsr.methods._prices.bound import Prices, Shape, best_response, levy, shape_of
 from jaxwsr.methods._prices.box import Box, Interference
+from jaxwsr.models._network.interference import (
+    blended,
+    heard_by_each,
+    interference_at,
+    may_be_worst,
+)
 from jaxwsr.models._network.scaled import Scaled
 
 _STEPS = 5
@@ -41,16 +46,16 @@ def find_blend(
     Weight moves to the receivers that hear most. Where an optimum has two equally bad receivers,
     only the right blend of both makes the bound's error of second order.
     """
-    possible = receivers.may_be_worst(data, box.power_high, interference.low)
+    possible = may_be_worst(data, box.power_high, interference.low)
     mix = possible * jnp.maximum(mix, _LEAST_WEIGHT)
-    first = receivers.blended(data, mix)
+    first = blended(data, mix)
     shape = shape_of(first, box, interference)
     start, step = _search(first, box, shape)
 
     def both(_: Array, state: tuple[Prices, Array]) -> tuple[Prices, Array]:
         prices, mix = state
-        prices = step(receivers.blended(data, mix), prices)
-        levels = receivers.levels(data.receivers, prices.point)
+        prices = step(blended(data, mix), prices)
+        levels = heard_by_each(data.receivers, prices.point)
         mix = mix * (levels / largest(levels)) ** _SHARPNESS + tiny(mix)
         return prices, mix / total(mix)
 
@@ -68,7 +73,7 @@ def _search(
     def step(data: Scaled, prices: Prices) -> Prices:
         point, multiplier, budget_price = prices
         tax = levy(data, budget_price) + tiny(point)
-        interference = receivers.interference_at(data, point)
+        interference = interference_at(data, point)
         damage = transposed_times(data.cross, multiplier / interference)
         cost = damage + tax
         wanted = _within_sinr_range(box, shape, multiplier, cost, interference / data.direct)
@@ -181,8 +186,8 @@ def _best_scale(data: Scaled, shape: Shape, prices: Prices) -> Array:
     """
     point, multiplier, _ = prices
     sent = jnp.where(shape.on, point, 0)
-    fixed = receivers.interference_at(data, point - sent)
-    gain = total(multiplier * fixed / receivers.interference_at(data, point))
+    fixed = interference_at(data, point - sent)
+    gain = total(multiplier * fixed / interference_at(data, point))
     paid = total(jnp.where(shape.on, data.cost * point, multiplier)) + tiny(point)
     loudest = fullest = largest(sent)
     if data.budget is not None:

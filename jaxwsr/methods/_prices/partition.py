@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxwsr._search.protocol import Floats, Indices
+from jaxwsr._core.arrays import Floats, Indices
 
 # A cut that leaves one more group than needed must be this many times cheaper.
 _EXTRA_GROUP = 10

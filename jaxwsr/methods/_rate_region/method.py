@@ -1,7 +1,6 @@
 """Branch on the powers and on the union's member, and bound the rates by a linear program."""
 
 import dataclasses
-from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -9,14 +8,17 @@ import numpy as np
 from jax import Array
 
 from jaxwsr._core.arithmetic import down, largest, relative_error, stored, tiny, total, up
-from jaxwsr._objectives import MinRate
-from jaxwsr._search.protocol import Candidate, Floats, Indices, Split, Verdict
+from jaxwsr._core.arrays import Dtype, Floats, Indices
+from jaxwsr._objectives import GlobalEfficiency, MinRate, SumRate
+from jaxwsr._objectives.base import Terms
+from jaxwsr._search.protocol import Kernels, Split, Verdict
+from jaxwsr.methods._base import BranchAndBound
 from jaxwsr.methods._rate_region import points, relaxation
 from jaxwsr.methods._rate_region.relaxation import Best, Relaxed
 from jaxwsr.methods._rate_region.split import blame, split_power
 from jaxwsr.methods._rate_region.sums import held_by
 from jaxwsr.methods._ratio import as_efficiency, least_drawn
-from jaxwsr.models._problem import Data, Terms, Utility
+from jaxwsr.models._problem import ModelProblem, ProblemData
 from jaxwsr.models._regions.structure import Structure
 from jaxwsr.models._regions.system import RegionSystem
 
@@ -25,7 +27,7 @@ _ALLOWANCES = 6
 
 
 @dataclasses.dataclass(frozen=True)
-class Examine:
+class ExamineRegion:
     """The kernel: for the least weighted rate if ``fair``, else for a sum over any power drawn.
 
     A box is ``(*low, *high, first, end)``: powers, and the members from first up to end. It is
@@ -35,7 +37,7 @@ class Examine:
     structure: Structure
     fair: bool
 
-    def __call__(self, data: Data, row: Array, threshold: Array) -> Verdict:
+    def __call__(self, data: ProblemData, row: Array, threshold: Array) -> Verdict:
         structure, powers = self.structure, self.structure.powers
         box, first, end = self.relax(data, row)
         # An efficiency beats the threshold just if the rates pay for the power at that price.
@@ -70,20 +72,20 @@ class Examine:
             candidate=point.candidate(structure, data, first),
         )
 
-    def relax(self, data: Data, row: Array) -> tuple[Relaxed, Array, Array]:
+    def relax(self, data: ProblemData, row: Array) -> tuple[Relaxed, Array, Array]:
         """Return a box's relaxation, and its ``first`` and ``end``."""
         structure, powers = self.structure, self.structure.powers
         low, high, first, end = stored((row[:powers], row[powers:-2], row[-2], row[-1]))
         box = relaxation.relax(structure, data, low, high, held_by(structure, first, end))
         return box, first, end
 
-    def best(self, data: Data, box: Relaxed, price: Array) -> Best:
+    def best(self, data: ProblemData, box: Relaxed, price: Array) -> Best:
         """Return the objective's optimum over a relaxation, at this price of power."""
         if self.fair:
             return relaxation.best_minimum(self.structure, data, box)
         return relaxation.best_sum(self.structure, data, box, price)
 
-    def _rounding(self, data: Data, best: Best) -> Array:
+    def _rounding(self, data: ProblemData, best: Best) -> Array:
         """Estimate what is left between the bound and the candidate when the box is a point."""
         worth, solved = data.terms.weight * best.rates, best.solved
         size = jnp.abs(solved.bound) if self.fair else total(worth)
@@ -105,34 +107,32 @@ def cut(box: Relaxed, reduced: Array, slack: Array) -> tuple[Array, Array]:
     return stored((low, high))
 
 
-class RegionMethod:
-    """The search's view of a `Utility` on a rate region."""
+class RegionKernels(Kernels[ProblemData]):
+    """It has no local search: each box's own optimum comes so near that one does not pay."""
 
-    oldest_first = runs_user_code = False
+    def __init__(self, problem: ModelProblem[RegionSystem]) -> None:
+        self._problem, self._structure = problem, problem.system.structure
+        self.width = 2 * self._structure.powers + 2
+        self.examine = self.region = ExamineRegion(
+            self._structure, isinstance(problem.objective, MinRate)
+        )
 
-    def __init__(self, problem: Utility) -> None:
-        self._structure = structure = cast(RegionSystem, problem.system).structure
-        self._problem, self.fits = problem, problem.fits
-        self.width = 2 * structure.powers + 2
-        self.examine = Examine(structure, isinstance(problem.objective, MinRate))
-
-    def load(self, index: Indices, dtype: np.dtype[Any]) -> Data:
+    def load(self, index: Indices, dtype: Dtype) -> ProblemData:
         """Give free power the cost 0, so that a sum rate and an efficiency share their code."""
         data = self._problem.load(index, dtype)
         weight, cost = data.terms
-        if not self.examine.fair:  # Raising a weight can only raise the bound, unlike underflow.
+        if not self.region.fair:  # Raising a weight can only raise the bound, unlike underflow.
             weight = np.maximum(weight, tiny(weight))
         return data._replace(terms=Terms(weight, np.zeros_like(weight) if cost is None else cost))
 
-    def starts(self) -> Floats:
-        return np.zeros((1, self._problem.variables))
-
-    @staticmethod
-    def improve(data: Data, x: Array) -> Candidate:
-        """Offer nothing: each box's own optimum comes so near that a local search does not pay."""
-        return Candidate(x, jnp.full_like(x[0], -jnp.inf))
-
-    def roots(self, data: Data, x: Floats) -> tuple[Indices, Floats]:
+    def roots(self, data: ProblemData, x: Floats) -> tuple[Indices, Floats]:
         top = data.model.top
         members = np.broadcast_to([0, self._structure.members], (len(top), 2))
         return np.arange(len(top)), np.hstack([0 * top, top, members], dtype=top.dtype)
+
+
+class LinearRelaxation(BranchAndBound[ModelProblem[RegionSystem]]):
+    _system, _objective = RegionSystem, SumRate | MinRate | GlobalEfficiency
+
+    def _kernels(self, problem: ModelProblem[RegionSystem]) -> RegionKernels:
+        return RegionKernels(problem)

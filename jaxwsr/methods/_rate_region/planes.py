@@ -8,7 +8,7 @@ from jax import Array
 from jaxwsr._core.arithmetic import down, log1p, relative_error, stored, times, tiny, total, up
 from jaxwsr.methods._rate_region.sums import combine
 from jaxwsr.models._regions.structure import Structure
-from jaxwsr.models._regions.system import Gains
+from jaxwsr.models._regions.system import ScaledRegion
 
 
 class Planes(NamedTuple):
@@ -22,13 +22,13 @@ class Planes(NamedTuple):
     corner: Array
 
 
-def right_sides(structure: Structure, gains: Gains, power: Array) -> Array:
+def right_sides(structure: Structure, gains: ScaledRegion, power: Array) -> Array:
     """Return each constraint's sum of capacities at these powers, in nat, without allowances."""
     sinr = times(gains.signal, power) / (1 + times(gains.interference, power))
     return combine(structure.capacity_sums, log1p(sinr))
 
 
-def planes_above(structure: Structure, gains: Gains, low: Array, high: Array) -> Planes:
+def planes_above(structure: Structure, gains: ScaledRegion, low: Array, high: Array) -> Planes:
     """Bound each capacity ``f = log(1 + S / I)`` by a plane in its signal S and interference I.
 
     For any slope a, the largest ``f - a S`` is convex in I, so it lies below its chord. At each end

@@ -18,7 +18,7 @@ from jaxwsr._search.protocol import Candidate
 from jaxwsr.methods._rate_region.planes import right_sides
 from jaxwsr.methods._rate_region.relaxation import costs, least_rates, needs
 from jaxwsr.methods._rate_region.sums import combine, constant
-from jaxwsr.models._problem import Data
+from jaxwsr.models._problem import ProblemData
 from jaxwsr.models._regions.structure import Structure
 
 _STEPS = 3
@@ -40,20 +40,22 @@ class Point(NamedTuple):
     rates: Array
     merit: Array
 
-    def candidate(self, structure: Structure, data: Data, member: Array) -> Candidate:
+    def candidate(self, structure: Structure, data: ProblemData, member: Array) -> Candidate:
         sums = combine(structure.sends, data.model.portion * self.power)
         x = structure.pack(self.power, self.rates, member, sums)
         return Candidate(x, jnp.where(self.merit >= 0, self.merit, -jnp.inf))
 
 
-def within_budgets(data: Data, power: Array) -> Array:
+def within_budgets(data: ProblemData, power: Array) -> Array:
     if data.limits.budget is None:
         return power
     scaled: Array = power / jnp.maximum(largest(times(data.limits.budget, power)), 1)
     return scaled
 
 
-def towards(structure: Structure, data: Data, held: Array, power: Array, safe: Array) -> Array:
+def towards(
+    structure: Structure, data: ProblemData, held: Array, power: Array, safe: Array
+) -> Array:
     """Move in a line towards safer powers until the minimum rates hold."""
 
     def surplus(power: Array) -> Array:
@@ -73,7 +75,7 @@ def towards(structure: Structure, data: Data, held: Array, power: Array, safe: A
 
 
 def fitted(
-    structure: Structure, data: Data, held: Array, power: Array, rates: Array, fair: bool
+    structure: Structure, data: ProblemData, held: Array, power: Array, rates: Array, fair: bool
 ) -> Point:
     """Cut rates until the constraints hold at these powers, and let each take what is left.
 
@@ -107,5 +109,5 @@ def margin(structure: Structure, like: Array) -> float:
     return 4 * relative_error(like, 2 * structure.powers + structure.addends)
 
 
-def _room(structure: Structure, data: Data, limit: Array, margins: int) -> Array:
+def _room(structure: Structure, data: ProblemData, limit: Array, margins: int) -> Array:
     return limit - needs(structure, data) * (1 + margins * margin(structure, limit))

@@ -10,7 +10,7 @@ from jaxwsr._core.arithmetic import down, relative_error, smallest, stored, time
 from jaxwsr.methods._linear.duality import Linear, Solved, solve_linear
 from jaxwsr.methods._rate_region.planes import Planes, planes_above
 from jaxwsr.methods._rate_region.sums import combine, constant
-from jaxwsr.models._problem import Data
+from jaxwsr.models._problem import ProblemData
 from jaxwsr.models._regions.structure import Structure
 
 # A box that could carry this multiple of the minimum rates is not searched for safer powers.
@@ -44,7 +44,7 @@ class Best(NamedTuple):
     solved: Solved
 
 
-def relax(structure: Structure, data: Data, low: Array, high: Array, held: Array) -> Relaxed:
+def relax(structure: Structure, data: ProblemData, low: Array, high: Array, held: Array) -> Relaxed:
     """Cut a box down to the budgets, and put planes above the constraints."""
     budget = data.limits.budget
     if budget is not None:
@@ -54,7 +54,7 @@ def relax(structure: Structure, data: Data, low: Array, high: Array, held: Array
     return Relaxed(low, high, held, planes_above(structure, data.model, low, high))
 
 
-def is_empty(structure: Structure, data: Data, box: Relaxed) -> Array:
+def is_empty(structure: Structure, data: ProblemData, box: Relaxed) -> Array:
     """Tell whether the box breaks a budget, or a minimum rate even at its best corner."""
     empty = (box.held & (box.planes.corner < needs(structure, data))).any(0)
     if data.limits.budget is not None:
@@ -62,23 +62,23 @@ def is_empty(structure: Structure, data: Data, box: Relaxed) -> Array:
     return empty
 
 
-def least_rates(data: Data) -> Array:
+def least_rates(data: ProblemData) -> Array:
     least = data.limits.min_rate
     return jnp.zeros_like(data.terms.weight) if least is None else least
 
 
-def needs(structure: Structure, data: Data) -> Array:
+def needs(structure: Structure, data: ProblemData) -> Array:
     """Return at most what the minimum rates take of each constraint."""
     return down(combine(structure.rate_sums, least_rates(data)), structure.links)
 
 
-def costs(structure: Structure, data: Data) -> Array:
+def costs(structure: Structure, data: ProblemData) -> Array:
     """Return what each power draws at its limit, in units of the static power."""
     cost: Array = combine(structure.sends.T, data.terms.cost) * data.model.portion
     return cost
 
 
-def best_sum(structure: Structure, data: Data, box: Relaxed, price: Array) -> Best:
+def best_sum(structure: Structure, data: ProblemData, box: Relaxed, price: Array) -> Best:
     """Maximise the weighted sum rate, less ``price`` times the power drawn."""
     weight, least, cost = data.terms.weight, least_rates(data), price * costs(structure, data)
     span, program = _with_rates(structure, data, box)
@@ -93,7 +93,7 @@ def best_sum(structure: Structure, data: Data, box: Relaxed, price: Array) -> Be
     return Best(box.power(solved.z), least + span * solved.z[: len(span)], solved)
 
 
-def best_minimum(structure: Structure, data: Data, box: Relaxed) -> Best:
+def best_minimum(structure: Structure, data: ProblemData, box: Relaxed) -> Best:
     """Maximise the least weighted rate, as a further variable below each of them."""
     weight, least = data.terms.weight, least_rates(data)
     span, (_, matrix, limit) = _with_rates(structure, data, box)
@@ -107,7 +107,7 @@ def best_minimum(structure: Structure, data: Data, box: Relaxed) -> Best:
     return Best(box.power(solved.z), least + span * solved.z[1 : 1 + len(span)], solved)
 
 
-def safest(structure: Structure, data: Data, box: Relaxed) -> tuple[Array, Solved]:
+def safest(structure: Structure, data: ProblemData, box: Relaxed) -> tuple[Array, Solved]:
     """Maximise the multiple of the minimum rates that fits. A bound below 1 refutes the box."""
     need = needs(structure, data)
     program = with_columns(data, box, _AMPLE * need[:, None], jnp.zeros_like(need))
@@ -115,7 +115,7 @@ def safest(structure: Structure, data: Data, box: Relaxed) -> tuple[Array, Solve
     return box.power(solved.z), solved
 
 
-def with_columns(data: Data, box: Relaxed, columns: Array, taken: Array) -> Linear:
+def with_columns(data: ProblemData, box: Relaxed, columns: Array, taken: Array) -> Linear:
     """Return the constraints ``taken + columns @ y <= plane`` and the budgets, with no gains.
 
     The variables are y and then the powers, as fractions of their widths. ``taken`` must have been
@@ -132,7 +132,7 @@ def with_columns(data: Data, box: Relaxed, columns: Array, taken: Array) -> Line
     return Linear(jnp.zeros_like(matrix[0]), matrix, limit)
 
 
-def _with_rates(structure: Structure, data: Data, box: Relaxed) -> tuple[Array, Linear]:
+def _with_rates(structure: Structure, data: ProblemData, box: Relaxed) -> tuple[Array, Linear]:
     """Return how far each rate can exceed its minimum, and the program in fractions of that."""
     need = needs(structure, data)
     sums = constant(structure.rate_sums, need)

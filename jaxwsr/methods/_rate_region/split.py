@@ -10,12 +10,12 @@ from jaxwsr.methods._rate_region.planes import right_sides
 from jaxwsr.methods._rate_region.relaxation import Best, Relaxed
 from jaxwsr.methods._rate_region.sums import combine
 from jaxwsr.models._regions.structure import Structure
-from jaxwsr.models._regions.system import Gains
+from jaxwsr.models._regions.system import ScaledRegion
 
 _LEAST_BLAME = 1e-3
 
 
-def blame(structure: Structure, gains: Gains, box: Relaxed, best: Best) -> Array:
+def blame(structure: Structure, gains: ScaledRegion, box: Relaxed, best: Best) -> Array:
     """Weigh each constraint by its price, and by how far the relaxation's optimum breaks it."""
     limit = right_sides(structure, gains, best.power)
     broken = jnp.where(box.held, combine(structure.rate_sums, best.rates) - limit, 0)
@@ -24,7 +24,7 @@ def blame(structure: Structure, gains: Gains, box: Relaxed, best: Best) -> Array
 
 
 def split_power(
-    structure: Structure, gains: Gains, low: Array, high: Array, weights: Array
+    structure: Structure, gains: ScaledRegion, low: Array, high: Array, weights: Array
 ) -> tuple[Split, Array]:
     """Split the power that bends the capacities most, and tell whether one could be split.
 

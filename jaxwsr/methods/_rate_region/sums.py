@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import stored
-from jaxwsr._search.protocol import Floats
+from jaxwsr._core.arrays import Floats
 from jaxwsr.models._regions.structure import Structure
 
 

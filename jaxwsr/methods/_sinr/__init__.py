@@ -1,1 +1,1 @@
-"""The sum-rate methods of Weeraddana et al., Qian et al. and Tan et al., on boxes of SINRs."""
+"""Weeraddana's method, and the boxes of SINRs that Qian's and Tan's work on too."""

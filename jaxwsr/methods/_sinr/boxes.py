@@ -1,66 +1,39 @@
 """What the methods that branch on SINRs share. A box is the lowest SINRs, then the highest."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxwsr._core.arithmetic import largest, log1p, relative_error, times, total, up
-from jaxwsr._search.protocol import Candidate, Floats, Indices, Mask
-from jaxwsr.methods._sinr.system import SinrProblem
-from jaxwsr.models._network.repair import EPS
-from jaxwsr.models._network.scaled import LARGEST, floored, negligible_dropped
+from jaxwsr._core.arithmetic import largest, log1p, relative_error, total, up
+from jaxwsr._core.arrays import EPS, Dtype, Floats, Indices, rounded_to
+from jaxwsr._search.protocol import Candidate, Kernels, Verdict
+from jaxwsr.methods._sinr.system import SinrSystem
+from jaxwsr.models._network.interference import loads_at, sum_rate
+from jaxwsr.models._network.scaled import Scaled, floored, negligible_dropped
+from jaxwsr.models._problem import ModelProblem
 
 
-class Data(NamedTuple):
-    """An instance, in the units of `jaxwsr.models._network.scaled.Scaled`.
+def filled(data: Scaled, power: Array) -> Array:
+    """Scale all powers until the first limit or budget is just met."""
+    load: Array = largest(loads_at(data, power))
+    return power / jnp.where(load > 0, load, 1)
 
-    Attributes:
-        direct: ``[link]``.
-        cross: ``[rx, tx]``.
-        weight: ``[link]``.
-        budget: ``[row, link]``, or None.
-        floor: ``[link]``, at most the least SINR that the minimum rate allows.
-        ceiling: ``[link]``, at least the highest SINR that counts.
-    """
 
-    direct: Any
-    cross: Any
-    weight: Any
-    budget: Any
-    floor: Any
-    ceiling: Any
+def rated(data: Scaled, power: Array) -> Candidate:
+    return Candidate(power, sum_rate(data, power))
 
-    def interference(self, power: Array) -> Array:
-        return 1 + times(self.cross, power)
 
-    def sinr(self, power: Array) -> Array:
-        return jnp.minimum(self.direct * power / self.interference(power), self.ceiling)
+def vertex_bound(data: Scaled, high: Array) -> Array:
+    """Bound the sum rate at all SINRs up to ``high``."""
+    return up(total(data.weight * log1p(high)), len(high) + 16)
 
-    def loads(self, power: Array) -> Array:
-        """Return the share that is used of each link's limit, and then of each budget."""
-        if self.budget is None:
-            return power
-        return jnp.concatenate([power, times(self.budget, power)])
 
-    def filled(self, power: Array) -> Array:
-        """Scale all powers until the first limit or budget is just met."""
-        load: Array = largest(self.loads(power))
-        return power / jnp.where(load > 0, load, 1)
-
-    def candidate(self, power: Array) -> Candidate:
-        return Candidate(power, total(self.weight * log1p(self.sinr(power))))
-
-    def corner_bound(self, high: Array) -> Array:
-        """Bound the sum rate at all SINRs up to ``high``."""
-        return up(total(self.weight * log1p(high)), len(high) + 16)
-
-    def rounding(self, bound: Array, high: Array) -> Array:
-        """Estimate the share of rounding in a sum-rate bound that rests on a feasibility check."""
-        slope = total(self.weight * jnp.minimum(high, 1))
-        return jnp.abs(bound) * relative_error(high, len(high) + 16) + slope * sinr_error(high)
+def rounding_in(data: Scaled, bound: Array, high: Array) -> Array:
+    """Estimate the share of rounding in a sum-rate bound that rests on a feasibility check."""
+    slope = total(data.weight * jnp.minimum(high, 1))
+    return jnp.abs(bound) * relative_error(high, len(high) + 16) + slope * sinr_error(high)
 
 
 def sinr_error(like: Array) -> float:
@@ -77,50 +50,30 @@ def middle_rate(low: Array, high: Array) -> Array:
     return low + (high - low) / (1 + jnp.sqrt((1 + high) / (1 + low)))
 
 
-def better(first: Candidate, second: Candidate) -> Candidate:
-    """Return the better of two candidates, and the first if the second is NaN."""
-    gains = second.value > first.value
-    return Candidate._make(jnp.where(gains, b, a) for a, b in zip(first, second, strict=True))
+class SinrKernels(Kernels[Scaled]):
+    """A search from the one box of all possible SINRs. As in the papers, no local one comes first.
 
-
-class SinrBoxes:
-    """All of a `Method` but ``examine``, for a search from the one box of all possible SINRs.
-
-    As in the papers, no local search comes first.
+    In its data, ``target`` is at most the least SINR that the minimum rate allows.
     """
 
-    oldest_first = runs_user_code = False
+    def __init__(
+        self, problem: ModelProblem[SinrSystem], examine: Callable[[Scaled, Array, Array], Verdict]
+    ) -> None:
+        self._problem, self.examine, self.width = problem, examine, 2 * problem.links
 
-    def __init__(self, problem: SinrProblem) -> None:
-        self._problem = problem
-        self.width = 2 * problem.links
-
-    def fits(self, dtype: np.dtype[Any]) -> Mask:
-        return self._problem.largest_gain <= LARGEST[dtype.name]
-
-    def load(self, index: Indices, dtype: np.dtype[Any]) -> Data:
-        scaled = self._problem.scaled(index)
-        margin = 16 * np.finfo(dtype).eps
+    def load(self, index: Indices, dtype: Dtype) -> Scaled:
+        system, (weight, _) = self._problem.system, self._problem.terms(index)
+        scaled, margin = system.scaled(index), 16 * np.finfo(dtype).eps
         target = np.zeros_like(scaled.direct) if scaled.target is None else scaled.target
-        floor = target * (1 - margin - 16 * EPS * np.log1p(target))
-        ceiling = floored(self._problem.highest_sinr(index), dtype) * scaled.limit
-        data = Data(
+        data = Scaled(
             direct=floored(scaled.direct, dtype),
             cross=scaled.cross,
-            weight=np.where(scaled.weight > 0, floored(scaled.weight, dtype), 0),
+            weight=np.where(weight > 0, floored(weight, dtype), 0),
             budget=scaled.budget,
-            floor=negligible_dropped(floor, dtype),
-            ceiling=ceiling * (1 + margin),
+            target=negligible_dropped(target * (1 - margin - 16 * EPS * np.log1p(target)), dtype),
+            sinr_cap=floored(system.highest_sinr(index), dtype) * scaled.limit * (1 + margin),
         )
-        loaded: Data = jax.tree.map(lambda x: x.astype(dtype), data)
-        return loaded
+        return rounded_to(dtype, data)
 
-    def starts(self) -> Floats:
-        return np.zeros((1, self._problem.links))
-
-    def roots(self, data: Data, x: Floats) -> tuple[Indices, Floats]:
-        return np.arange(len(x)), np.hstack([data.floor, np.maximum(data.floor, data.ceiling)])
-
-    @staticmethod
-    def improve(data: Data, x: Array) -> Candidate:
-        return Candidate(x, jnp.full_like(x[0], -jnp.inf))
+    def roots(self, data: Scaled, x: Floats) -> tuple[Indices, Floats]:
+        return np.arange(len(x)), np.hstack([data.target, np.maximum(data.target, data.sinr_cap)])

@@ -4,8 +4,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import times, tiny, total, transposed_times
-from jaxwsr.methods._sinr.boxes import Data
+from jaxwsr.methods._sinr.boxes import filled
 from jaxwsr.methods._sinr.least_power import LeastPower, extra_for, raised
+from jaxwsr.models._network.interference import charges, interference_at, sinr_at
+from jaxwsr.models._network.scaled import Scaled
 
 # Steps on each program. It starts from the last one's answer, so it needs few.
 _STEPS = 6
@@ -14,7 +16,7 @@ _STEPS = 6
 _State = tuple[Array, Array, Array | None]
 
 
-def condense(data: Data, least: LeastPower, high: Array, start: Array, programs: int) -> Array:
+def condense(data: Scaled, least: LeastPower, high: Array, start: Array, programs: int) -> Array:
     """Climb from ``start``, among the powers whose SINRs lie between ``least.sinr`` and ``high``.
 
     Each program maximises ``Σ m log sinr``, with ``m = w sinr / (1 + sinr)`` at the last answer
@@ -24,7 +26,7 @@ def condense(data: Data, least: LeastPower, high: Array, start: Array, programs:
     small = tiny(start)
 
     def exponents(power: Array) -> Array:
-        sinr = jnp.clip(data.sinr(power), least.sinr, high)
+        sinr = jnp.clip(sinr_at(data, power), least.sinr, high)
         slope: Array = (data.weight + 1e-6 * (least.sinr > 0)) * sinr / (1 + sinr)
         return slope
 
@@ -33,16 +35,16 @@ def condense(data: Data, least: LeastPower, high: Array, start: Array, programs:
 
         def step(_: Array, state: _State) -> _State:
             power, exponent, price = state
-            interference = data.interference(power)
+            interference = interference_at(data, power)
             per_sinr = exponent / (data.direct * power / interference + small)
             exponent = jnp.clip(wanted, per_sinr * least.sinr, per_sinr * high)
-            cost = transposed_times(data.cross, exponent / interference) + small
+            cost = charges(data, exponent, interference)
             if price is not None:
                 cost += transposed_times(data.budget, price)
             power = jnp.minimum(exponent / cost, 1)
             if price is not None:
                 price = price * times(data.budget, power)
-            return data.filled(power), exponent, price
+            return filled(data, power), exponent, price
 
         solved: _State = lax.fori_loop(0, _STEPS, step, state)
         return solved
@@ -50,6 +52,8 @@ def condense(data: Data, least: LeastPower, high: Array, start: Array, programs:
     exponent, price = exponents(start), None
     if data.budget is not None:
         # At an optimum, the prices of all limits add up to this.
-        price = total(exponent / data.interference(start)) * jnp.ones_like(data.budget[:, 0])
+        price = total(exponent / interference_at(data, start)) * jnp.ones_like(data.budget[:, 0])
     power = lax.fori_loop(0, programs, program, (start, exponent, price))[0]
-    return raised(data, least, extra_for(data, least, jnp.minimum(data.sinr(power), high), power))
+    return raised(
+        data, least, extra_for(data, least, jnp.minimum(sinr_at(data, power), high), power)
+    )

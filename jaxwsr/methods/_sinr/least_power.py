@@ -26,7 +26,8 @@ from jaxwsr._core.arithmetic import (
     transposed_times,
     up,
 )
-from jaxwsr.methods._sinr.boxes import Data
+from jaxwsr.models._network.interference import interference_at, loads_at
+from jaxwsr.models._network.scaled import Scaled
 
 
 class LeastPower(NamedTuple):
@@ -47,12 +48,12 @@ class LeastPower(NamedTuple):
     infeasible: Array
 
 
-def least_power(data: Data, sinr: Array) -> LeastPower:
+def least_power(data: Scaled, sinr: Array) -> LeastPower:
     """Check SINRs by their spectral radius and their least powers (Weeraddana, Algorithm 2)."""
     alone = down(sinr / data.direct)
     response, diverges = geometric_series(down(alone[:, None] * data.cross), down)
     power = down(times(response, alone), len(sinr))
-    loads = down(data.loads(power), len(sinr))
+    loads = down(loads_at(data, power), len(sinr))
     room = jnp.maximum(up(1 - loads), np.finfo(sinr.dtype).eps)
     infeasible = diverges | (largest(loads) > 1)
     return stored(LeastPower(sinr, jnp.minimum(power, 1), response, room, infeasible))
@@ -81,21 +82,21 @@ def geometric_series(matrix: Array, rounded: Callable[[Array], Array]) -> tuple[
     return rounded(paths + identity), diverges
 
 
-def raised(data: Data, least: LeastPower, extra: Array, most: float = 1) -> Array:
+def raised(data: Scaled, least: LeastPower, extra: Array, most: float = 1) -> Array:
     """Add up to ``most`` times ``extra`` to the least powers, as far as the limits allow."""
     step = times(least.response, extra)
-    overdraft = jnp.maximum(largest(data.loads(step) / least.room), 1 / most)
+    overdraft = jnp.maximum(largest(loads_at(data, step) / least.room), 1 / most)
     power: Array = least.power + step / jnp.where(overdraft > 0, overdraft, 1)
     return power
 
 
-def extra_for(data: Data, least: LeastPower, sinr: Array, power: Array) -> Array:
+def extra_for(data: Scaled, least: LeastPower, sinr: Array, power: Array) -> Array:
     """Return the extra that gives these SINRs, if the interference is that of ``power``."""
-    extra: Array = jnp.maximum(sinr - least.sinr, 0) * data.interference(power) / data.direct
+    extra: Array = jnp.maximum(sinr - least.sinr, 0) * interference_at(data, power) / data.direct
     return extra
 
 
-def reach(data: Data, least: LeastPower, high: Array) -> tuple[Array, Array]:
+def reach(data: Scaled, least: LeastPower, high: Array) -> tuple[Array, Array]:
     """Bound each link's SINR while all others keep theirs (Weeraddana, Equation 45).
 
     Extra for other links only spends the limits and adds interference. So link i does best with
@@ -111,7 +112,7 @@ def reach(data: Data, least: LeastPower, high: Array) -> tuple[Array, Array]:
         spending = jnp.concatenate([spending, shared])
     pressure = largest_product(spending, 1 / least.room)
     echo = total(jnp.swapaxes(data.cross, 0, 1) * least.response)
-    interference = data.interference(least.power)
+    interference = interference_at(data, least.power)
     divisor = jnp.minimum(interference * pressure + echo, np.finfo(high.dtype).max / 16)
     highest = jnp.minimum(up(least.sinr + data.direct / divisor, 2 * links + 16), high)
     gain = highest - least.sinr

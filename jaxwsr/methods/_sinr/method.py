@@ -1,22 +1,25 @@
-"""What users may choose about the published methods."""
+"""The method ``"sinr"``."""
 
 import dataclasses
 from collections.abc import Callable
-from typing import Literal, TypeAlias, get_args
+from functools import partial
+from typing import Any, get_args
 
 from jax import Array
 
 from jaxwsr._core import checks
+from jaxwsr._objectives import Objective, SumRate
+from jaxwsr.methods._base import BranchAndBound
+from jaxwsr.methods._sinr.boxes import SinrKernels
+from jaxwsr.methods._sinr.kernel import Bound, Branching, ExamineCorners, Incumbent
 from jaxwsr.methods._sinr.rate_function import checked_rate
-
-Bound: TypeAlias = Literal["basic", "improved"]
-Incumbent: TypeAlias = Literal["basic", "improved", "cgp"]
-Branching: TypeAlias = Literal["rate", "longest"]
-Relaxation: TypeAlias = Literal["diagonal", "total", "link"]
+from jaxwsr.methods._sinr.system import OwnRateSystem, SinrSystem
+from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._problem import ModelProblem
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Sinr:
+class Sinr(BranchAndBound[ModelProblem[SinrSystem]]):
     """Branch and bound on boxes of SINRs (Weeraddana et al. 2011): the method ``"sinr"``.
 
     The paper minimises, so its lower bounds are ``bound`` and its upper bounds ``incumbent``.
@@ -33,6 +36,7 @@ class Sinr:
             ``jax.numpy``. It must be 0 at 0 and never fall. It is evaluated in float64 only.
     """
 
+    _name, _system, _objective = "sinr", NetworkSystem, SumRate
     bound: Bound = "improved"
     incumbent: Incumbent = "improved"
     branching: Branching = "rate"
@@ -49,19 +53,13 @@ class Sinr:
                 )
             checked_rate(self.rate)
 
+    def _pose(self, model: Any, objective: Objective) -> ModelProblem[SinrSystem]:
+        if self.rate is None:
+            return ModelProblem(model, objective, SinrSystem)
+        return ModelProblem(model, objective, partial(OwnRateSystem, rate=checked_rate(self.rate)))
 
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class Spectral:
-    """Branch and bound on linear relaxations in log SINR (Tan et al. 2011): ``"spectral"``.
-
-    Attributes:
-        relaxation: Bound by the optimum of one of the paper's three matrix relaxations (4.5), in
-            place of the problem's own. ``"diagonal"`` turns each link's noise into
-            self-interference, ``"total"`` limits only the total power, and ``"link"`` limits only
-            the link that is tightest at equal SINRs.
-    """
-
-    relaxation: Relaxation | None = None
-
-    def __post_init__(self) -> None:
-        checks.choice("relaxation", self.relaxation, (None, *get_args(Relaxation)))
+    def _kernels(self, problem: ModelProblem[SinrSystem]) -> SinrKernels:
+        rate = problem.system.rate if isinstance(problem.system, OwnRateSystem) else None
+        return SinrKernels(
+            problem, ExamineCorners(self.bound, self.incumbent, self.branching, rate)
+        )

@@ -3,15 +3,15 @@
 import dataclasses
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxwsr._core.arrays import Floats
+from jaxwsr._core.batch import pages
 from jaxwsr._core.tracing import Traced, host_settings
-from jaxwsr._search.protocol import Floats
 
 # A computed rate r is trusted to within this times ``1 + r``: 256 units in float64's last place.
 RATE_ERROR = 2.0**-44
@@ -56,11 +56,10 @@ def checked_rate(function: Callable[[Array], Array]) -> Rate:
 
 def rates_at(rate: Rate, sinr: Floats) -> Floats:
     """Evaluate in float64, in pages of one shape so that it compiles once."""
-    padded = np.zeros((-(-sinr.size // _PAGE), _PAGE))
-    padded.flat[: sinr.size] = sinr.ravel()
+    flat = sinr.ravel()
     with host_settings():
-        pages: list[Any] = [_compiled(rate, page) for page in padded]
-    return np.array(pages, np.float64).ravel()[: sinr.size].reshape(sinr.shape)
+        parts = [_compiled(rate, flat[index]) for index in pages(len(flat), _PAGE, filled=True)]
+    return np.array(parts, np.float64).ravel()[: sinr.size].reshape(sinr.shape)
 
 
 @partial(jax.jit, static_argnums=0)

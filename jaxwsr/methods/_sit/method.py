@@ -1,13 +1,30 @@
-"""The settings of successive incumbent transcending."""
+"""The method ``"sit"``, for a rate region and for a user's program."""
 
 import dataclasses
 import math
+from typing import TypeAlias
 
 from jaxwsr._core import checks
+from jaxwsr._objectives import Objective
+from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.nested import TightenedLedger
+from jaxwsr.methods._base import BranchAndBound, Run
+from jaxwsr.methods._mixed.method import MixedKernels
+from jaxwsr.methods._rate_region.method import LinearRelaxation, RegionKernels
+from jaxwsr.methods._sit.kernel import SitKernels
+from jaxwsr.methods._sit.program import ProgramJudge
+from jaxwsr.methods._sit.region import RegionJudge
+from jaxwsr.models._base import Model
+from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._program.evaluator import Program
+from jaxwsr.models._program.problem import ProgramProblem
+from jaxwsr.models._regions.system import RegionSystem
+
+_Posed: TypeAlias = ModelProblem[RegionSystem] | ProgramProblem
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Sit:
+class Sit(BranchAndBound[_Posed]):
     """Method ``"sit"``: successive incumbent transcending (Matthiesen 2019, Algorithm 5).
 
     It finds a feasible point, and proves that no point which meets every constraint with
@@ -19,6 +36,8 @@ class Sit:
         epsilon: In the constraints' own units; in bit for a rate region.
     """
 
+    _name, _system, _objective = "sit", RegionSystem, LinearRelaxation._objective
+    _takes_programs = True
     epsilon: float = 1e-5
 
     def __post_init__(self) -> None:
@@ -29,3 +48,19 @@ class Sit:
                 "method='auto'"
             )
         vars(self)["epsilon"] = epsilon
+
+    def _pose(self, model: Model | Program, objective: Objective) -> _Posed:
+        if isinstance(model, Program):
+            return ProgramProblem(model, strict=True)
+        return super()._pose(model, objective)
+
+    def _kernels(self, problem: _Posed) -> SitKernels:
+        if isinstance(problem, ProgramProblem):
+            return SitKernels(MixedKernels(problem), ProgramJudge(problem.program), self.epsilon)
+        base = RegionKernels(problem)
+        return SitKernels(base, RegionJudge(base.region), self.epsilon)
+
+    def _prove(self, problem: _Posed, ledger: Ledger, run: Run) -> None:
+        tightened = TightenedLedger(ledger)
+        super()._prove(problem, tightened, run)
+        ledger.settle_for(tightened)

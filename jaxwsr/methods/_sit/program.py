@@ -7,30 +7,30 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._search.protocol import Verdict
-from jaxwsr.methods._mixed.kernel import Examine
-from jaxwsr.models._program.functions import Data, OwnProgram
+from jaxwsr.methods._mixed.kernel import Bisect
+from jaxwsr.models._program.functions import ProgramData, TracedProgram
 
 
 @dataclasses.dataclass(frozen=True)
-class Judge:
+class ProgramJudge:
     """Examine a box as the default does. No point in it is essential if some ``G(l, u) > -ε``.
 
     Around a point of a box that shrinks for ever, either that comes true or every constraint holds
     strictly, and the point raises the threshold. So the search ends, unless rounding exceeds ε.
     """
 
-    program: OwnProgram
+    program: TracedProgram
 
     def __call__(
-        self, data: Data, box: Array, threshold: Array, epsilon: Array
+        self, data: ProgramData, box: Array, threshold: Array, epsilon: Array
     ) -> tuple[Verdict, Array]:
-        verdict = Examine(self.program, look_ahead=True)(data, box, threshold)
+        verdict = Bisect(self.program, look_ahead=True)(data, box, threshold)
         low, high = jnp.split(verdict.box, 2)
         aside, blurred = jax.vmap(self._constraints, -1)(data, low, high, epsilon)
         return verdict._replace(rounding=jnp.where(blurred, jnp.inf, verdict.rounding)), aside
 
     def _constraints(
-        self, data: Data, low: Array, high: Array, epsilon: Array
+        self, data: ProgramData, low: Array, high: Array, epsilon: Array
     ) -> tuple[Array, Array]:
         """Tell whether a box is set aside, and whether rounding hides if a constraint holds."""
         centre = (low + high) / 2

@@ -11,32 +11,27 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import down, log1p, stored, times, up
-from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.protocol import Verdict
-from jaxwsr.methods._base import Recipe, Run
-from jaxwsr.methods._rate_region import recipes, relaxation
-from jaxwsr.methods._rate_region.method import Examine, RegionMethod
+from jaxwsr.methods._rate_region import relaxation
+from jaxwsr.methods._rate_region.method import ExamineRegion
 from jaxwsr.methods._rate_region.relaxation import Relaxed
 from jaxwsr.methods._rate_region.sums import combine
-from jaxwsr.methods._sit.kernel import SitMethod
-from jaxwsr.methods._sit.method import Sit
-from jaxwsr.methods._sit.proof import Essential
-from jaxwsr.models._problem import Data, Utility
+from jaxwsr.models._problem import ProblemData
 from jaxwsr.models._regions.structure import Structure
-from jaxwsr.models._regions.system import Gains
+from jaxwsr.models._regions.system import ScaledRegion
 
 
 @dataclasses.dataclass(frozen=True)
-class Judge:
-    """Examine a box as the default does, and bound it again under the tightened constraints.
+class RegionJudge:
+    """ExamineRegion a box as the default does, and bound it again under the tightened constraints.
 
     Both bounds are for the same box, so it is only ever ε that sets a box aside.
     """
 
-    examine: Examine
+    examine: ExamineRegion
 
     def __call__(
-        self, data: Data, row: Array, threshold: Array, epsilon: Array
+        self, data: ProblemData, row: Array, threshold: Array, epsilon: Array
     ) -> tuple[Verdict, Array]:
         structure = self.examine.structure
         box, _, _ = self.examine.relax(data, row)
@@ -50,7 +45,7 @@ class Judge:
         return self.examine(data, row, threshold), aside
 
 
-def tightened(structure: Structure, gains: Gains, box: Relaxed, epsilon: Array) -> Relaxed:
+def tightened(structure: Structure, gains: ScaledRegion, box: Relaxed, epsilon: Array) -> Relaxed:
     """Lower each constraint's planes by ε bit, or by its least right side if that is less."""
     powers = structure.powers
     signal = down(times(gains.signal, box.low), powers)
@@ -60,18 +55,3 @@ def tightened(structure: Structure, gains: Gains, box: Relaxed, epsilon: Array) 
     planes = box.planes
     lowered = planes._replace(base=up(planes.base) - drop, corner=up(planes.corner) - drop)
     return box._replace(planes=stored(lowered))
-
-
-def _prove(essential: Essential, ledger: Ledger, run: Run, settings: Sit) -> None:
-    base = RegionMethod(essential.original)
-    essential.prove(SitMethod(base, Judge(base.examine), settings.epsilon), ledger, run)
-
-
-RECIPE = Recipe(
-    name="sit",
-    applies=recipes.applies,
-    pose=Utility,
-    prove=_prove,
-    settings=Sit,
-    adapt=lambda problem, _: Essential(problem),
-)

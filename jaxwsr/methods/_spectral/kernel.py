@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxwsr._core.arithmetic import (
@@ -30,7 +31,15 @@ from jaxwsr._core.arithmetic import (
 )
 from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Candidate, Split, Verdict
-from jaxwsr.methods._sinr.boxes import Data, SinrBoxes, better, corners
+from jaxwsr.methods._linear.simplex import simplex
+from jaxwsr.methods._sinr.boxes import (
+    SinrKernels,
+    corners,
+    filled,
+    rated,
+    rounding_in,
+    vertex_bound,
+)
 from jaxwsr.methods._sinr.condense import condense
 from jaxwsr.methods._sinr.least_power import (
     LeastPower,
@@ -39,7 +48,10 @@ from jaxwsr.methods._sinr.least_power import (
     least_power,
     raised,
 )
-from jaxwsr.methods._spectral.packing import solve_packing
+from jaxwsr.methods._sinr.system import SinrSystem
+from jaxwsr.models._network.interference import interference_at
+from jaxwsr.models._network.scaled import Scaled
+from jaxwsr.models._problem import ModelProblem
 
 _PROGRAMS = 50
 # No useful price comes near this. It keeps the effect of underflow within `tiny`.
@@ -66,43 +78,45 @@ class Tangent(NamedTuple):
     power_range: tuple[Array, Array]
 
 
-class SpectralMethod(SinrBoxes):
-    """The method ``"spectral"``, as the search sees it."""
-
-    @staticmethod
-    def improve(data: Data, x: Array) -> Candidate:
-        """Reweight from the incumbent, which is how the paper's Algorithm 2 ends."""
-        least = least_power(data, data.floor)
-        return data.candidate(data.filled(condense(data, least, data.ceiling, x, _PROGRAMS)))
-
-    @staticmethod
-    def examine(data: Data, box: Array, threshold: Array) -> Verdict:
-        low, high = corners(box)
-        corner = data.corner_bound(high)
-        low = jnp.fmax(low, least_worthwhile(data, high, corner - threshold))
-        least = least_power(data, low)
-        tangent = tangent_of(data, least, high)
-        rise, exponent, price = solve_relaxation(data, tangent, low, high)
-        bound, allowance = dual_bound(data, tangent, low, high, exponent, price)
-        bound, allowance = jnp.fmin(bound, corner), jnp.where(bound < corner, allowance, 0)
-
-        def towards(sinr: Array) -> Candidate:
-            extra = extra_for(data, least, sinr, tangent.power)
-            return data.candidate(raised(data, least, extra, jnp.inf))
-
-        solution = low * jnp.exp(rise)
-        x, value = better(towards(solution), towards(jnp.where(tangent.on, solution, high)))
-        split, splittable = _split(data, tangent, low, high)
-        return Verdict(
-            box=jnp.concatenate([low, high]),
-            bound=jnp.where(least.infeasible, -jnp.inf, bound),
-            rounding=jnp.where(splittable, allowance + data.rounding(bound, high), jnp.inf),
-            split=split,
-            candidate=Candidate(x, jnp.where(least.infeasible, -jnp.inf, value)),
-        )
+class SpectralKernels(SinrKernels):
+    def __init__(self, problem: ModelProblem[SinrSystem]) -> None:
+        super().__init__(problem, examine)
+        self.improve, self.starts = improve, np.zeros((1, problem.links))
 
 
-def least_worthwhile(data: Data, high: Array, slack: Array) -> Array:
+def improve(data: Scaled, x: Array) -> Candidate:
+    """Reweight from the incumbent, which is how the paper's Algorithm 2 ends."""
+    least = least_power(data, data.target)
+    return rated(data, filled(data, condense(data, least, data.sinr_cap, x, _PROGRAMS)))
+
+
+def examine(data: Scaled, box: Array, threshold: Array) -> Verdict:
+    low, high = corners(box)
+    corner = vertex_bound(data, high)
+    low = jnp.fmax(low, least_worthwhile(data, high, corner - threshold))
+    least = least_power(data, low)
+    tangent = tangent_of(data, least, high)
+    rise, exponent, price = solve_relaxation(data, tangent, low, high)
+    bound, allowance = dual_bound(data, tangent, low, high, exponent, price)
+    bound, allowance = jnp.fmin(bound, corner), jnp.where(bound < corner, allowance, 0)
+
+    def towards(sinr: Array) -> Candidate:
+        extra = extra_for(data, least, sinr, tangent.power)
+        return rated(data, raised(data, least, extra, jnp.inf))
+
+    solution = low * jnp.exp(rise)
+    candidate = towards(solution).or_better(towards(jnp.where(tangent.on, solution, high)))
+    split, splittable = _split(data, tangent, low, high)
+    return Verdict(
+        box=jnp.concatenate([low, high]),
+        bound=jnp.where(least.infeasible, -jnp.inf, bound),
+        rounding=jnp.where(splittable, allowance + rounding_in(data, bound, high), jnp.inf),
+        split=split,
+        candidate=candidate.unless(least.infeasible),
+    )
+
+
+def least_worthwhile(data: Scaled, high: Array, slack: Array) -> Array:
     """Return the SINRs below which one link alone loses more than ``slack`` against ``high``.
 
     The paper has no such step. Without it, every link that is on would take a split to tell.
@@ -110,17 +124,17 @@ def least_worthwhile(data: Data, high: Array, slack: Array) -> Array:
     return down(down((1 + high) / exp_above(up(jnp.maximum(slack, 0) / data.weight))) - 1)
 
 
-def tangent_of(data: Data, least: LeastPower, high: Array) -> Tangent:
+def tangent_of(data: Scaled, least: LeastPower, high: Array) -> Tangent:
     """Take the tangents about where the box's diagonal meets the boundary of the feasible set."""
     low, small = least.sinr, tiny(high)
     extra = extra_for(data, least, jnp.where(low > 0, high, 0), least.power)
     power = jnp.clip(jnp.nan_to_num(raised(data, least, extra, jnp.inf)), least.power, 1)
     # These limits keep every quotient below a normal number, as `log` needs.
-    on = (jnp.minimum(low, data.direct * power / data.interference(power)) > small**0.5) & (
+    on = (jnp.minimum(low, data.direct * power / interference_at(data, power)) > small**0.5) & (
         least.power > small
     )
     power = jnp.where(on, power, 0)
-    interference = data.interference(power)
+    interference = interference_at(data, power)
     sinr = data.direct * power / interference
 
     def log_ratio(top: Array | float, bottom: Array) -> Array:
@@ -137,7 +151,7 @@ def tangent_of(data: Data, least: LeastPower, high: Array) -> Tangent:
 
 
 def solve_relaxation(
-    data: Data, tangent: Tangent, low: Array, high: Array
+    data: Scaled, tangent: Tangent, low: Array, high: Array
 ) -> tuple[Array, Array, Array]:
     """Maximise the rates' chords under the tangents: the paper's linear program (4.4).
 
@@ -152,19 +166,16 @@ def solve_relaxation(
     if tangent.spent is not None:
         rows = jnp.concatenate([rows, jax.vmap(transposed_times, (None, 0))(rows, tangent.spent)])
         limit = jnp.concatenate([limit, 1 - times(data.budget, tangent.power)])
-    scale = 1 / jnp.maximum(total(jnp.swapaxes(rows, 0, 1)), 1)
-    rows = rows * scale[:, None]
 
     span = log1p(jnp.where(tangent.on, (high - low) / low, 0))
     chord = jnp.where(span > 0, data.weight * log1p((high - low) / (1 + low)) / span, 0)
-    rise, prices = solve_packing(
-        chord, rows, limit * scale - times(rows, tangent.sinr_range[0]), span
-    )
-    return rise, transposed_times(rows, prices), (prices * scale)[links:]
+    room = limit - times(rows, tangent.sinr_range[0])
+    share, prices = simplex(chord * span, rows * span, room)
+    return share * span, transposed_times(rows, prices), prices[links:]
 
 
 def dual_bound(
-    data: Data, tangent: Tangent, low: Array, high: Array, exponent: Array, price: Array
+    data: Scaled, tangent: Tangent, low: Array, high: Array, exponent: Array, price: Array
 ) -> tuple[Array, Array]:
     """Bound the sum rate over the box, for any exponents and any prices of the budgets.
 
@@ -197,7 +208,7 @@ def dual_bound(
     return total(rates + powers) + income + allowance, allowance
 
 
-def _split(data: Data, tangent: Tangent, low: Array, high: Array) -> tuple[Split, Array]:
+def _split(data: Scaled, tangent: Tangent, low: Array, high: Array) -> tuple[Split, Array]:
     """Halve in log SINR the edge that can cause the most error, or part a link's off from its on.
 
     A chord errs by a share of its rise that grows with its length, and so does a tangent.

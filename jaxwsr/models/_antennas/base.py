@@ -1,37 +1,27 @@
 """What the models with several antennas share."""
 
-from typing import Any, Self
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.batch import pick
+from jaxwsr._core.arrays import EPS, MARGIN, Floats, Indices, Mask
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.contradiction import rounding_of
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.models import _network
-from jaxwsr.models._base import Model, refuse_tracers
-from jaxwsr.models._network import Network
-from jaxwsr.models._powered import MARGIN, Powered
+from jaxwsr._search.protocol import Data
+from jaxwsr.models._base import Core, PoweredModel, refuse_tracers
+from jaxwsr.models._limits import load_of
+from jaxwsr.models._powered import PoweredSystem, sinr_targets
 
 MOST_ANTENNAS = 1024
-_LIMITS = ("noise", "max_power", "total_power", "budget", "min_rate", "sinr_gap")
-_LARGEST_SNR = 1e60
 
 
-class AntennaModel(Model):
+class AntennaModel(PoweredModel):
     """Complex channels, with the limits of a `Network`."""
 
     channels: Numbers
-    noise: Numbers
-    max_power: Numbers
-    total_power: Numbers | None
-    budget: tuple[Numbers, Numbers] | None
-    min_rate: Numbers
     sinr_gap: Numbers
-    # The same links without interference, and with all of each direct channel's gain.
-    _apart: Network
 
     def __init__(
         self,
@@ -44,88 +34,91 @@ class AntennaModel(Model):
         min_rate: ArrayLike = 0,
         sinr_gap: ArrayLike = 1,
     ) -> None:
-        given: dict[str, Any] = dict(
-            zip(_LIMITS, (noise, max_power, total_power, budget, min_rate, sinr_gap), strict=True)
-        )
+        given = noise, max_power, total_power, budget, min_rate, sinr_gap
         refuse_tracers(type(self).__name__, channels, given)
-        checked = _checked_channels(channels)
-        self._check_shape(checked.shape)
+        vars(self)["channels"] = _checked_channels(channels)
+        self._check_shape(self.channels.shape)
         with np.errstate(over="ignore"):
-            gains = squared_norm(checked) * (1 + MARGIN)
+            gains = squared_norm(self.channels) * (1 + MARGIN)
         checks.refuse("the gain of channels", gains, np.isinf(gains), "it must be finite")
-        apart = Network(gains * np.eye(checked.shape[-2]), **given)
-        vars(self).update({name: getattr(apart, name) for name in _LIMITS})
-        vars(self).update(channels=checked, _apart=apart)
+        self._keep(*given)
 
     @property
     def links(self) -> int:
-        return self._apart.links
+        return int(self.channels.shape[-2])
 
-    @property
-    def batch_shape(self) -> tuple[int, ...]:
-        return self._apart.batch_shape
-
-    def _take(self, shape: tuple[int, ...], index: Indices) -> Self:
-        apart = _network.take(self._apart, shape, index)
-        channels = pick(self.channels, shape, index, *self.channels.shape[-3:])
-        return type(self)(channels, **{name: getattr(apart, name) for name in _LIMITS})
+    def _cores(self) -> dict[str, Core]:
+        return {"channels": self.channels.shape[-3:], "sinr_gap": (self.links,)} | super()._cores()
 
     @staticmethod
     def _check_shape(shape: tuple[int, ...]) -> None:
         """Refuse channels that this model cannot have."""
 
 
-class AntennaSystem(Powered):
-    """A flat batch of models with several antennas."""
+class AntennaSystem(PoweredSystem[AntennaModel, Data]):
+    """A flat batch of models with several antennas, whose SINRs are proportional to own powers."""
 
-    def __init__(self, model: AntennaModel, wanted: Mask) -> None:
-        super().__init__(model._apart, wanted)
-        self._model = model
-        self.largest = self.largest.copy()
-        for index in self.control.pages():
-            with np.errstate(over="ignore", invalid="ignore"):
-                loudest = squared_norm(self.scaled_channels(index)).max((1, 2))
-            self.largest[index] = np.maximum(self.largest[index], loudest)
-        if not (self.largest <= _LARGEST_SNR).all():
-            where = np.unravel_index(np.argmin(self.largest <= _LARGEST_SNR), self.shape)
-            raise ValueError(
-                f"channels{list(map(int, where)) or ''} at max_power bring over {_LARGEST_SNR:g} "
-                "times the noise; check the units of all three"
-            )
+    source = "channels"
 
-    def take(self, index: Indices) -> AntennaModel:
-        return self._model._take(self.shape, index)
+    def __init__(self, model: AntennaModel, weights: Floats) -> None:
+        super().__init__(model, weights)
+        # The shares of their units that the minimum rates take even without interference.
+        self._least = np.zeros_like(self.x_unit)
+        for index in self.pages() if self.has_min_rates else ():
+            part, unit = self.take(index), self.x_unit[index]
+            targets, (best, _) = sinr_targets(part), self._alone(part, unit)
+            with np.errstate(all="ignore"):
+                least = np.where(targets > 0, np.minimum(targets / best, 2), 0)
+            self.infeasible[index] = load_of(part._limits.scaled(unit), least) > 1 + MARGIN
+            self._least[index] = least
 
-    def channels(self, index: Indices) -> Any:
-        channels = self._model.channels
-        return pick(channels, self.shape, index, *channels.shape[-3:])
+    def start(self, index: Indices) -> Floats:
+        """Go from those least powers towards full power, as far as the budgets allow."""
+        least, budget, x = self._least[index], self.constraints(index).budget, self.x_unit[index]
+        if budget is not None:
+            spent, more = (np.einsum("nrk,nk->nr", budget, p) for p in (least, 1 - least))
+            step = ((1 - spent) / np.maximum(more, EPS)).min(1, keepdims=True).clip(0, 1)
+            x[:, : self.links] *= least + step * (1 - least)
+        return x
 
-    def scaled_channels(self, index: Indices) -> Any:
+    def _may_send(self, index: Indices, model: AntennaModel) -> Mask:
+        heard: Mask = squared_norm(model.channels).diagonal(axis1=1, axis2=2) > 0
+        return heard
+
+    def _alone(self, model: AntennaModel, unit: Floats) -> tuple[Floats, Floats]:
+        gains = squared_norm(model.channels) * (1 + MARGIN) / model.noise[..., None] * unit[:, None]
+        sinr = gains.diagonal(axis1=1, axis2=2) / model.sinr_gap
+        return sinr, np.maximum(sinr.max(1), gains.max((1, 2)))
+
+    def scaled_channels(self, index: Indices, model: AntennaModel) -> Numbers:
         """Return the channels in units that make the noise and the power limits 1."""
-        ratio = self.x_unit[index, None, : self.links] / self.network(index).noise[..., None]
-        return self.channels(index) * np.sqrt(ratio)[..., None]
+        ratio = self.x_unit[index, None, : self.links] / model.noise[..., None]
+        return model.channels * np.sqrt(ratio)[..., None]
 
     def rate_error(self, index: Indices, rates: Floats) -> Floats:
         """A null cancels amplitudes, which costs digits where they are far above the noise."""
         return rounding_of((1 + rates) * (1 + np.sqrt(self.largest[index, None]) / 100))
 
-    def fields(self, index: Indices, x: Floats, sinr: Floats, beamformers: Any) -> dict[str, Any]:
-        """Return what `describe` does, which is all NaN where x is."""
-        missing = np.isnan(x).any(1, keepdims=True)
-        sinr = np.where(missing, np.nan, sinr)
-        return {
-            "power": x[:, : self.links],
-            "sinr": sinr,
-            "rates": _network.rate_of(self.network(index), sinr),
-            "beamformers": np.where(np.expand_dims(missing, -1), np.nan, beamformers),
-        }
+
+def solution_fields(
+    model: AntennaModel, x: Floats, sinr: Floats, beamformers: Numbers
+) -> dict[str, Numbers]:
+    """Return what `describe` does, which is all NaN where x is."""
+    missing = np.isnan(x).any(1, keepdims=True)
+    sinr = np.where(missing, np.nan, sinr)
+    return {
+        "power": x[:, : model.links],
+        "sinr": sinr,
+        "rates": np.log1p(sinr / model.sinr_gap) / math.log(2),
+        "beamformers": np.where(np.expand_dims(missing, -1), np.nan, beamformers),
+    }
 
 
-def squared_norm(vectors: Any) -> Any:
+def squared_norm(vectors: Numbers) -> Numbers:
     return (vectors.real**2 + vectors.imag**2).sum(-1)
 
 
-def _checked_channels(value: Any) -> Numbers:
+def _checked_channels(value: ArrayLike) -> Numbers:
     real, imaginary = checks.complex_parts("channels", value)
     for part in real, imaginary:
         checks.refuse("channels", part, np.isinf(part), "it must be finite")

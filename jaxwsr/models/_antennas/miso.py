@@ -1,15 +1,15 @@
 """The two-user interference channel with several antennas at each transmitter."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxwsr._core.arithmetic import log1p, up
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.models._antennas.base import AntennaModel, AntennaSystem, squared_norm
-from jaxwsr.models._powered import MARGIN
+from jaxwsr._core.arrays import MARGIN, Floats, Indices
+from jaxwsr._core.checks import Numbers
+from jaxwsr.models._antennas.base import AntennaModel, AntennaSystem, solution_fields, squared_norm
 from jaxwsr.models._system import Rates
 
 
@@ -31,9 +31,6 @@ class Miso(AntennaModel):
         max_power: This and the other limits are as for `jaxwsr.Network`.
     """
 
-    def _system(self, wanted: Mask) -> "MisoSystem":
-        return MisoSystem(self, wanted)
-
     @staticmethod
     def _check_shape(shape: tuple[int, ...]) -> None:
         if shape[-2] != 2 or shape[-1] < 2:
@@ -53,10 +50,10 @@ class Geometry(NamedTuple):
         free: The share that is orthogonal to it.
     """
 
-    direct: Any
-    cross: Any
-    shared: Any
-    free: Any
+    direct: Numbers
+    cross: Numbers
+    shared: Numbers
+    free: Numbers
 
 
 def miso_rates(data: Geometry, low: Array, high: Array) -> Rates:
@@ -81,22 +78,23 @@ def _norm(data: Geometry, mix: Array) -> Array:
     return norm
 
 
-class MisoSystem(AntennaSystem):
+class MisoSystem(AntennaSystem[Geometry]):
     """A flat batch of MISO channels."""
 
-    kernel = staticmethod(miso_rates)
+    rates_over = staticmethod(miso_rates)
 
-    def __init__(self, model: AntennaModel, wanted: Mask) -> None:
-        super().__init__(model, wanted)
+    def __init__(self, model: AntennaModel, weights: Floats) -> None:
+        super().__init__(model, weights)
         self.x_unit = np.hstack([self.x_unit, self.x_unit > 0])
 
     def data(self, index: Indices) -> Geometry:
-        direct, cross = map(squared_norm, _outgoing(self.scaled_channels(index)))
-        _, shares = _frame(self.channels(index))
-        return Geometry(direct / self.network(index).sinr_gap, cross, *np.moveaxis(shares, -1, 0))
+        model = self.take(index)
+        direct, cross = map(squared_norm, _outgoing(self.scaled_channels(index, model)))
+        _, shares = _frame(model.channels)
+        return Geometry(direct / model.sinr_gap, cross, *np.moveaxis(shares, -1, 0))
 
-    def describe(self, index: Indices, x: Floats) -> dict[str, Any]:
-        channels = self.channels(index)
+    def _fields(self, index: Indices, model: AntennaModel, x: Floats) -> dict[str, Numbers]:
+        channels = model.channels
         basis, shares = _frame(channels)
         power, mix = np.split(np.nan_to_num(x), 2, axis=1)
         weights = mix[..., None] * shares + (1 - mix[..., None]) * np.array([0, 1])
@@ -105,16 +103,16 @@ class MisoSystem(AntennaSystem):
         signal, leak = (
             power * np.abs((each.conj() * beamformers).sum(-1)) ** 2 for each in _outgoing(channels)
         )
-        sinr = signal / (self.network(index).noise + leak[:, ::-1])
-        return self.fields(index, x, sinr, beamformers)
+        sinr = signal / (model.noise + leak[:, ::-1])
+        return solution_fields(model, x, sinr, beamformers)
 
 
-def _outgoing(channels: Any) -> tuple[Any, Any]:
+def _outgoing(channels: Numbers) -> tuple[Numbers, Numbers]:
     """Return each transmitter's channel to its own receiver, and to the other."""
     return channels[:, [0, 1], [0, 1]], channels[:, [1, 0], [0, 1]]
 
 
-def _frame(channels: Any) -> tuple[Any, Floats]:
+def _frame(channels: Numbers) -> tuple[Numbers, Floats]:
     """Return unit vectors along the cross channel and across it, and the direct one's shares."""
     direct, cross = _outgoing(channels)
     basis, triangle = np.linalg.qr(np.stack([cross, direct], axis=-1))

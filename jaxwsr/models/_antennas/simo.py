@@ -1,14 +1,15 @@
 """The interference channel with several antennas at each receiver."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import link_numbers, log1p, relative_error, tiny, total, up
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.models._antennas.base import AntennaModel, AntennaSystem, squared_norm
+from jaxwsr._core.arrays import Floats, Indices
+from jaxwsr._core.checks import Numbers
+from jaxwsr.models._antennas.base import AntennaModel, AntennaSystem, solution_fields, squared_norm
 from jaxwsr.models._system import Rates
 
 
@@ -28,16 +29,13 @@ class Simo(AntennaModel):
         max_power: This and the other limits are as for `jaxwsr.Network`.
     """
 
-    def _system(self, wanted: Mask) -> "SimoSystem":
-        return SimoSystem(self, wanted)
-
 
 class Channels(NamedTuple):
     """The scaled channels, ``[tx, antenna, rx]``, and one over the SINR gap."""
 
-    real: Any
-    imaginary: Any
-    per_gap: Any
+    real: Numbers
+    imaginary: Numbers
+    per_gap: Numbers
 
 
 def simo_rates(data: Channels, low: Array, high: Array) -> Rates:
@@ -91,19 +89,20 @@ def _size(z: Array) -> Array:
     return jnp.abs(z.real) + jnp.abs(z.imag)
 
 
-class SimoSystem(AntennaSystem):
+class SimoSystem(AntennaSystem[Channels]):
     """A flat batch of SIMO channels."""
 
-    kernel = staticmethod(simo_rates)
+    rates_over = staticmethod(simo_rates)
 
     def data(self, index: Indices) -> Channels:
-        channels = self.scaled_channels(index).transpose(0, 2, 3, 1)
-        return Channels(channels.real, channels.imag, 1 / self.network(index).sinr_gap)
+        model = self.take(index)
+        channels = self.scaled_channels(index, model).transpose(0, 2, 3, 1)
+        return Channels(channels.real, channels.imag, 1 / model.sinr_gap)
 
-    def describe(self, index: Indices, x: Floats) -> dict[str, Any]:
+    def _fields(self, index: Indices, model: AntennaModel, x: Floats) -> dict[str, Numbers]:
         """The filter is the residual of the least-squares problem, which QR finds stably."""
-        channels, links = self.channels(index), self.links
-        noise, power, antennas = self.network(index).noise, np.nan_to_num(x), channels.shape[-1]
+        channels, links = model.channels, self.links
+        noise, power, antennas = model.noise, np.nan_to_num(x), channels.shape[-1]
         loudness = np.sqrt(power[:, None] / noise[..., None] * (1 - np.eye(links)))
         direct = np.diagonal(channels, axis1=1, axis2=2).mT
         system = np.zeros((len(x), links, antennas + links, links + 1), complex)
@@ -117,4 +116,4 @@ class SimoSystem(AntennaSystem):
         # The SINR that these filters attain errs only by the square of their error.
         heard = np.abs(np.einsum("nkm,nkjm->nkj", filters.conj(), channels)) ** 2 * power[:, None]
         unwanted = noise + (heard * (1 - np.eye(links))).sum(2)
-        return self.fields(index, x, np.diagonal(heard, axis1=1, axis2=2) / unwanted, filters)
+        return solution_fields(model, x, np.diagonal(heard, axis1=1, axis2=2) / unwanted, filters)

@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 from jaxwsr._core import checks
 from jaxwsr._core.checks import Numbers
 
-LINEAR = "pass it on a linear scale, 10 ** (x / 10) for x in dB"
-
 
 def checked_gains(value: ArrayLike, listens_to: Any) -> tuple[Numbers, tuple[int, ...] | None]:
     gains = checks.as_numbers("gains", value, "pass power gains, abs(h) ** 2")
@@ -48,22 +46,3 @@ def _checked_listens_to(value: ArrayLike, receivers: int, links: int) -> tuple[i
             "of gains"
         )
     return tuple(map(int, wanted))
-
-
-def checked_budget(budget: Any, links: int) -> tuple[Numbers, Numbers]:
-    if not isinstance(budget, tuple | list) or len(budget) != 2:
-        raise TypeError("budget must be a pair (A, b), for the limits A @ power <= b")
-    shares = checks.nonnegative("budget A", budget[0], "use 0 for a link outside the group")
-    limits = checks.nonnegative("budget b", budget[1], LINEAR, infinite=True)
-    if shares.shape[-1:] != (links,):
-        raise ValueError(
-            f"budget A has shape {shares.shape}; give it a row for each group, with one entry "
-            f"for each of the {links} links"
-        )
-    shares = shares[None] if shares.ndim == 1 else shares
-    if limits.shape[-1:] not in ((), (1,), shares.shape[-2:-1]):
-        raise ValueError(
-            f"budget b has shape {limits.shape}; its last axis must run over the "
-            f"{shares.shape[-2]} rows of A"
-        )
-    return shares, limits

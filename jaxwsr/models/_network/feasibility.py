@@ -20,8 +20,9 @@ from numpy.typing import ArrayLike
 from jaxwsr._core import checks
 from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._core.checks import Numbers
-from jaxwsr.models import _network
-from jaxwsr.models._network import Network
+from jaxwsr._core.coupled import solve_coupled
+from jaxwsr.models._network import signals
+from jaxwsr.models._network.network import Network, per_link_argument
 
 
 class MinPower(NamedTuple):
@@ -49,7 +50,7 @@ def min_power(network: Network, sinr: ArrayLike) -> MinPower:
         >>> min_power(network, 1.0)
         MinPower(power=array([0.5, 0.5]), feasible=array(True), spectral_radius=array(0.5))
     """
-    targets = _network.per_link_argument(network, "sinr", sinr)
+    targets = per_link_argument(network, "sinr", sinr)
     if checks.is_traced(network, targets):
         result: MinPower = _min_power(network, targets)
         return result
@@ -60,19 +61,19 @@ def min_power(network: Network, sinr: ArrayLike) -> MinPower:
 
 @jax.jit
 def _min_power(network: Network, targets: Array) -> MinPower:
-    network, blocks = _network.split_infinite(network)
-    direct, cross = _network.split_gains(network)
+    network, blocks = signals.split_infinite(network)
+    direct, cross = signals.split_gains(network)
     batch = np.broadcast_shapes(network.batch_shape, targets.shape[:-1])
-    alone = _network.at_receivers(network, targets) / jnp.where(direct > 0, direct, 1)
-    members = _network.members(network)
+    alone = signals.at_receivers(network, targets) / jnp.where(direct > 0, direct, 1)
+    members = signals.members(network)
     alone = jnp.broadcast_to(alone[..., members], batch + members.shape)
     coupling = alone[..., None] * cross[..., members, :]
     blocked = (blocks & (targets[..., None, :] > 0)).any(-1)
-    deaf = ((targets > 0) & ((_network.worst(network, direct) == 0) | blocked)).any(-1)
+    deaf = ((targets > 0) & ((signals.worst(network, direct) == 0) | blocked)).any(-1)
     power, exists = jnp.vectorize(_solve_all, signature="(m,k,k),(m,k)->(k),()")(coupling, alone)
     radius = jnp.vectorize(_spectral_radius, signature="(m,k,k)->()")(lax.stop_gradient(coupling))
     exists &= ~deaf
-    shares, limits = _network.budget_rows(network)
+    shares, limits = network._limits.rows()
     rounding = 1 + 64 * network.links * np.finfo(power.dtype).eps
     within = (power <= rounding * network.max_power).all(-1)
     within &= ((shares * power[..., None, :]).sum(-1) <= rounding * limits).all(-1)
@@ -80,50 +81,21 @@ def _min_power(network: Network, targets: Array) -> MinPower:
     return MinPower(power, exists & within, jnp.where(deaf, jnp.inf, radius))
 
 
-def augmented(coupling: Numbers, alone: Numbers, diagonal: Numbers = 1) -> Numbers:
-    """Return the system ``[diagonal I - B | v]``."""
-    xp = _network.array_module(coupling, alone, diagonal)
-    matrix = diagonal * xp.eye(alone.shape[-1], dtype=coupling.dtype) - coupling
-    return xp.concatenate([matrix, alone[..., None]], axis=-1)
-
-
-def eliminate(system: Numbers, link: Numbers) -> tuple[Numbers, Numbers]:
-    """Take one Gauss-Jordan step, and return the new system and the pivot.
-
-    All pivots of ``I - B`` are positive just when the spectral radius of B is below 1. Then no row
-    exchange is needed, and only the pivots suffer cancellation, however the links are scaled.
-    """
-    xp = _network.array_module(system, link)
-    pivot = system[..., link, link]
-    row = system[..., link, :] / xp.where(pivot == 0, 1, pivot)[..., None]
-    others = system - system[..., :, link, None] * row[..., None, :]
-    own = (xp.arange(system.shape[-2]) == link)[:, None]
-    return xp.where(own, row[..., None, :], others), pivot
-
-
-def _solve(coupling: Array, alone: Array, diagonal: Array | int = 1) -> tuple[Array, Array]:
-    """Solve ``(diagonal I - B) p = v``, and tell whether the spectral radius is below diagonal."""
-    system, pivots = lax.scan(
-        eliminate, augmented(coupling, alone, diagonal), jnp.arange(len(alone))
-    )
-    return system[:, -1], (pivots > 0).all()
-
-
 def most_switches(members: int, links: int) -> int:
     """Limit the rounds of choosing receivers. A few are usual; rounding could make them cycle."""
     return 16 + members * links
 
 
-def _solve_all(coupling: Array, alone: Array, diagonal: Array | int = 1) -> tuple[Array, Array]:
-    """Like `_solve`, for all receivers ``[member, link]``: switch to the neediest, and repeat."""
+def _solve_all(coupling: Array, alone: Array, level: Array | int = 1) -> tuple[Array, Array]:
+    """Solve for all receivers ``[member, link]``: switch to the neediest, and repeat."""
     members, links = alone.shape
     if members == 1:
-        return _solve(coupling[0], alone[0], diagonal)
+        return solve_coupled(coupling[0], alone[0], level)
     link = jnp.arange(links)
 
     def switch(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         chosen, rounds, _ = state
-        power, exists = _solve(coupling[chosen, link], alone[chosen, link], diagonal)
+        power, exists = solve_coupled(coupling[chosen, link], alone[chosen, link], level)
         needed = alone + (coupling * power).sum(-1)
         short = needed.max(0) > needed[chosen, link] * (1 + links * np.finfo(power.dtype).eps)
         short &= exists & (rounds < most_switches(members, links))
@@ -131,7 +103,7 @@ def _solve_all(coupling: Array, alone: Array, diagonal: Array | int = 1) -> tupl
 
     start = alone.argmax(0), jnp.array(0), jnp.array(True)
     chosen, _, _ = lax.while_loop(lambda state: state[2], switch, start)
-    return _solve(coupling[chosen, link], alone[chosen, link], diagonal)
+    return solve_coupled(coupling[chosen, link], alone[chosen, link], level)
 
 
 def _spectral_radius(coupling: Array) -> Array:

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import array_module
 from jaxwsr._core.checks import Numbers
+from jaxwsr.models._limits import stacked
 
 
 def network_arguments(
@@ -24,7 +25,7 @@ def network_arguments(
     mask = checks.nonnegative("channel_power", channel_power, "use inf for none", infinite=True)
     batch = checks.per_link("channel_power", mask, links)
     checks.common_batch({"network": shape, "channel_power": batch})
-    xp: Any = jnp if checks.is_traced(fields, mask) else np
+    xp = array_module(fields, mask)
 
     def joined(array: Numbers, width: int) -> Numbers:
         full = array * np.ones((channels, width))
@@ -49,11 +50,7 @@ def network_arguments(
         rows = _without_implied(rows)
     budget = None
     if rows:
-        lead = np.broadcast_shapes(
-            *(a.shape[:-2] for a, _ in rows), *(b.shape[:-1] for _, b in rows)
-        )
-        shares = xp.concatenate([xp.broadcast_to(a, lead + a.shape[-2:]) for a, _ in rows], -2)
-        limits = xp.concatenate([xp.broadcast_to(b, lead + b.shape[-1:]) for _, b in rows], -1)
+        shares, limits = stacked(rows)
         budget = xp.tile(shares, channels), limits
 
     same_channel = np.eye(channels, dtype=bool)[:, None, :, None]

@@ -1,17 +1,18 @@
-"""Decide in float64 whether minimum rates can be met, with a checked witness either way.
+"""Decide in float64 whether minimum rates can be met, with a checked witness, and meet them.
 
 In scaled units, the targets ask for ``p >= B p + v``; see `jaxwsr.models._network.feasibility`.
 """
 
-from operator import itemgetter
-
-import jax
 import numpy as np
 
-from jaxwsr._search.protocol import Floats, Mask
-from jaxwsr.models._network import feasibility
-from jaxwsr.models._network.repair import EPS
+from jaxwsr._core.arrays import EPS, Floats, Mask, select
+from jaxwsr._core.coupled import solve_coupled
+from jaxwsr.models._limits import load_of
+from jaxwsr.models._network import signals
+from jaxwsr.models._network.feasibility import most_switches
+from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.scaled import Receivers, Scaled
+from jaxwsr.models._powered import sinr_targets
 
 # The safe powers exceed the targets by at least the first of these shares that is possible.
 _SURPLUSES = (1e-3, 1e-5, 1e-7, 1e-9, 1e-11, 1e-13)
@@ -29,18 +30,18 @@ def safest_power(data: Scaled) -> tuple[Floats, Mask]:
     alone[hopeless] = 0
     coupling, floor = _system(data, alone)
     for ease in (1e-12, 1e-9, 1e-6):
-        witness = _least_power(coupling * (1 - ease), floor * (1 - ease))
+        witness = solve_coupled(coupling * (1 - ease), floor * (1 - ease))[0]
         hopeless |= _refutes(data, coupling, floor, witness)
-    least = np.nan_to_num(np.maximum(_least_power(coupling, floor), 0), posinf=0)
+    least = np.nan_to_num(np.maximum(solve_coupled(coupling, floor)[0], 0), posinf=0)
     noise_share = np.where(least > 0, floor / least, 1).min(1)
-    gained = (1 - _load(data, least)) * noise_share
+    gained = (1 - load_of(data.budget, least)) * noise_share
     for surplus in _SURPLUSES:
         rows = np.flatnonzero(~hopeless & (gained < surplus))
-        part = jax.tree.map(itemgetter(rows), data)
-        raised = _least_power(*_system(part, alone[rows] * (1 + surplus)))
-        fits = (raised >= 0).all(1) & (_load(part, raised) <= 1)
+        part = select(data, rows)
+        raised = solve_coupled(*_system(part, alone[rows] * (1 + surplus)))[0]
+        fits = (raised >= 0).all(1) & (load_of(part.budget, raised) <= 1)
         least[rows[fits]], gained[rows[fits]] = raised[fits], surplus
-    safe = np.nan_to_num(least / _load(data, least)[:, None], posinf=0)
+    safe = np.nan_to_num(least / load_of(data.budget, least)[:, None], posinf=0)
     return np.minimum(safe, 1), hopeless
 
 
@@ -61,9 +62,9 @@ def _neediest(alone: Floats, receivers: Receivers) -> tuple[Floats, Floats]:
     couplings, floors = alone[:, None, :, None] * receivers.cross, alone[:, None] * receivers.noise
     count, members, links = floors.shape
     chosen = receivers.noise.argmax(1)
-    for _ in range(feasibility.most_switches(members, links)):
+    for _ in range(most_switches(members, links)):
         at = np.arange(count)[:, None], chosen, np.arange(links)
-        power = _least_power(couplings[at], floors[at])
+        power = solve_coupled(couplings[at], floors[at])[0]
         needed = floors + np.einsum("nmij,nj->nmi", couplings, power)
         switch = (needed.max(1) > needed[at] * (1 + links * EPS)) & (power.min(1)[:, None] >= 0)
         if not switch.any():
@@ -82,23 +83,35 @@ def _refutes(data: Scaled, coupling: Floats, alone: Floats, witness: Floats) -> 
     rounding = 1 + (alone.shape[1] + 16) * EPS * (1 + np.log1p(data.target))
     below, ray = np.maximum(witness, 0), np.maximum(-witness, 0)
     needed = np.einsum("nij,nj->ni", coupling, below) + alone
-    too_much = (needed >= rounding * below).all(1) & (_load(data, below) > rounding.max(1))
+    too_much = (needed >= rounding * below).all(1) & (load_of(data.budget, below) > rounding.max(1))
     grows = (np.einsum("nij,nj->ni", coupling, ray) >= rounding * ray).all(1) & ray.any(1)
     refuted: Mask = np.isfinite(witness).all(1) & (too_much | grows)
     return refuted
 
 
-def _load(data: Scaled, power: Floats) -> Floats:
-    """Return the largest share that these powers use of any limit or budget."""
-    load: Floats = power.max(1)
-    if data.budget is not None:
-        load = np.maximum(load, np.einsum("nrk,nk->nr", data.budget, power).max(1))
-    return load
+def towards(network: Network, power: Floats, safe: Floats) -> Floats:
+    """Move in a line towards safe powers until the minimum rates hold with a little to spare.
 
+    Each minimum rate is a linear constraint for each receiver, so the step has a closed form.
+    """
+    direct, cross = signals.split_gains(network)
+    target = signals.at_receivers(network, sinr_targets(network))
+    gap = signals.at_receivers(network, network.sinr_gap)
+    spare = 1 + 8 * (network.links + 16) * EPS * (1 + np.log1p(target))
 
-def _least_power(coupling: Floats, alone: Floats) -> Floats:
-    system = feasibility.augmented(coupling, alone)
-    for link in range(alone.shape[1]):
-        system, _ = feasibility.eliminate(system, link)
-    power: Floats = system[..., -1]
-    return power
+    def surplus(p: Floats) -> Floats:
+        interference = 1 + np.einsum("nij,nj->ni", cross, p)
+        signal = direct * signals.at_receivers(network, p)
+        result: Floats = signal / gap - target * spare * interference
+        return result
+
+    here, there = surplus(power), surplus(safe)
+    # Where even the safe powers have nothing to spare, doing as well as they do is enough.
+    short = here < np.minimum(there, 0)
+    # Each share is found by itself: one less the other would lose a share that is tiny.
+    there = np.maximum(there, 0)
+    span = np.where(short, there - here, 1)
+    kept = np.where(short, there / span, 1).min(1, keepdims=True)
+    step = np.where(short, -here / span, 0).max(1, keepdims=True)
+    mixed: Floats = kept * power + step * safe
+    return np.minimum(mixed, network.max_power)

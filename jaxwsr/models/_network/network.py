@@ -1,25 +1,23 @@
-"""The interference network, and its limits on the powers."""
+"""The interference network, as users state it."""
 
 import dataclasses
 from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.checks import Numbers
+from jaxwsr._core.checks import LINEAR, Numbers
+from jaxwsr.models._base import Core, PoweredModel
+from jaxwsr.models._limits import Budget
 from jaxwsr.models._network import frequencies, nodes
-from jaxwsr.models._network.arguments import LINEAR, checked_budget, checked_gains
-
-PER_LINK = ("max_power", "min_rate", "sinr_gap")
-PER_RECEIVER = ("noise", "self_interference")
+from jaxwsr.models._network.arguments import checked_gains
 
 
 @jax.tree_util.register_pytree_node_class
 @dataclasses.dataclass(frozen=True, init=False, eq=False, repr=False)
-class Network:
+class Network(PoweredModel):
     """Links that interfere with each other, or a batch of such networks.
 
     ::
@@ -56,7 +54,7 @@ class Network:
     noise: Numbers
     max_power: Numbers
     total_power: Numbers | None
-    budget: tuple[Numbers, Numbers] | None
+    budget: Budget | None
     min_rate: Numbers
     self_interference: Numbers
     sinr_gap: Numbers
@@ -75,26 +73,13 @@ class Network:
         sinr_gap: ArrayLike = 1,
         listens_to: ArrayLike | None = None,
     ) -> None:
-        check = checks.nonnegative
-        if total_power is not None:
-            total_power = check("total_power", total_power, LINEAR, infinite=True)
         gains, wanted = checked_gains(gains, listens_to)
         vars(self).update(
             gains=gains,
             listens_to=wanted,
-            noise=check("noise", noise, f"{LINEAR}; for none, use a tiny value", zero=False),
-            max_power=check("max_power", max_power, LINEAR, infinite=True),
-            total_power=total_power,
-            min_rate=check("min_rate", min_rate, "use 0 for no minimum"),
-            self_interference=check("self_interference", self_interference, LINEAR),
-            sinr_gap=check("sinr_gap", sinr_gap, LINEAR, zero=False),
+            self_interference=checks.nonnegative("self_interference", self_interference, LINEAR),
         )
-        vars(self)["budget"] = None if budget is None else checked_budget(budget, self.links)
-        checks.common_batch(self._batch_shapes())
-        if not checks.is_traced(self) and np.isinf(self.max_power).any():
-            unlimited = np.isinf(self.max_power) & np.isinf(budget_limit(self))
-            remedy = "nothing limits that link: make it finite, or give total_power or a budget"
-            checks.refuse("max_power", self.max_power, unlimited, remedy)
+        self._keep(noise, max_power, total_power, budget, min_rate, sinr_gap)
 
     @classmethod
     def from_nodes(
@@ -163,28 +148,21 @@ class Network:
         """The number of links."""
         return int(self.gains.shape[-1])
 
-    @property
-    def batch_shape(self) -> tuple[int, ...]:
-        """The shape of the batch; ``()`` for a single network."""
-        return checks.common_batch(self._batch_shapes())
+    def _cores(self) -> dict[str, Core]:
+        receivers, links = self.gains.shape[-2:]
+        heard: dict[str, Core] = dict.fromkeys(("noise", "self_interference"), (receivers,))
+        return {"gains": (receivers, links)} | super()._cores() | heard | {"sinr_gap": (links,)}
+
+    def _checked(self) -> "Network":
+        """A pytree that was rebuilt from new leaves has not been checked."""
+        return Network(**vars(self))
 
     def _is_plain(self) -> bool:
-        """Tell whether each link has one receiver and all gains are finite, as far as is known."""
-        return self.listens_to is None and not has_infinite_gains(self)
+        return self.listens_to is None and not self._has_infinite_gains()
 
-    def _batch_shapes(self) -> dict[str, tuple[int, ...]]:
-        shapes = {"gains": self.gains.shape[:-2]}
-        rows = self.gains.shape[-2], "links" if self.listens_to is None else "receivers"
-        for name in PER_RECEIVER:
-            shapes[name] = nodes.batch_before(name, getattr(self, name), *rows)
-        for name in PER_LINK:
-            shapes[name] = checks.per_link(name, getattr(self, name), self.links)
-        if self.total_power is not None:
-            shapes["total_power"] = self.total_power.shape
-        if self.budget is not None:
-            shapes["budget A"] = self.budget[0].shape[:-2]
-            shapes["budget b"] = self.budget[1].shape[:-1]
-        return shapes
+    def _has_infinite_gains(self) -> bool:
+        """Tell whether some link blocks another. Traced gains count as finite."""
+        return not checks.is_traced(self.gains) and bool(np.max(self.gains, initial=0) == np.inf)
 
     def __repr__(self) -> str:
         try:
@@ -221,49 +199,3 @@ def per_link_argument(network: Network, name: str, value: ArrayLike) -> Numbers:
     shape = checks.per_link(name, array, network.links)
     checks.common_batch({"network": network.batch_shape, name: shape})
     return array * np.ones(network.links)
-
-
-def array_module(*values: object) -> Any:
-    """Return ``jax.numpy`` inside a JAX transformation, and NumPy outside."""
-    return jnp if checks.is_traced(*values) else np
-
-
-def has_infinite_gains(network: Network) -> bool:
-    """Tell whether some link blocks another. Traced gains count as finite."""
-    gains = network.gains
-    return not checks.is_traced(gains) and bool(np.max(gains, initial=0) == np.inf)
-
-
-def budget_rows(network: Network) -> tuple[Numbers, Numbers]:
-    """Return all group limits, the total among them, as ``A[..., row, link] @ p <= b``."""
-    xp = array_module(network)
-    parts = [(np.zeros((0, network.links)), np.zeros(0))]
-    if network.total_power is not None:
-        parts.append((np.ones((1, network.links)), network.total_power[..., None]))
-    if network.budget is not None:
-        parts.append(network.budget)
-    batch = network.batch_shape
-    shares = [xp.broadcast_to(a, batch + a.shape[-2:]) for a, _ in parts]
-    limits = [xp.broadcast_to(b, batch + a.shape[-2:-1]) for a, b in parts]
-    return xp.concatenate(shares, axis=-2), xp.concatenate(limits, axis=-1)
-
-
-def budget_limit(network: Network) -> Numbers:
-    """Return the most power that the budgets allow each link while all others are silent."""
-    xp = array_module(network)
-    shares, limits = budget_rows(network)
-    binds = (shares > 0) & xp.isfinite(limits)[..., None]
-    with np.errstate(over="ignore"):
-        alone = xp.where(binds, limits[..., None], 1) / xp.where(binds, shares, 1)
-    return xp.where(binds, alone, np.inf).min(-2, initial=np.inf)
-
-
-def power_limit(network: Network) -> Numbers:
-    """Return the most power that each link can use while all others are silent."""
-    return array_module(network).minimum(network.max_power, budget_limit(network))
-
-
-def rebuilt(network: Network, **changes: Any) -> Network:
-    """Replace fields without a check."""
-    fields = vars(network) | changes
-    return Network.tree_unflatten(fields["listens_to"], [fields[name] for name in _LEAVES])

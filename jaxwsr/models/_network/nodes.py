@@ -2,20 +2,19 @@
 
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxwsr._core import checks
-from jaxwsr._core.checks import Numbers
+from jaxwsr._core.arrays import array_module
+from jaxwsr._core.checks import LINEAR, Numbers
 
 
 def network_arguments(
     gains: Any, links: Any, noise: Any, max_power: Any, abilities: dict[str, Any]
 ) -> dict[str, Any]:
     """Do the work of `Network.from_nodes`, whose three switches are the ``abilities``."""
-    linear = "pass it on a linear scale, 10 ** (x / 10) for x in dB"
-    gains = checks.nonnegative("gains", gains, linear, infinite=True)
+    gains = checks.nonnegative("gains", gains, LINEAR, infinite=True)
     if gains.ndim < 2 or gains.shape[-1] != gains.shape[-2]:
         raise ValueError(
             f"gains has shape {gains.shape}, but must be [..., receiving node, sending node]; "
@@ -38,12 +37,12 @@ def network_arguments(
     used[receiver, sender[listens_to]] = True
     checks.refuse("gains", gains, used & (gains == np.inf), "a link's own gain must be finite")
 
-    noise = checks.nonnegative("noise", noise, linear, zero=False)
-    max_power = checks.nonnegative("max_power", max_power, linear, infinite=True)
+    noise = checks.nonnegative("noise", noise, LINEAR, zero=False)
+    max_power = checks.nonnegative("max_power", max_power, LINEAR, infinite=True)
     noise, max_power = _per_node("noise", noise, nodes), _per_node("max_power", max_power, nodes)
     # A node that sends one packet at a time needs no budget beside its links' own limits.
     sharing = np.flatnonzero(able["multi_send"] & (sends.sum(1) > 1))
-    xp: Any = jnp if checks.is_traced(gains) else np
+    xp = array_module(gains)
     return {
         "gains": xp.where(excluded[listens_to], np.inf, gains[..., receiver[:, None], sender]),
         "noise": noise[..., receiver],
@@ -92,18 +91,8 @@ def _ends(links: Any, nodes: int) -> tuple[NDArray[np.intp], NDArray[np.intp], N
     return np.array([tx for tx, _ in links], np.intp), receiver, listens_to
 
 
-def batch_before(name: str, array: Numbers, count: int, of: str) -> tuple[int, ...]:
-    """Check that the last axis runs over what it is ``of``, and return the shape before it."""
-    if array.shape[-1:] not in ((), (1,), (count,)):
-        raise ValueError(
-            f"{name} has shape {array.shape}, but its last axis must run over the {count} {of}; "
-            f"for one value per instance, pass {name}[..., None]"
-        )
-    return tuple(array.shape[:-1])
-
-
 def _per_node(name: str, array: Numbers, nodes: int) -> Numbers:
-    batch_before(name, array, nodes, "nodes")
+    checks.per_link(name, array, nodes, "nodes")
     return array * np.ones(nodes)
 
 

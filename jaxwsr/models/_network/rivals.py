@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxwsr._search.protocol import Floats, Mask
+from jaxwsr._core.arrays import Floats, Mask
 
 
 def cliques(rivals: Mask, merit: Floats) -> Mask:

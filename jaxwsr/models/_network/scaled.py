@@ -1,24 +1,25 @@
-"""A power control instance as the kernels see it."""
+"""A network in the units that every kernel, heuristic and policy works in."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxwsr._search.protocol import Floats
+from jaxwsr._core.arrays import Dtype, Floats, Indices
+from jaxwsr._core.checks import Numbers
+from jaxwsr.models._network import signals
+from jaxwsr.models._network.network import Network
 
-# Scaled data up to these keeps every product of two within range.
-LARGEST = {"float32": 1e16, "float64": 1e100}
 # Gains, weights and targets below these would bring the kernels near 0 / 0 and underflow.
 LEAST = {"float32": 1e-12, "float64": 1e-80}
 
 
-def floored(values: Floats, dtype: np.dtype[Any]) -> Floats:
+def floored(values: Floats, dtype: Dtype) -> Floats:
     """Raise gains or weights into an arithmetic's range. That can only raise the optimum."""
     raised: Floats = np.maximum(values, LEAST[dtype.name])
     return raised
 
 
-def negligible_dropped(targets: Floats, dtype: np.dtype[Any]) -> Floats:
+def negligible_dropped(targets: Floats, dtype: Dtype) -> Floats:
     """Drop the targets below an arithmetic's range. That can only raise the optimum."""
     return np.where(targets < LEAST[dtype.name], 0, targets)
 
@@ -34,16 +35,16 @@ class Receivers(NamedTuple):
         cross: ``[member, link, tx]``.
     """
 
-    noise: Any
-    cross: Any
+    noise: Numbers
+    cross: Numbers
 
 
 class Scaled(NamedTuple):
     """An instance in units where noise and power limits are 1, and rates are in nat.
 
     Link k has the SINR ``direct[k] p[k] / (1 + cross[k] @ p)``, its gap included. On the host the
-    instance axis comes first; on the device the box axis comes last. Constraints that no instance
-    has are None, and cost nothing.
+    instance axis comes first; on the device the box axis comes last. Fields that no instance
+    has, or that the kernel does not read, are None and cost nothing.
 
     Attributes:
         direct: ``[link]``.
@@ -60,18 +61,49 @@ class Scaled(NamedTuple):
         cliques: ``[link, clique]``, a 1 for each link, in groups whose links are all rivals.
         receivers: For multicast. ``direct`` and ``cross`` are then those of each weakest receiver.
         noise: ``[link]``, in place of 1, where a kernel has made one receiver out of several.
+        own: ``[link]``, the diagonal of ``cross``, where that has been taken `apart`.
+        sinr_cap: ``[link]``, at least the highest SINR that counts.
     """
 
-    direct: Any
-    cross: Any
-    weight: Any
-    limit: Any
-    budget: Any
-    capped: Any
-    target: Any
-    safe: Any
-    cost: Any = None
-    rivals: Any = None
-    cliques: Any = None
-    receivers: Any = None
-    noise: Any = None
+    direct: Numbers
+    cross: Numbers
+    weight: Numbers = None
+    limit: Numbers = None
+    budget: Numbers = None
+    capped: Numbers = None
+    target: Numbers = None
+    safe: Numbers = None
+    cost: Numbers = None
+    rivals: Numbers = None
+    cliques: Numbers = None
+    receivers: Numbers = None
+    noise: Numbers = None
+    own: Numbers = None
+    sinr_cap: Numbers = None
+
+    def apart(self) -> "Scaled":
+        """Return the gains of a flat batch, with self-interference taken out of ``cross``."""
+        own = np.diagonal(self.cross, axis1=1, axis2=2)
+        return Scaled(self.direct, self.cross * (1 - np.eye(own.shape[1])), own=own)
+
+
+def scale(network: Network, unit: Numbers) -> Scaled:
+    """Return the gains and the budgets for powers in these units. All gains must be finite."""
+    direct, cross = signals.split_gains(network)
+    cross, receivers = cross * unit[..., None, :], None
+    if network.listens_to is not None:
+        direct, cross, receivers = _by_link(direct, cross, signals.members(network))
+    budget = network._limits.scaled(unit)
+    return Scaled(direct * unit / network.sinr_gap, cross, budget=budget, receivers=receivers)
+
+
+def _by_link(
+    direct: Floats, cross: Floats, members: Indices
+) -> tuple[Floats, Floats, Receivers | None]:
+    """Return the gains of each link's weakest receiver, and all receivers if a link has several."""
+    direct, cross = direct[:, members], cross[:, members]
+    weakest = direct.min(1, keepdims=True)
+    noise = np.divide(weakest, direct, out=np.ones_like(direct), where=direct > weakest)
+    heard = np.take_along_axis(cross, direct.argmin(1)[:, None, :, None], axis=1)
+    receivers = Receivers(noise, noise[..., None] * cross) if len(members) > 1 else None
+    return weakest[:, 0], heard[:, 0], receivers

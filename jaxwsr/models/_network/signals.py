@@ -6,14 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import array_module
 from jaxwsr._core.checks import Numbers
-from jaxwsr.models._network.network import (
-    Network,
-    array_module,
-    has_infinite_gains,
-    per_link_argument,
-    rebuilt,
-)
+from jaxwsr.models._network.network import Network, per_link_argument
 
 
 def rates(network: Network, power: ArrayLike) -> Numbers:
@@ -22,7 +17,7 @@ def rates(network: Network, power: ArrayLike) -> Numbers:
     It works under ``jit``, ``vmap`` and ``grad``. Outside them it returns float64 NumPy.
     """
     power = per_link_argument(network, "power", power)
-    if not checks.is_traced(network.gains) and not has_infinite_gains(network):
+    if not checks.is_traced(network.gains) and not network._has_infinite_gains():
         return rate_of(network, sinr_of(network, power))
     finite, blocks = split_infinite(network)
     blocked = (blocks & (power[..., None, :] > 0)).any(-1)
@@ -32,7 +27,7 @@ def rates(network: Network, power: ArrayLike) -> Numbers:
 def split_infinite(network: Network) -> tuple[Network, Numbers]:
     """Return the network with 0 for each infinite gain, and ``[..., link, tx]``: tx blocks link."""
     infinite = network.gains == np.inf
-    finite = rebuilt(network, gains=array_module(network.gains).where(infinite, 0, network.gains))
+    finite = network._unchecked(gains=array_module(network.gains).where(infinite, 0, network.gains))
     if network.listens_to is not None:
         infinite = infinite[..., members(network), :].any(-3)
     return finite, infinite

@@ -1,1 +1,1 @@
-"""A user's own mixed monotonic program."""
+"""A user's own mixed monotonic program, for `maximize`."""

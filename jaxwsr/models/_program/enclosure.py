@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxwsr._core.arrays import Dtype
 from jaxwsr._core.tracing import Step, Traced, evaluate, host_settings
 from jaxwsr.models._program import intervals
 from jaxwsr.models._program.intervals import Interval
@@ -87,7 +88,7 @@ class Enclosure:
         known = evaluate(self._exact_steps, known)
         return [known[each.number] for each in self._given]
 
-    def narrowed(self, given: Sequence[Any], dtype: np.dtype[Any]) -> list[Any]:
+    def narrowed(self, given: Sequence[Any], dtype: Dtype) -> list[Any]:
         """Turn what `given` returned, in NumPy and for any batch, into the device's arguments."""
         pairs = zip(self._given, given, strict=True)
         return [self._narrowed(operand, array, dtype) for operand, array in pairs]
@@ -116,7 +117,7 @@ class Enclosure:
         found: Interval = known[_Operand(self._function.result)]
         return found
 
-    def _apply(self, step: Step, operands: list[Any], dtype: np.dtype[Any]) -> list[Interval]:
+    def _apply(self, step: Step, operands: list[Any], dtype: Dtype) -> list[Interval]:
         name = step.primitive.name
         declared, *_ = self._dtypes(step.outputs)
         if name == _CONVERSION:
@@ -136,7 +137,7 @@ class Enclosure:
             return [intervals.whole(each, declared) for each in results]
         return results
 
-    def _narrowed(self, operand: _Operand, array: Any, dtype: np.dtype[Any]) -> Any:
+    def _narrowed(self, operand: _Operand, array: Any, dtype: Dtype) -> Any:
         if operand.is_index:
             # An index that was out of range stays so.
             return np.clip(array.astype(np.float64), -(2**30), 2**30).astype(np.int32)
@@ -177,12 +178,12 @@ def _operands(step: Step) -> list[_Operand]:
     return [_Operand(number, place in places) for place, number in enumerate(step.inputs)]
 
 
-def _float_for(declared: np.dtype[Any], dtype: np.dtype[Any]) -> np.dtype[Any]:
+def _float_for(declared: np.dtype[Any], dtype: Dtype) -> np.dtype[Any]:
     """Return the type that stands for a number's own, in a search with this arithmetic."""
     return declared if declared == np.float32 else dtype
 
 
-def _converted(x: Interval, *declared: np.dtype[Any], dtype: np.dtype[Any]) -> Interval:
+def _converted(x: Interval, *declared: np.dtype[Any], dtype: Dtype) -> Interval:
     before, after = declared
     if after.kind == "b":
         return intervals.nonzero(x)

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
+from jaxwsr._core.arrays import Dtype
+from jaxwsr._core.checks import Numbers
 from jaxwsr._core.tracing import Traced
 from jaxwsr.models._monotonic import Reach
 from jaxwsr.models._program.enclosure import Enclosure
@@ -21,14 +22,14 @@ from jaxwsr.models._program.intervals import Interval, between
 ASSUMED_ERROR = 1e-9
 
 
-class Data(NamedTuple):
+class ProgramData(NamedTuple):
     """An instance.
 
     Attributes:
         given: For each function, what it needs of the parameters.
     """
 
-    top: Any
+    top: Numbers
     lower: Interval
     upper: Interval
     given: tuple[Any, ...]
@@ -43,7 +44,7 @@ class Untracked:
     def given(self, *parameters: Any) -> Any:
         return parameters
 
-    def narrowed(self, given: Any, dtype: np.dtype[Any]) -> Any:
+    def narrowed(self, given: Any, dtype: Dtype) -> Any:
         return given
 
     def __call__(self, x: Interval, y: Interval, given: Any, keep: Any) -> Interval:
@@ -53,7 +54,7 @@ class Untracked:
 
 
 @dataclasses.dataclass(frozen=True)
-class OwnProgram:
+class TracedProgram:
     """The objective and then the constraints, each of which returns a vector.
 
     Attributes:
@@ -68,7 +69,7 @@ class OwnProgram:
     def given(self, *parameters: Any) -> tuple[Any, ...]:
         return tuple(function.given(*parameters) for function in self.functions)
 
-    def corners(self, data: Data, low: Array, high: Array) -> Interval:
+    def corners(self, data: ProgramData, low: Array, high: Array) -> Interval:
         """Return ``F(u, l)`` and then each ``G(l, u)``, for a single box of shares."""
         least, most = (between(data.lower, data.upper, share) for share in (low, high))
         return self.at(data.given, least, most)
@@ -87,13 +88,13 @@ class OwnProgram:
         ]
         return Interval(*(jnp.concatenate(parts) for parts in zip(*found, strict=True)))
 
-    def reach(self, data: Data, low: Array, high: Array) -> Reach:
-        def single(data: Data, low: Array, high: Array) -> Reach:
+    def reach(self, data: ProgramData, low: Array, high: Array) -> Reach:
+        def single(data: ProgramData, low: Array, high: Array) -> Reach:
             return self.summary(self.corners(data, low, high))
 
         return jax.vmap(single, -1, -1)(data, low, high)
 
-    def propose(self, data: Data, x: Array) -> Array:
+    def propose(self, data: ProgramData, x: Array) -> Array:
         return x
 
     def summary(self, corners: Any) -> Reach:

@@ -17,6 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxwsr._core.arrays import Dtype
+
 # Units in the last place allowed to a sum, product or quotient, and to a function such as log or
 # exp. Those of a TPU err by up to about 4,000 in float32.
 _BASIC = 4
@@ -34,7 +36,7 @@ class Interval(NamedTuple):
     high: Array
 
     @classmethod
-    def around(cls, exact: Any, dtype: np.dtype[Any]) -> "Interval":
+    def around(cls, exact: Any, dtype: Dtype) -> "Interval":
         """Enclose NumPy's numbers in a float type, as tightly as its normal numbers allow."""
         exact, tiny, infinity = np.asarray(exact), np.finfo(dtype).tiny, dtype.type(np.inf)
         with np.errstate(over="ignore", under="ignore"):
@@ -60,7 +62,7 @@ def between(lower: Interval, upper: Interval, share: Array) -> Interval:
     )
 
 
-def converted(x: Interval, dtype: np.dtype[Any]) -> Interval:
+def converted(x: Interval, dtype: Dtype) -> Interval:
     """Give an interval another float type."""
     found = Interval._make(each.astype(dtype) for each in x)
     if np.can_cast(x.value.dtype, dtype):

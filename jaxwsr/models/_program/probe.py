@@ -8,28 +8,27 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.models._program.problem import ROWS, OwnProblem
+from jaxwsr._core.arrays import Floats, Indices, Mask
+from jaxwsr._core.batch import pages
+from jaxwsr.models._program.evaluator import ROWS, Evaluator
 
 _AT_A_TIME, _PER_VARIABLE = 8 * ROWS, 16
 
 
-def probe(problem: OwnProblem) -> Iterator[Indices]:
+def probe(program: Evaluator) -> Iterator[tuple[Indices, Mask]]:
     """Yield the instances as they pass, or raise a ValueError with a counterexample.
 
-    It also marks in ``problem.reads`` which of x and y each output is seen to depend on.
+    With them comes a mark for each output on whether it was seen to depend on x, and on y.
     """
-    rng, size = np.random.default_rng(0), _AT_A_TIME // (_PER_VARIABLE * problem.variables)
-    for first in range(0, problem.count, size):
-        instances = np.arange(first, min(first + size, problem.count))
+    rng, size = np.random.default_rng(0), _AT_A_TIME // (_PER_VARIABLE * program.variables)
+    for instances in pages(program.count, size):
         index = np.resize(instances, _AT_A_TIME)
-        inner = _boxes(rng, len(index), problem.variables)
+        inner = _boxes(rng, len(index), program.variables)
         outer, upward = _stretched(rng, inner)
-        changed = _compare(problem, index, inner, outer, upward)
+        changed = _compare(program, index, inner, outer, upward)
         # The objective reads the upper corner as x, and the constraints read it as y.
-        as_y = upward[:, None] == (np.arange(len(problem.names)) > 0)
-        problem.reads |= np.stack([(changed & ~as_y).any(0), (changed & as_y).any(0)], axis=1)
-        yield instances
+        as_y = upward[:, None] == (np.arange(len(program.names)) > 0)
+        yield instances, np.stack([(changed & ~as_y).any(0), (changed & as_y).any(0)], axis=1)
 
 
 def _boxes(rng: np.random.Generator, count: int, variables: int) -> Floats:
@@ -54,11 +53,11 @@ def _stretched(rng: np.random.Generator, boxes: Floats) -> tuple[Floats, Mask]:
 
 
 def _compare(
-    problem: OwnProblem, index: Indices, inner: Floats, outer: Floats, upward: Mask
+    program: Evaluator, index: Indices, inner: Floats, outer: Floats, upward: Mask
 ) -> Mask:
     """Refuse a change in the wrong direction that rounding cannot explain, and mark all changes."""
-    before, low_before, high_before = problem.corners(index, *inner)
-    after, low_after, high_after = problem.corners(index, *outer)
+    before, low_before, high_before = program.corners(index, *inner)
+    after, low_after, high_after = program.corners(index, *outer)
     fell, rose = high_after < low_before, low_after > high_before
     wrong = np.hstack([fell[:, :1], rose[:, 1:]])
     if wrong.any():
@@ -67,9 +66,9 @@ def _compare(
         row, output = map(int, np.unravel_index(harm.argmax(), harm.shape))
         variable = np.argmax((inner[:, row] != outer[:, row]).any(0))
         rule = "fall in y" if upward[row] == (output > 0) else "rise in x"
-        first, second = (problem.call(index[row], output, *box[:, row]) for box in (inner, outer))
+        first, second = (program.call(index[row], output, *box[:, row]) for box in (inner, outer))
         raise ValueError(
-            f"{problem.names[output][0]} must {rule}[{variable}]{problem.instance(index[row])}, "
+            f"{program.names[output][0]} must {rule}[{variable}]{program.instance(index[row])}, "
             f"but {first} is {before[row, output]} and {second} is {after[row, output]}; write x "
             "for a variable where it raises the result, and y where it lowers it"
         )

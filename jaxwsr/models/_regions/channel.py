@@ -1,17 +1,16 @@
 """What the coding schemes for the Gaussian interference channel share."""
 
 import abc
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import Floats, Indices, Mask
 from jaxwsr._core.checks import Numbers
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.models import _network
-from jaxwsr.models._base import refuse_tracers
-from jaxwsr.models._network import Network
+from jaxwsr.models._base import Core, PoweredModel, refuse_tracers
+from jaxwsr.models._network.network import Network
 from jaxwsr.models._regions.model import RateRegion, RegionModel
 
 _ARGUMENTS = ("gains", "noise", "max_power", "total_power", "budget", "min_rate")
@@ -34,15 +33,10 @@ class Scheme(NamedTuple):
     union: Mask | None = None
 
 
-class InterferenceChannel(RegionModel):
+class InterferenceChannel(RegionModel, PoweredModel):
     """The gains and the limits of a `Network`, with receivers that do more than bear the noise."""
 
     gains: Numbers
-    noise: Numbers
-    max_power: Numbers
-    total_power: Numbers | None
-    budget: tuple[Numbers, Numbers] | None
-    min_rate: Numbers
     _network: Network
     _general: RateRegion
 
@@ -76,14 +70,13 @@ class InterferenceChannel(RegionModel):
     def _region(self) -> RateRegion:
         return self._general
 
-    def _take(self, shape: tuple[int, ...], index: Indices) -> Self:
-        network = _network.take(self._network, shape, index)
-        return type(self)(**{name: getattr(network, name) for name in _ARGUMENTS})
+    def _cores(self) -> dict[str, Core]:
+        return {"gains": (self.links, self.links)} | super()._cores()
 
 
 def _region_of(network: Network, scheme: Scheme) -> RateRegion:
     heard = network.gains[..., scheme.receiver[:, None], scheme.sent_by]
-    shares, limits = _network.budget_rows(network)
+    shares, limits = network._limits.rows()
     return RateRegion(
         heard * scheme.wanted,
         heard * scheme.unwanted,

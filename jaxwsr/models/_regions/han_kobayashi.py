@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxwsr._search.protocol import Floats, Indices
-from jaxwsr.models import _network
+from jaxwsr._core.arrays import Floats, Indices
+from jaxwsr.models._network import signals
 from jaxwsr.models._regions.channel import InterferenceChannel, Scheme
 
 # Row k picks link k, the other link, or neither.
@@ -38,9 +38,9 @@ class HanKobayashi(InterferenceChannel):
             ['noisy', 'moderate', 'strong']
         """
         network = self._network
-        direct, cross = _network.split_gains(network)
+        direct, cross = signals.split_gains(network)
         leaked = cross.sum(-2)
-        limit = _network.power_limit(network)
+        limit = network._limits.most()
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             ratio = np.where(leaked > 0, leaked / direct, 0)
             noisy = (np.sqrt(ratio) * (1 + (leaked * limit)[..., ::-1])).sum(-1) <= 1

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr._search.protocol import Floats, Indices
+from jaxwsr._core.arrays import Floats, Indices
 from jaxwsr.models._regions.channel import InterferenceChannel, Scheme
-from jaxwsr.models._regions.system import capacities
 
 # With K links the receivers have 2^(K (K - 1)) choices, under K 3^(K - 1) constraints.
 MOST_LINKS = 4
@@ -65,7 +64,7 @@ class JointDecoding(InterferenceChannel):
 
     def _details(self, power: Floats, rates: Floats, member: Indices) -> dict[str, Any]:
         scheme = self._scheme(self.links)
-        broken = ~(rates @ scheme.wanted.T <= capacities(self._region, power))
+        broken = ~(rates @ scheme.wanted.T <= self._region._capacities(power))
         decodes = np.zeros((len(rates), self.links, self.links), bool)
         for link in range(self.links):
             own = scheme.receiver == link

@@ -1,28 +1,22 @@
 """The general rate region, and the base of the named models that build one."""
 
 import abc
+import math
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.batch import pick
-from jaxwsr._core.checks import Numbers
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.models import _network
-from jaxwsr.models._base import Model, refuse_tracers
-from jaxwsr.models._network import Network
+from jaxwsr._core.arrays import Floats, Indices, Mask
+from jaxwsr._core.checks import LINEAR, Numbers
+from jaxwsr.models._base import Core, Model, refuse_tracers
+from jaxwsr.models._limits import Budget, PowerLimits, stacked
 from jaxwsr.models._regions.structure import Structure
-from jaxwsr.models._regions.system import RegionSystem
-
-LINEAR = "pass it on a linear scale, not in dB"
 
 
 class RegionModel(Model):
     """A model whose rates are variables. A subclass states its `RateRegion` and its details."""
-
-    _chooses_rates = True
 
     @property
     @abc.abstractmethod
@@ -40,13 +34,6 @@ class RegionModel(Model):
     @property
     def links(self) -> int:
         return self._region._structure.links
-
-    @property
-    def batch_shape(self) -> tuple[int, ...]:
-        return self._region._batch_shape
-
-    def _system(self, wanted: Mask) -> Any:
-        return RegionSystem(self, wanted.shape[:-1])
 
 
 class RateRegion(RegionModel):
@@ -91,12 +78,9 @@ class RateRegion(RegionModel):
     constraints: tuple[Numbers, Numbers]
     union: Mask
     sent_by: Indices
-    budget: tuple[Numbers, Numbers] | None
+    budget: Budget | None
     min_rate: Numbers
     _structure: Structure
-    _batch_shape: tuple[int, ...]
-    # A link for each power, with every limit on the powers.
-    _limits: Network
 
     def __init__(
         self,
@@ -124,54 +108,62 @@ class RateRegion(RegionModel):
         if self.signal.ndim < 2 or 0 in self.signal.shape[-2:]:
             raise ValueError(f"signal has shape {self.signal.shape}; pass [..., term, power]")
         structure = Structure(constraints, union, sent_by, *self.signal.shape[-2:])
-        shapes = {
-            "signal": self.signal.shape[:-2],
-            "interference": _batch_of("interference", self.interference, self.signal.shape[-2:]),
-            "noise": _batch_of("noise", self.noise, (structure.terms,)),
-            "max_power": checks.per_link("max_power", self.max_power, structure.links),
-            "min_rate": checks.per_link("min_rate", self.min_rate, structure.links),
-        }
-        checked, limits = _power_limits(structure, self.max_power, budget)
+        _check_end("interference", self.interference, self.signal.shape[-2:])
+        _check_end("noise", self.noise, (structure.terms,))
+        for name in "max_power", "min_rate":
+            checks.per_link(name, getattr(self, name), structure.links)
+        each = _for_each_power(structure, self.max_power)
         vars(self).update(
             constraints=(structure.rate_sums, structure.capacity_sums),
             union=structure.union,
             sent_by=structure.sent_by,
-            budget=checked,
+            budget=PowerLimits.checked(structure.powers, each, None, budget).budget,
             _structure=structure,
-            _limits=limits,
-            _batch_shape=checks.common_batch(shapes | {"the power limits": limits.batch_shape}),
         )
+        _ = self.batch_shape
 
     @property
     def _region(self) -> Self:
         return self
 
-    def _take(self, shape: tuple[int, ...], index: Indices) -> Self:
-        structure = self._structure
-        terms, powers, links = structure.terms, structure.powers, structure.links
-        budget = None
-        if self.budget is not None:
-            shares, limits = self.budget
-            rows = shares.shape[-2]
-            budget = pick(shares, shape, index, rows, powers), pick(limits, shape, index, rows)
-        # The search takes instances at every turn, and they need no second check.
-        taken = object.__new__(type(self))
-        vars(taken).update(
-            vars(self),
-            signal=pick(self.signal, shape, index, terms, powers),
-            interference=pick(self.interference, shape, index, terms, powers),
-            noise=pick(self.noise, shape, index, terms),
-            max_power=pick(self.max_power, shape, index, links),
-            min_rate=pick(self.min_rate, shape, index, links),
-            budget=budget,
-            _limits=_network.take(self._limits, shape, index),
-            _batch_shape=(len(index),),
-        )
-        return taken
+    def _cores(self) -> dict[str, Core]:
+        gains, links = (self._structure.terms, self._structure.powers), (self.links,)
+        return {
+            "signal": gains,
+            "interference": gains,
+            "noise": gains[:1],
+            "max_power": links,
+            "min_rate": links,
+        }
+
+    @property
+    def _limits(self) -> PowerLimits:
+        """The limits on the region's own powers, with a budget for each link that has several."""
+        structure, budgets = self._structure, [self.budget] if self.budget else []
+        if (several := structure.sends.sum(1) > 1).any():
+            sums = (self.max_power * np.ones(self.links))[..., several]
+            budgets.append((structure.sends[several], sums))
+        each = _for_each_power(structure, self.max_power)
+        return PowerLimits(structure.powers, each, None, stacked(budgets) if budgets else None)
+
+    def _over_noise(self, power: Floats) -> tuple[Floats, Floats]:
+        """Return the signal and the interference that each power brings, for a flat batch."""
+        noise = self.noise[..., None]
+        return self.signal / noise * power[:, None], self.interference / noise * power[:, None]
+
+    def _capacities(self, power: Floats) -> Floats:
+        """Return each term's capacity in bit, for a flat batch and ``power[instance, power]``."""
+        signal, interference = self._over_noise(power)
+        bits: Floats = np.log1p(signal.sum(2) / (1 + interference.sum(2))) / math.log(2)
+        return bits
 
 
-def _batch_of(name: str, array: Numbers, core: tuple[int, ...]) -> tuple[int, ...]:
-    """Check that the last axes broadcast to ``core``, and return the batch shape before them."""
+def _for_each_power(structure: Structure, per_link: Numbers) -> Numbers:
+    return (per_link * np.ones(structure.links))[..., structure.sent_by]
+
+
+def _check_end(name: str, array: Numbers, core: Core) -> None:
+    """Check that the last axes broadcast to ``core``."""
     if any(
         size not in (1, full) for size, full in zip(array.shape[::-1], core[::-1], strict=False)
     ):
@@ -179,20 +171,3 @@ def _batch_of(name: str, array: Numbers, core: tuple[int, ...]) -> tuple[int, ..
             f"{name} has shape {array.shape}, but to fit signal it must end in {core}, or in axes "
             "of length 1"
         )
-    return tuple(array.shape[: -len(core)])
-
-
-def _power_limits(structure: Structure, max_power: Numbers, budget: Any) -> tuple[Any, Network]:
-    """Return the checked budget, and a network that has it and a row for each link's sum."""
-    max_power = np.broadcast_to(max_power, (*max_power.shape[:-1], structure.links))
-    apart = np.eye(structure.powers), 1, max_power[..., structure.sent_by]
-    limits = Network(*apart, budget=budget)
-    several = structure.sends.sum(1) > 1
-    if not several.any():
-        return limits.budget, limits
-    shares, caps = _network.budget_rows(limits)
-    batch, rows = limits.batch_shape, int(several.sum())
-    sums = np.broadcast_to(structure.sends[several], (*batch, rows, structure.powers))
-    totals = np.broadcast_to(max_power[..., several], (*batch, rows))
-    joined = np.concatenate([shares, sums], axis=-2), np.concatenate([caps, totals], axis=-1)
-    return limits.budget, Network(*apart, budget=joined)

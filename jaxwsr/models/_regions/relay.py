@@ -1,18 +1,16 @@
 """The three-user multi-way relay channel with amplify-and-forward (Matthiesen 2019, Chapter 8)."""
 
 import itertools
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.batch import pick
-from jaxwsr._core.checks import Numbers
-from jaxwsr._search.protocol import Floats, Indices
-from jaxwsr.models._base import refuse_tracers
-from jaxwsr.models._regions.model import LINEAR, RateRegion, RegionModel
-from jaxwsr.models._regions.system import capacities
+from jaxwsr._core.arrays import Floats, Indices
+from jaxwsr._core.checks import LINEAR, Numbers
+from jaxwsr.models._base import Core, refuse_tracers
+from jaxwsr.models._regions.model import RateRegion, RegionModel
 
 DECODINGS = ("tin", "joint", "snd", "split")
 _USERS = 3
@@ -85,20 +83,14 @@ class Relay(RegionModel):
     def _region(self) -> RateRegion:
         return self._general
 
-    def _take(self, shape: tuple[int, ...], index: Indices) -> Self:
-        uplink, downlink, max_power, min_rate = (
-            pick(x, shape, index, _USERS)
-            for x in (self.uplink, self.downlink, self.max_power, self.min_rate)
-        )
-        relay = pick(self.relay_power, shape, index)
-        return type(self)(
-            uplink, downlink, max_power, self.decoding, relay_power=relay, min_rate=min_rate
-        )
+    def _cores(self) -> dict[str, Core]:
+        per_user = "uplink", "downlink", "max_power", "min_rate"
+        return {"relay_power": (), **dict.fromkeys(per_user, (_USERS,))}
 
     def _details(self, power: Floats, rates: Floats, member: Indices) -> dict[str, Any]:
         decoder = np.full(rates.shape, self.decoding)
         if self.decoding == "snd":  # Where both would do, name the simpler.
-            decoder = np.where(rates <= capacities(self._region, power)[:, :_USERS], "tin", "joint")
+            decoder = np.where(rates <= self._region._capacities(power)[:, :_USERS], "tin", "joint")
         details = {"decoder": np.where(member[:, None] < 0, "", decoder)}
         return details | ({"private_power": power[:, _USERS:]} if self.decoding == "split" else {})
 

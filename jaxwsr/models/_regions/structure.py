@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import Floats, Indices, Mask, array_module
 from jaxwsr._core.checks import Numbers
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.models._network import array_module
 
 # The kernels are unrolled over all but the members, and compile for minutes beyond these.
 MOST = {"links": 16, "powers": 16, "terms": 256, "constraints": 256, "members": 2**16}

@@ -1,9 +1,20 @@
-"""What a link's receivers hear. A multicast link's interference is that of its worst receiver."""
+"""What a link's receivers hear, on the device. For multicast, the worst receiver counts."""
 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._core.arithmetic import down, largest, relative_error, smallest, times, total, up
+from jaxwsr._core.arithmetic import (
+    down,
+    largest,
+    log1p,
+    relative_error,
+    smallest,
+    times,
+    tiny,
+    total,
+    transposed_times,
+    up,
+)
 from jaxwsr.models._network.scaled import Receivers, Scaled
 
 # Bringing a link's receivers to one direct gain rounds their data this many times more.
@@ -18,11 +29,35 @@ def terms(data: Scaled) -> int:
 def interference_at(data: Scaled, power: Array) -> Array:
     """Return each link's noise plus interference."""
     if data.receivers is not None:
-        return largest(levels(data.receivers, power))
+        return largest(heard_by_each(data.receivers, power))
     return (1 if data.noise is None else data.noise) + times(data.cross, power)
 
 
-def levels(receivers: Receivers, power: Array) -> Array:
+def sinr_at(data: Scaled, power: Array) -> Array:
+    sinr: Array = data.direct * power / interference_at(data, power)
+    return sinr if data.sinr_cap is None else jnp.minimum(sinr, data.sinr_cap)
+
+
+def sum_rate(data: Scaled, power: Array) -> Array:
+    return total(data.weight * log1p(sinr_at(data, power)))
+
+
+def loads_at(data: Scaled, power: Array) -> Array:
+    """Return the share that is used of each link's limit, and then of each budget."""
+    if data.budget is None:
+        return power
+    return jnp.concatenate([power, times(data.budget, power)])
+
+
+def charges(data: Scaled, exponent: Array, interference: Array) -> Array:
+    """Return what a unit of each power takes from ``Σ exponent log sinr`` by interfering.
+
+    That sum is stationary where ``power = exponent / charges``, which the local searches iterate.
+    """
+    return transposed_times(data.cross, exponent / interference) + tiny(exponent)
+
+
+def heard_by_each(receivers: Receivers, power: Array) -> Array:
     """Return each receiver's noise plus interference, ``[member, link]``."""
     heard: Array = receivers.noise + times(in_a_row(receivers.cross), power).reshape(
         receivers.noise.shape
@@ -37,7 +72,7 @@ def in_a_row(x: Array) -> Array:
 
 def may_be_worst(data: Scaled, power_high: Array, interference_low: Array) -> Array:
     """Mark the receivers that can be their link's worst somewhere in a box."""
-    return up(levels(data.receivers, power_high), terms(data)) >= interference_low
+    return up(heard_by_each(data.receivers, power_high), terms(data)) >= interference_low
 
 
 def extremes(data: Scaled, marked: Array) -> tuple[Scaled, Scaled]:

@@ -11,14 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxwsr._core.arrays import EPS, FLOAT64, Floats, Indices, Mask, select
+from jaxwsr._objectives import ProportionalFair
 from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Floats, Indices, Mask
-from jaxwsr.methods._base import Run
-from jaxwsr.methods._rounds import may_go_on, open_pages
-from jaxwsr.models._network.repair import EPS
-from jaxwsr.models._problem import Data, Utility
-from jaxwsr.models._system import Convex, LogRates
-from jaxwsr.models._targets import select
+from jaxwsr.methods._base import Method, Run
+from jaxwsr.models._problem import ModelProblem, ProblemData
+from jaxwsr.models._system import ConvexSystem, LogRates
 
 _MOST_STEPS, _MOST_HALVINGS = 300, 50
 # No variable changes by more than this many nat in one step.
@@ -51,19 +49,26 @@ class _Point(NamedTuple):
         return merit
 
 
-@np.errstate(all="ignore")
-def prove_fair(problem: Utility, ledger: Ledger, run: Run, _: None) -> None:
-    """Fill the ledger on the host. Each Newton step counts as a box."""
-    for index in open_pages(problem, ledger):
-        _ascend(problem, ledger, index)
+class InteriorPoint(Method[ModelProblem[ConvexSystem[Any, Any]]]):
+    """Works on the host. Each Newton step counts as a box."""
+
+    _system, _objective = ConvexSystem, ProportionalFair
+
+    @np.errstate(all="ignore")
+    def _prove(
+        self, problem: ModelProblem[ConvexSystem[Any, Any]], ledger: Ledger, run: Run
+    ) -> None:
+        for page in problem.system.pages():
+            if len(index := page[ledger.may_go_on(page)]):
+                _ascend(problem, ledger, index)
 
 
-def _ascend(problem: Utility, ledger: Ledger, index: Indices) -> None:
-    system: Any = problem.system
-    data = _with_all_limits(problem.load(index, np.dtype(np.float64)))
+def _ascend(problem: ModelProblem[ConvexSystem[Any, Any]], ledger: Ledger, index: Indices) -> None:
+    system = problem.system
+    data = _with_all_limits(problem.load(index, FLOAT64))
     z, inside = _interior(system, data, system.safe(index))
     index, data, z = select((index, data, z), inside)
-    ceiling = np.log(np.where(data.top > 0, system.ceiling(index), 1))
+    ceiling = np.log(np.where(data.top > 0, system.ceiling[index], 1))
     barrier = np.full(len(index), 0.1)
     point = _evaluate(system, data, z)
     multiplier = point.present * barrier[:, None] / point.slack
@@ -73,8 +78,8 @@ def _ascend(problem: Utility, ledger: Ledger, index: Indices) -> None:
             break
         point = _evaluate(system, data, z)
         bound = _bound(system, data, point, multiplier, ceiling) * problem.value_unit[index]
-        ledger.boxes[index] += 1
-        ledger.bound[index] = np.fmin(ledger.bound[index], bound)
+        ledger.spend(index)
+        ledger.tighten(index, bound)
         ledger.accept(index, point.x * problem.x_unit[index])
 
         step, change, gain = _newton_step(data, point, multiplier, barrier)
@@ -83,12 +88,12 @@ def _ascend(problem: Utility, ledger: Ledger, index: Indices) -> None:
         implied = point.present * barrier[:, None] / _evaluate(system, data, z).slack
         multiplier = np.clip(multiplier + length * change, implied / _DRIFT, implied * _DRIFT)
         barrier = np.where((gain < barrier) | (length[:, 0] == 0), barrier / 8, barrier)
-        going = may_go_on(ledger, index) & (barrier > _LEAST_BARRIER) & np.isfinite(z).all(1)
+        going = ledger.may_go_on(index) & (barrier > _LEAST_BARRIER) & np.isfinite(z).all(1)
         state = select((index, data, z, multiplier, barrier, ceiling), going)
         index, data, z, multiplier, barrier, ceiling = state
 
 
-def _with_all_limits(data: Data) -> Data:
+def _with_all_limits(data: ProblemData) -> ProblemData:
     min_rate, budget = data.limits
     count, links = data.top.shape
     limits = data.limits._replace(
@@ -98,7 +103,9 @@ def _with_all_limits(data: Data) -> Data:
     return data._replace(limits=limits)
 
 
-def _interior(system: Convex, data: Data, feasible: Floats) -> tuple[Floats, Mask]:
+def _interior(
+    system: ConvexSystem[Any, Any], data: ProblemData, feasible: Floats
+) -> tuple[Floats, Mask]:
     """Move from a feasible point towards one that is strictly within the limits and budgets."""
     centre = 0.5 / data.limits.budget.sum(2).max(1, initial=1)[:, None]
     z, inside = np.zeros_like(feasible), np.zeros(len(feasible), bool)
@@ -113,7 +120,7 @@ def _interior(system: Convex, data: Data, feasible: Floats) -> tuple[Floats, Mas
     return z, inside
 
 
-def _evaluate(system: Convex, data: Data, z: Floats) -> _Point:
+def _evaluate(system: ConvexSystem[Any, Any], data: ProblemData, z: Floats) -> _Point:
     min_rate, budget = data.limits
     x = data.top * np.exp(z)
     rates = system.log_rates(data.model, x)
@@ -130,7 +137,7 @@ def _evaluate(system: Convex, data: Data, z: Floats) -> _Point:
 
 
 def _newton_step(
-    data: Data, point: _Point, multiplier: Floats, barrier: Floats
+    data: ProblemData, point: _Point, multiplier: Floats, barrier: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return the steps of the point and of the multipliers, and what the first should gain."""
     links = point.x.shape[1]
@@ -148,7 +155,12 @@ def _newton_step(
 
 
 def _step_length(
-    system: Convex, data: Data, z: Floats, step: Floats, merit: Floats, barrier: Floats
+    system: ConvexSystem[Any, Any],
+    data: ProblemData,
+    z: Floats,
+    step: Floats,
+    merit: Floats,
+    barrier: Floats,
 ) -> Floats:
     """Halve each step until it keeps clear of the constraints, and the barrier function holds."""
     length: Floats = np.minimum(1, _LONGEST_STEP / np.abs(step).max(1, keepdims=True))
@@ -166,7 +178,11 @@ def _step_length(
 
 
 def _bound(
-    system: Convex, data: Data, point: _Point, multiplier: Floats, ceiling: Floats
+    system: ConvexSystem[Any, Any],
+    data: ProblemData,
+    point: _Point,
+    multiplier: Floats,
+    ceiling: Floats,
 ) -> Floats:
     """Maximise the Lagrangian's tangent plane over a box that holds every better point."""
     weight, (min_rate, budget), links = data.terms.weight, data.limits, point.x.shape[1]

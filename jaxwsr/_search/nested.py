@@ -1,0 +1,43 @@
+"""Ledgers for a search of another problem, which pass what it finds on to the user's own."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from jaxwsr._core.arrays import Floats, Indices
+from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.protocol import Problem
+
+
+class RelaxedLedger(Ledger):
+    """For a relaxation, whose bounds hold for the original and whose points may be good for it."""
+
+    def __init__(self, relaxed: Problem, original: Ledger) -> None:
+        # Where the relaxation is tight, the other half covers what its points lose in truth.
+        super().__init__(relaxed, original.goal.halved(), original.recorder)
+        self._original, self.boxes = original, original.boxes
+        settled = ~original.unproven()
+        self.bound[settled] = self.value[settled] = original.bound[settled]
+
+    def accept(self, index: Indices, x: Floats) -> Indices:
+        self._original.accept(index, x)
+        return super().accept(index, x)
+
+    def record(
+        self, index: Indices, bound: Floats | float = np.inf, pending: ArrayLike = 0
+    ) -> None:
+        self.tighten(index, bound)
+        self._original.record(index, bound, pending)
+
+
+class TightenedLedger(Ledger):
+    """Has bounds of its own, which leave out the boxes set aside, and shares all else."""
+
+    def __init__(self, original: Ledger) -> None:
+        vars(self).update(vars(original), bound=original.bound.copy())
+        self._original = original
+
+    def record(
+        self, index: Indices, bound: Floats | float = np.inf, pending: ArrayLike = 0
+    ) -> None:
+        self.tighten(index, bound)
+        self._original.record(index, self.bound[index], pending)

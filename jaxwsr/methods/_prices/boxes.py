@@ -1,0 +1,68 @@
+"""The default method's data, first boxes and kernels, as the search sees them."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxwsr._core.arrays import Dtype, Floats, Indices, rounded_to
+from jaxwsr._search.protocol import Kernels
+from jaxwsr.methods._prices import kernel, local
+from jaxwsr.methods._prices.box import PER_LINK, Box, Notes
+from jaxwsr.models._network.scaled import Scaled, floored, negligible_dropped
+from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._problem import ModelProblem
+
+# Interference dominates if it is this many times the noise at the incumbent, in geometric mean.
+_CROWDED = 6
+
+
+class PriceKernels(Kernels[Scaled]):
+    """Branch on SINRs, contract by first-order conditions, and bound by prices on interference."""
+
+    def __init__(self, problem: ModelProblem[NetworkSystem]) -> None:
+        self._problem, system, links = problem, problem.system, problem.links
+        self._box_width = PER_LINK * links + system.model._limits.row_count
+        self.width = self._box_width + Notes.width(links, system.members, system.has_rivals)
+        self.examine, self.improve = kernel.examine, local.improve
+        # From each single link, and from all links on.
+        self.starts = np.vstack([np.eye(links), np.ones(links)])
+
+    def load(self, index: Indices, dtype: Dtype) -> Scaled:
+        data, (weight, cost) = self._problem.system.scaled(index), self._problem.terms(index)
+        data = data._replace(
+            direct=floored(data.direct, dtype), weight=floored(weight, dtype), cost=cost
+        )
+        if data.target is not None:
+            data = data._replace(target=negligible_dropped(data.target, dtype))
+        return rounded_to(dtype, data)
+
+    def roots(self, data: Scaled, x: Floats) -> tuple[Indices, Floats]:
+        """Open a box for each link that may be the loudest, or one box where noise dominates.
+
+        Some optimum has a link at its limit or a budget spent (Tan et al. 2011, Lemma 3.2), and
+        the loudest link's interference bounds every other link's SINR at once. That is not so if
+        power has a cost.
+        """
+        count, links = data.direct.shape
+        interference = 1 + np.einsum("nij,nj->ni", data.cross, x)
+        crowded = (np.log(interference).mean(1) > np.log(_CROWDED)) & (data.cost is None)
+        choices = np.hstack([crowded[:, None] & (data.limit > 0), ~crowded[:, None]])
+        owner, loudest = np.nonzero(choices)
+
+        rows = np.zeros((len(owner), self.width), data.direct.dtype)
+        box: Any = Box.unpack(rows.T[: self._box_width], links)
+        rows[:, self._box_width :] = 1
+        margin = 1 + 8 * (links + 16) * np.finfo(rows.dtype).eps
+        least = np.ones(count)
+        if data.budget is not None:
+            fullest = data.budget.sum(2).max(1)
+            least = 1 / np.maximum(1, fullest * margin)
+            prices = (data.weight * (x > 0) / interference).sum(1)
+            box.budget_price[:] = prices[owner] / len(box.budget_price)
+        box.loudest[:] = np.arange(links)[:, None] == loudest
+        box.power_low[:] = box.loudest * least[owner]
+        box.power_high[:] = box.point[:] = data.limit[owner].T
+        box.sinr_high[:] = data.direct[owner].T * margin
+        if data.target is not None:
+            box.sinr_low[:] = data.target[owner].T * (1 - 4 * np.finfo(rows.dtype).eps)
+        return owner, rows
