@@ -85,3 +85,4 @@ nav:
       - cli.md
       - files.md
       - architecture.md
+      - developing.md

@@ -1,6 +1,6 @@
 import os
-import tempfile
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -17,11 +17,9 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Compilation takes most of a run, so its workers and subprocesses share one cache."""
+    """Compilation takes most of a run, so all runs, workers and subprocesses share one cache."""
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        folder = tempfile.TemporaryDirectory()
-        config.add_cleanup(folder.cleanup)
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(config.rootpath / ".jax_cache")
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
         # With a limit on its size, JAX locks the cache, so no reader meets half an entry.
         os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = str(2**32)
@@ -34,3 +32,15 @@ def reference():
     if not folder:
         pytest.skip("JAXWSR_REFERENCE is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def own_lists(monkeypatch):
+    """Let a test add to the lists of models, objectives and methods."""
+    from jaxwsr._objectives import OBJECTIVES
+    from jaxwsr._solve import choice
+    from jaxwsr.models._catalogue import SYSTEMS
+
+    monkeypatch.setattr(choice, "METHODS", list(choice.METHODS))
+    with mock.patch.dict(SYSTEMS), mock.patch.dict(OBJECTIVES):
+        yield

@@ -18,7 +18,7 @@ def run_command(words, capsys):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch, capsys):
+def test_examples_run(page, tmp_path, monkeypatch, capsys, own_lists):
     monkeypatch.chdir(tmp_path)
     # The pages' schedulers are on other machines. Real clusters have tests of their own.
     monkeypatch.setattr(cluster, "connect", lambda *_: nullcontext())

@@ -1,9 +1,10 @@
 import numpy as np
 
 import jaxwsr
-from experiments import networks, time_sharing
-from experiments.weeraddana import __main__ as weeraddana
-from experiments.weeraddana._setting import cgp
+from experiments.benchmarks import networks
+from experiments.papers import time_sharing
+from experiments.papers.weeraddana import __main__ as weeraddana
+from experiments.papers.weeraddana._setting import cgp
 
 
 def test_a_quick_run_draws_every_figure(tmp_path, capsys):

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from experiments.benchmark.__main__ import PARTS, main
+from experiments.benchmarks.__main__ import PARTS, main
 
 
 @pytest.mark.parametrize("part", PARTS)

@@ -1,4 +1,4 @@
-from experiments.mixed_monotonic import PARTS, main
+from experiments.papers.mixed_monotonic import PARTS, main
 
 
 def test_a_quick_run_proves_every_instance(capsys, monkeypatch):

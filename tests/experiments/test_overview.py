@@ -1,6 +1,6 @@
 import re
 
-from experiments import overview
+from experiments.benchmarks import overview
 
 
 def test_the_picture_shows_a_finished_proof(tmp_path, capsys):

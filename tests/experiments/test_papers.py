@@ -1,5 +1,5 @@
-from experiments import mapel
-from experiments.weeraddana import bounds
+from experiments.papers import mapel
+from experiments.papers.weeraddana import bounds
 
 
 def quick(module, folder, capsys):

@@ -24,7 +24,7 @@ def number(cell):
 
 
 def test_mapel_comparison(run):
-    rows = run("mapel_comparison")
+    rows = run("papers.mapel_comparison")
     assert rows[2][:2] == ["4", "SPC"]
     assert number(rows[2][3]) == pytest.approx(98.7, abs=1.5)
     assert rows[-2][:2] == ["G1", "4.656"]
@@ -33,7 +33,7 @@ def test_mapel_comparison(run):
 
 
 def test_compare_heuristics(run, tmp_path):
-    rows = run("compare_heuristics", "--noise", 0.1, "--figure", tmp_path / "cdf.png")
+    rows = run("benchmarks.compare_heuristics", "--noise", 0.1, "--figure", tmp_path / "cdf.png")
     ratios = {row[0].strip("`"): number(row[1]) for row in rows[2:]}
     assert list(ratios) == heuristics.__all__
     assert ratios["full_power"] < ratios["wmmse"] <= 100
@@ -42,7 +42,7 @@ def test_compare_heuristics(run, tmp_path):
 
 def test_train_policies(run, tmp_path):
     runs = "graph", "graph-untrained", "restarted-wmmse"
-    rows = run("train_policies", "--noise", 0.1, "--runs", *runs, "--optima", tmp_path)
+    rows = run("benchmarks.train_policies", "--noise", 0.1, "--runs", *runs, "--optima", tmp_path)
     trained, untrained, restarted = (number(row[3]) for row in rows[2:])
     assert untrained < 98 < min(trained, restarted)
     assert len(list(tmp_path.iterdir())) == 3

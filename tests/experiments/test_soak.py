@@ -60,16 +60,15 @@ def test_the_checker_imports_nothing_of_the_solver():
 
 
 def test_every_method_and_model_is_drawn():
-    recipes, models = set(), set()
+    methods, models = set(), set()
     everything = (variant for family in families.FAMILIES.values() for variant in family)
     for variant in (each for each in everything if isinstance(each, families.Variant)):
         with np.errstate(all="ignore"):
             case = variant.draw(draws.Dice(np.random.default_rng(0), 2))
         if case.objective is not None:
-            recipes.add(id(choice.choose(*calls.posed(case), variant.method)[0]))
+            methods.add(type(choice.choose(*calls.posed(case), variant.method)))
             models.add(case.model)
-    own = {id(recipe) for recipe in choice.own.RECIPES}
-    assert recipes | own == set(map(id, choice.RECIPES))
+    assert methods == set(choice.METHODS)
     assert models == {"Network", *jaxwsr.models.__all__}
 
 

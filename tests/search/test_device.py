@@ -12,16 +12,15 @@ import jaxwsr
 from jaxwsr import Network, Resources, solve
 from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._search.device import Tiling
-from jaxwsr.methods._prices.method import PriceMethod
-from jaxwsr.models._network.system import PowerControl
+from jaxwsr.methods._prices.boxes import PriceKernels
 from tests import oracle
-from tests.lowering import trace_tile
+from tests.kernels import posed, trace_tile
 
 TARGETS = [("cuda", "float32"), ("cuda", "float64"), ("tpu", "float32")]
 
 
 def trace(kernel, kind, platform, dtype):
-    method = PriceMethod(PowerControl(*oracle.draw(np.random.default_rng(0), kind).problem()))
+    method = PriceKernels(posed(*oracle.draw(np.random.default_rng(0), kind).problem()))
     return trace_tile(method, 3, kernel, platform, dtype)
 
 
