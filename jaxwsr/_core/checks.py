@@ -43,13 +43,18 @@ def as_numbers(name: str, value: Any, if_complex: str = "pass real numbers") -> 
     return array
 
 
-def complex_parts(name: str, value: Any) -> tuple[Numbers, Numbers]:
-    """Return the real and the imaginary part of ``value``, each as `as_numbers` does."""
+def as_complex(name: str, value: Any, most: float, remedy: str) -> Numbers:
+    """Like `as_numbers`, for complex numbers whose parts are less than ``most`` in size."""
     try:
         real, imaginary = np.real(value), np.imag(value)
     except ValueError as error:
         raise ValueError(f"{name} is ragged; give every row the same length") from error
-    return as_numbers(name, real), as_numbers(name, imaginary)
+    real, imaginary = as_numbers(name, real), as_numbers(name, imaginary)
+    for part in real, imaginary:
+        refuse(name, part, np.abs(part) >= most, remedy)
+    array = np.asarray(real + 1j * imaginary)
+    array.flags.writeable = False
+    return array
 
 
 def nonnegative(

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxwsr._core.checks import Numbers
+
 # What each status short of a proof means, and what to do about it.
 REMEDIES = {
     "infeasible": "no power meets the minimum rates; lower them",
@@ -83,6 +85,12 @@ class Solution:
         """``bound - value``: how much better the optimum can be. NaN if infeasible."""
         with np.errstate(invalid="ignore"):
             return np.asarray(self.bound - self.value)
+
+    def _described(self, found: Mapping[str, Numbers]) -> "Solution":
+        """Add what a problem says of the points, given with one axis for the batch."""
+        details = {name: a.reshape(self.value.shape + a.shape[1:]) for name, a in found.items()}
+        fields = {name: details.pop(name, None) for name in ("power", "rates", "sinr")}
+        return dataclasses.replace(self, **fields, details=details)
 
     def __repr__(self) -> str:
         names, counts = np.unique(self.status, return_counts=True)

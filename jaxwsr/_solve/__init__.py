@@ -100,22 +100,17 @@ def _assemble(problem: Problem, ledger: Ledger) -> Solution:
     def shaped(column: Numbers) -> Numbers:
         return column.reshape(problem.shape + column.shape[1:])
 
-    details = {name: shaped(column) for name, column in problem.describe(ledger.x).items()}
+    found, recorder = problem.describe(ledger.x), ledger.recorder
     if ledger.original_bound is not None:
-        details["original_bound"] = shaped(ledger.original_bound)
-    recorder = ledger.recorder
+        found["original_bound"] = ledger.original_bound
     return Solution(
         x=shaped(ledger.x),
-        power=details.pop("power", None),
-        rates=details.pop("rates", None),
-        sinr=details.pop("sinr", None),
         value=shaped(ledger.value),
         bound=shaped(ledger.reconciled(np.arange(len(ledger.value)), ledger.bound)),
         status=shaped(ledger.status()),
         boxes=shaped(ledger.boxes),
-        details=details,
         history=History._make(map(shaped, recorder.history())) if recorder else None,
-    )
+    )._described(found)
 
 
 def _limit(name: str, value: float | None, *, whole: bool = False) -> float:

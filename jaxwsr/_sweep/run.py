@@ -1,6 +1,5 @@
 """The sweep itself: restore what is saved, solve the rest chunk by chunk, and write the result."""
 
-import dataclasses
 import math
 import os
 import time
@@ -118,10 +117,7 @@ def run(
 def _described(model: Model, objective: Objective, solution: Solution) -> Solution:
     """Restore what a result file cannot hold: the details, and that a field is absent."""
     problem = choose(model, objective, "auto")._pose(model, objective)
-    found = problem.describe(solution.x.reshape(-1, solution.x.shape[-1]))
-    details = {name: a.reshape(solution.value.shape + a.shape[1:]) for name, a in found.items()}
-    fields = {name: details.pop(name, None) for name in ("power", "rates", "sinr")}
-    return dataclasses.replace(solution, **fields, details=details)
+    return solution._described(problem.describe(solution.x.reshape(-1, solution.x.shape[-1])))
 
 
 def _check_request(batch: Batch, out: Path, options: dict[str, Any]) -> Solution:

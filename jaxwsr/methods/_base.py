@@ -30,6 +30,8 @@ class Method(abc.ABC, Generic[Posed]):
     # What a model's system, and the objective, must be a subclass of.
     _system: ClassVar[type] = RateSystem
     _objective: ClassVar[type | UnionType] = Objective
+    # A subclass of that system to build in its place, such as one with another first point.
+    _own_system: ClassVar[type | None] = None
     # Whether it also takes networks with infinite gains or multicast, and programs of `maximize`.
     _takes_any_network: ClassVar[bool] = False
     _takes_programs: ClassVar[bool] = False
@@ -49,7 +51,7 @@ class Method(abc.ABC, Generic[Posed]):
         """Check and scale the problem."""
         if isinstance(model, Program):
             return cast(Posed, ProgramProblem(model))
-        return cast(Posed, ModelProblem(model, objective, system_of(model)))
+        return cast(Posed, ModelProblem(model, objective, self._own_system or system_of(model)))
 
     @abc.abstractmethod
     def _prove(self, problem: Posed, ledger: Ledger, run: Run) -> None:

@@ -17,8 +17,7 @@ from jaxwsr.methods._base import BranchAndBound, Method, Run
 from jaxwsr.methods._mixed.method import Bisection, LookAhead, Mmp, Monotonic
 from jaxwsr.methods._prices.method import InterferencePrices
 from jaxwsr.models._network.system import NetworkSystem
-from jaxwsr.models._problem import ModelProblem
-from jaxwsr.models._system import RateSystem
+from jaxwsr.models._problem import RateProblem
 
 _INNER: dict[str, BranchAndBound[Any]] = {
     "auto": LookAhead(),
@@ -28,7 +27,7 @@ _INNER: dict[str, BranchAndBound[Any]] = {
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Dinkelbach(Method[ModelProblem[RateSystem[Any, Any]]]):
+class Dinkelbach(Method[RateProblem]):
     """Method ``"dinkelbach"``: global efficiency as a sequence of sum rates with a price on power.
 
     Attributes:
@@ -42,7 +41,7 @@ class Dinkelbach(Method[ModelProblem[RateSystem[Any, Any]]]):
         if not isinstance(self.inner, Bisection) and self.inner not in tuple(_INNER):
             raise ValueError(f"inner is {self.inner!r:.60}; use one of {list(_INNER)}")
 
-    def _prove(self, problem: ModelProblem[RateSystem[Any, Any]], ledger: Ledger, run: Run) -> None:
+    def _prove(self, problem: RateProblem, ledger: Ledger, run: Run) -> None:
         inner = _INNER[self.inner] if isinstance(self.inner, str) else self.inner
         if self.inner == "auto" and isinstance(problem.system, NetworkSystem):
             inner = InterferencePrices()
@@ -56,7 +55,7 @@ class Dinkelbach(Method[ModelProblem[RateSystem[Any, Any]]]):
 
 
 def _round(
-    problem: ModelProblem[RateSystem[Any, Any]],
+    problem: RateProblem,
     ledger: Ledger,
     run: Run,
     inner: BranchAndBound[Any],

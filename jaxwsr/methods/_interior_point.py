@@ -7,7 +7,7 @@ and multipliers at which that plane is nearly level. How it got there does not a
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from jaxwsr._core.arrays import EPS, FLOAT64, Floats, Indices, Mask, select
 from jaxwsr._objectives import ProportionalFair
 from jaxwsr._search.ledger import Ledger
 from jaxwsr.methods._base import Method, Run
-from jaxwsr.models._problem import ModelProblem, ProblemData
+from jaxwsr.models._problem import ConvexProblem, ProblemData
 from jaxwsr.models._system import ConvexSystem, LogRates
 
 _MOST_STEPS, _MOST_HALVINGS = 300, 50
@@ -26,6 +26,7 @@ _LEAST_BARRIER = 1e-15
 _DRIFT = 1e3
 # Below this logarithm, a variable or a rate may have lost digits to underflow.
 _UNDERFLOW = -600
+_System: TypeAlias = ConvexSystem[Any, Any]
 
 
 class _Point(NamedTuple):
@@ -49,21 +50,19 @@ class _Point(NamedTuple):
         return merit
 
 
-class InteriorPoint(Method[ModelProblem[ConvexSystem[Any, Any]]]):
+class InteriorPoint(Method[ConvexProblem]):
     """Works on the host. Each Newton step counts as a box."""
 
     _system, _objective = ConvexSystem, ProportionalFair
 
     @np.errstate(all="ignore")
-    def _prove(
-        self, problem: ModelProblem[ConvexSystem[Any, Any]], ledger: Ledger, run: Run
-    ) -> None:
+    def _prove(self, problem: ConvexProblem, ledger: Ledger, run: Run) -> None:
         for page in problem.system.pages():
             if len(index := page[ledger.may_go_on(page)]):
                 _ascend(problem, ledger, index)
 
 
-def _ascend(problem: ModelProblem[ConvexSystem[Any, Any]], ledger: Ledger, index: Indices) -> None:
+def _ascend(problem: ConvexProblem, ledger: Ledger, index: Indices) -> None:
     system = problem.system
     data = _with_all_limits(problem.load(index, FLOAT64))
     z, inside = _interior(system, data, system.safe(index))
@@ -103,9 +102,7 @@ def _with_all_limits(data: ProblemData) -> ProblemData:
     return data._replace(limits=limits)
 
 
-def _interior(
-    system: ConvexSystem[Any, Any], data: ProblemData, feasible: Floats
-) -> tuple[Floats, Mask]:
+def _interior(system: _System, data: ProblemData, feasible: Floats) -> tuple[Floats, Mask]:
     """Move from a feasible point towards one that is strictly within the limits and budgets."""
     centre = 0.5 / data.limits.budget.sum(2).max(1, initial=1)[:, None]
     z, inside = np.zeros_like(feasible), np.zeros(len(feasible), bool)
@@ -120,7 +117,7 @@ def _interior(
     return z, inside
 
 
-def _evaluate(system: ConvexSystem[Any, Any], data: ProblemData, z: Floats) -> _Point:
+def _evaluate(system: _System, data: ProblemData, z: Floats) -> _Point:
     min_rate, budget = data.limits
     x = data.top * np.exp(z)
     rates = system.log_rates(data.model, x)
@@ -155,7 +152,7 @@ def _newton_step(
 
 
 def _step_length(
-    system: ConvexSystem[Any, Any],
+    system: _System,
     data: ProblemData,
     z: Floats,
     step: Floats,
@@ -178,7 +175,7 @@ def _step_length(
 
 
 def _bound(
-    system: ConvexSystem[Any, Any],
+    system: _System,
     data: ProblemData,
     point: _Point,
     multiplier: Floats,

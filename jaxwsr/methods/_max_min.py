@@ -4,8 +4,6 @@ A value t is within reach just when every link can get ``t (1 + cost x) / weight
 either proves that it is not, which lowers the bound to t, or gives a point worth about t.
 """
 
-from typing import Any
-
 import numpy as np
 
 from jaxwsr._core.arrays import FLOAT64, Indices, select
@@ -13,25 +11,23 @@ from jaxwsr._objectives import MinEfficiency, MinRate
 from jaxwsr._search.ledger import Ledger
 from jaxwsr.methods._base import Method, Run
 from jaxwsr.models._limits import load_of
-from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._problem import ConvexProblem
 from jaxwsr.models._system import ConvexSystem
 from jaxwsr.models._targets import Demand, least_point
 
 
-class MaxMin(Method[ModelProblem[ConvexSystem[Any, Any]]]):
+class MaxMin(Method[ConvexProblem]):
     """Works on the host. Each feasibility check counts as a box."""
 
     _system, _objective = ConvexSystem, MinRate | MinEfficiency
 
-    def _prove(
-        self, problem: ModelProblem[ConvexSystem[Any, Any]], ledger: Ledger, run: Run
-    ) -> None:
+    def _prove(self, problem: ConvexProblem, ledger: Ledger, run: Run) -> None:
         for page in problem.system.pages():
             if len(index := page[ledger.may_go_on(page)]):
                 _bisect(problem, ledger, index)
 
 
-def _bisect(problem: ModelProblem[ConvexSystem[Any, Any]], ledger: Ledger, index: Indices) -> None:
+def _bisect(problem: ConvexProblem, ledger: Ledger, index: Indices) -> None:
     data = problem.load(index, FLOAT64)
     while len(index):
         bound, value = ledger.bound[index], np.maximum(ledger.value[index], 0)

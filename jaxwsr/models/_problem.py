@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from jaxwsr._search.goal import Goal
 from jaxwsr._search.ledger import ALL
 from jaxwsr._search.protocol import Problem
 from jaxwsr.models._base import Model
-from jaxwsr.models._system import LARGEST, Constraints, System
+from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._system import LARGEST, Constraints, ConvexSystem, RateSystem, System
 
 View = TypeVar("View", bound=System[Any, Any], covariant=True)
 
@@ -117,3 +118,8 @@ class ModelProblem(Problem, Generic[View]):
                 "weights, or inefficiency times max_power, are out of range against "
                 "static_power; check their units"
             )
+
+
+NetworkProblem: TypeAlias = ModelProblem[NetworkSystem]
+ConvexProblem: TypeAlias = ModelProblem[ConvexSystem[Any, Any]]
+RateProblem: TypeAlias = ModelProblem[RateSystem[Any, Any]]

@@ -14,11 +14,10 @@ from jaxwsr.methods._mixed.rates import RateProgram
 from jaxwsr.models._monotonic import MixedProgram, Topped
 from jaxwsr.models._network.rate_bounds import difference_rates
 from jaxwsr.models._network.system import NetworkSystem
-from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._problem import NetworkProblem, RateProblem
 from jaxwsr.models._program.problem import ProgramProblem
-from jaxwsr.models._system import RateSystem
 
-Mixed: TypeAlias = ModelProblem[RateSystem[Any, Any]] | ProgramProblem
+Mixed: TypeAlias = RateProblem | ProgramProblem
 
 
 class MixedKernels(Kernels[Any]):
@@ -100,5 +99,5 @@ class Monotonic(Bisection):
 
     _name, _system = "monotonic", NetworkSystem
 
-    def _program(self, problem: ModelProblem[NetworkSystem]) -> RateProgram:
+    def _program(self, problem: NetworkProblem) -> RateProgram:
         return RateProgram(difference_rates, type(problem.objective))

@@ -11,16 +11,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._core.arithmetic import (
-    down,
-    largest,
-    relative_error,
-    times,
-    up,
-)
+from jaxwsr._core.arithmetic import down, largest, relative_error, times, up
 from jaxwsr._objectives import Objective
 from jaxwsr._objectives.base import Terms
 from jaxwsr.models._monotonic import Reach
+from jaxwsr.models._network.interference import within_budgets
 from jaxwsr.models._problem import ProblemData
 from jaxwsr.models._system import Rates
 
@@ -61,5 +56,4 @@ class RateProgram:
         if data.limits.budget is None:
             return x
         power, rest = jnp.split(x, [len(data.terms.weight)])
-        load = jnp.maximum(largest(times(data.limits.budget, power)), 1)
-        return jnp.concatenate([power / load, rest])
+        return jnp.concatenate([within_budgets(data.limits.budget, power), rest])

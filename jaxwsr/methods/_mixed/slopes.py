@@ -13,7 +13,7 @@ from jaxwsr.methods._mixed.rates import RateProgram
 from jaxwsr.models._monotonic import Reach
 from jaxwsr.models._network.rate_bounds import mixed_rates
 from jaxwsr.models._network.system import NetworkSystem
-from jaxwsr.models._problem import ModelProblem, ProblemData
+from jaxwsr.models._problem import NetworkProblem, ProblemData
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,8 +57,8 @@ def _slope_parts(data: ProblemData, low: Array, high: Array) -> tuple[Array, Arr
     return gain, worth * rate * (cost / drawn) + transposed_times(others, price)
 
 
-class Slopes(BranchAndBound[ModelProblem[NetworkSystem]]):
+class Slopes(BranchAndBound[NetworkProblem]):
     _system, _objective = NetworkSystem, SumEfficiency
 
-    def _kernels(self, problem: ModelProblem[NetworkSystem]) -> MixedKernels:
+    def _kernels(self, problem: NetworkProblem) -> MixedKernels:
         return MixedKernels(problem, SlopedProgram(mixed_rates, SumEfficiency))

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import largest, log1p, total, up
+from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Candidate, Split, Verdict
-from jaxwsr.methods._polyblock.geometry import cut_off
 from jaxwsr.methods._polyblock.projection import EqualRates, Ray, project
 from jaxwsr.methods._sinr.boxes import (
     corners,
@@ -30,7 +30,7 @@ def examine_sum_rate(data: Scaled, box: Array, threshold: Array) -> Verdict:
     found = project(data, lowest, Ray(vertex), jnp.ones_like(threshold))
     # A vertex within rounding of the boundary gives no cut, and any point splits the box.
     point = jnp.where(found.refuted, found.beyond, middle_rate(low, vertex))
-    split, splittable = cut_off(low, vertex, point, lambda a, b: (b - a) / (1 + a))
+    split, splittable = split_edge(low, vertex, point, (point - low) / (1 + low))
     bound, candidate = vertex_bound(data, vertex), rated(data, found.power)
     rounding = rounding_in(data, bound, vertex) + sinr_error(low) * total(data.weight)
     return Verdict(

@@ -4,30 +4,23 @@ from typing import TypeAlias
 
 import numpy as np
 
-from jaxwsr._objectives import MinRate, Objective, SumRate
+from jaxwsr._objectives import MinRate, SumRate
 from jaxwsr.methods._base import BranchAndBound
 from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._polyblock.mapel import examine_least_rate, examine_sum_rate
 from jaxwsr.methods._polyblock.program import CutAtProjection
 from jaxwsr.methods._sinr.boxes import SinrKernels
-from jaxwsr.methods._sinr.system import SinrSystem
-from jaxwsr.models._base import Model
+from jaxwsr.methods._sinr.system import SinrProblem, SinrSystem
 from jaxwsr.models._network.system import NetworkSystem
 from jaxwsr.models._problem import ModelProblem
-from jaxwsr.models._program.evaluator import Program
 from jaxwsr.models._program.problem import ProgramProblem
 
-_Posed: TypeAlias = ModelProblem[SinrSystem] | ProgramProblem
+_Posed: TypeAlias = SinrProblem | ProgramProblem
 
 
 class Polyblock(BranchAndBound[_Posed]):
     _name, _system, _objective = "polyblock", NetworkSystem, SumRate | MinRate
-    _takes_programs = True
-
-    def _pose(self, model: Model | Program, objective: Objective) -> _Posed:
-        if isinstance(model, Program):
-            return ProgramProblem(model)
-        return ModelProblem(model, objective, SinrSystem)
+    _own_system, _takes_programs = SinrSystem, True
 
     def _kernels(self, problem: _Posed) -> SinrKernels | MixedKernels:
         if isinstance(problem, ModelProblem):

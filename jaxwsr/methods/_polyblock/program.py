@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Candidate, Verdict
 from jaxwsr.methods._mixed.kernel import appraise, bisected, value_of
-from jaxwsr.methods._polyblock.geometry import cut_off
 from jaxwsr.models._monotonic import MixedProgram, Read
 
 _HALVINGS = 30
@@ -34,7 +34,7 @@ class CutAtProjection(Generic[Read]):
         found = found._replace(candidate=found.candidate.or_better(projected))
 
         # Any split is valid. The part above the projection is excluded once it is a box of its own.
-        split, cuts = cut_off(low, vertex, outside, lambda low, point: point - low)
+        split, cuts = split_edge(low, vertex, outside, outside - low)
         halved = bisected(low, vertex, vertex - low, found)
         return halved._replace(
             split=jax.tree.map(lambda a, b: jnp.where(cuts, a, b), split, halved.split),

@@ -1,12 +1,12 @@
 """Dinkelbach's iteration: how far a rising path of SINRs stays feasible (Qian, Algorithm 1)."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import log1p, relative_error, smallest, times, tiny
-from jaxwsr.methods._polyblock.geometry import first_refuted
 from jaxwsr.methods._sinr.boxes import sinr_error
 from jaxwsr.methods._sinr.least_power import LeastPower, least_power, raised
 from jaxwsr.models._network.interference import interference_at, loads_at, sinr_at
@@ -14,6 +14,7 @@ from jaxwsr.models._network.scaled import Scaled
 
 _MOST_ITERATIONS = 60
 _ACTIVE_SETS = 3
+_GROWTH = 4
 
 
 class Path(Protocol):
@@ -120,3 +121,35 @@ def _best_surplus(data: Scaled, least: LeastPower, path: Path, level: Array, las
 
     surplus = lax.fori_loop(0, _ACTIVE_SETS, newton, jnp.full_like(level, jnp.inf))
     return raised(data, least, unit * jnp.maximum(surplus - ahead, 0))
+
+
+def first_refuted(
+    refutes: Callable[[Array], Array], level: Array, step: Array, top: Array, skip: Array
+) -> tuple[Array, Array]:
+    """Go beyond a projection, by growing steps, until the point is proven infeasible.
+
+    A cut at that point is then true, however inexact the projection was.
+
+    Args:
+        refutes: Tells whether the point at a level of a rising path is proven infeasible.
+        level: The level of the projection.
+        step: The first step, which must be positive.
+        top: The level at which to give up.
+        skip: Marks boxes that need no answer.
+
+    Returns:
+        The level, and whether it is refuted.
+    """
+
+    def undecided(state: tuple[Array, Array]) -> Array:
+        step, refuted = state
+        return ~refuted & ~skip & (level + step < top)
+
+    def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        step, refuted = state
+        refuted |= undecided(state) & refutes(level + step)
+        return jnp.where(refuted, step, _GROWTH * step), refuted
+
+    first = step, jnp.zeros_like(skip)
+    step, refuted = lax.while_loop(lambda state: undecided(state).any(), attempt, first)
+    return level + step, refuted

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import down, largest, up
+from jaxwsr._core.checks import Numbers
 from jaxwsr.models._network.interference import interference_at, terms
 from jaxwsr.models._network.scaled import Scaled
 
@@ -78,8 +79,8 @@ class Notes(NamedTuple):
             for multipliers ended.
     """
 
-    may_rest: Any
-    mix: Any
+    may_rest: Numbers
+    mix: Numbers
 
     @staticmethod
     def width(links: int, members: int, exclusive: bool) -> int:

@@ -9,8 +9,7 @@ from jaxwsr._search.protocol import Kernels
 from jaxwsr.methods._prices import kernel, local
 from jaxwsr.methods._prices.box import PER_LINK, Box, Notes
 from jaxwsr.models._network.scaled import Scaled, floored, negligible_dropped
-from jaxwsr.models._network.system import NetworkSystem
-from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._problem import NetworkProblem
 
 # Interference dominates if it is this many times the noise at the incumbent, in geometric mean.
 _CROWDED = 6
@@ -19,7 +18,7 @@ _CROWDED = 6
 class PriceKernels(Kernels[Scaled]):
     """Branch on SINRs, contract by first-order conditions, and bound by prices on interference."""
 
-    def __init__(self, problem: ModelProblem[NetworkSystem]) -> None:
+    def __init__(self, problem: NetworkProblem) -> None:
         self._problem, system, links = problem, problem.system, problem.links
         self._box_width = PER_LINK * links + system.model._limits.row_count
         self.width = self._box_width + Notes.width(links, system.members, system.has_rivals)

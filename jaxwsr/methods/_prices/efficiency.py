@@ -25,7 +25,7 @@ from jaxwsr.methods._ratio import as_efficiency, least_drawn
 from jaxwsr.models._network.interference import charges, interference_at, sum_rate
 from jaxwsr.models._network.scaled import Scaled
 from jaxwsr.models._network.system import NetworkSystem
-from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._problem import NetworkProblem
 
 _CLIMB_STEPS = 48
 
@@ -94,7 +94,7 @@ def shrink(drain: Array, priced: Scaled, box: Box) -> Box:
 class EfficiencyKernels(Kernels[Drained]):
     """Branch on SINRs, and bound by prices on interference and on power."""
 
-    def __init__(self, problem: ModelProblem[NetworkSystem]) -> None:
+    def __init__(self, problem: NetworkProblem) -> None:
         self._sum_rate = PriceKernels(problem)
         self.width, self.starts = self._sum_rate.width, self._sum_rate.starts
         self.examine, self.improve = examine, improve
@@ -111,8 +111,8 @@ class EfficiencyKernels(Kernels[Drained]):
         return owner, rows
 
 
-class EfficiencyPrices(BranchAndBound[ModelProblem[NetworkSystem]]):
+class EfficiencyPrices(BranchAndBound[NetworkProblem]):
     _system, _objective = NetworkSystem, GlobalEfficiency
 
-    def _kernels(self, problem: ModelProblem[NetworkSystem]) -> EfficiencyKernels:
+    def _kernels(self, problem: NetworkProblem) -> EfficiencyKernels:
         return EfficiencyKernels(problem)

@@ -18,8 +18,7 @@ from jaxwsr.methods._prices.partition import partition
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.scaled import Scaled
-from jaxwsr.models._network.system import NetworkSystem
-from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._problem import ModelProblem, NetworkProblem
 
 # Networks up to this size are searched whole.
 _SMALL = 16
@@ -30,7 +29,7 @@ _FIRST_SIZE = 7
 _Partitions: TypeAlias = dict[int, list[Indices]]
 
 
-def bound_by_groups(problem: ModelProblem[NetworkSystem], ledger: Ledger, run: Run) -> None:
+def bound_by_groups(problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
     """Improve the ledger with ever fewer groups, while they cost far less than the whole."""
     if problem.links <= _SMALL:
         return
@@ -66,7 +65,7 @@ def _is_sparse(data: Scaled) -> Mask:
 
 
 def _solve_groups(
-    problem: ModelProblem[NetworkSystem],
+    problem: NetworkProblem,
     ledger: Ledger,
     run: Run,
     partitions: _Partitions,
@@ -104,8 +103,8 @@ def _solve_groups(
 
 
 def restricted(
-    problem: ModelProblem[NetworkSystem], index: Indices, links: Indices, used: Mask
-) -> ModelProblem[NetworkSystem]:
+    problem: NetworkProblem, index: Indices, links: Indices, used: Mask
+) -> NetworkProblem:
     """Return these instances with only ``links[instance]``. Those not ``used`` stay off."""
     network = _with_links(problem.system.given._take(problem.shape, index), links)
     objective = jax.tree.map(lambda x: np.take_along_axis(x, links, 1) * used, problem.take(index))

@@ -1,7 +1,5 @@
 """The default way to maximise a network's weighted sum rate."""
 
-from typing import Any
-
 import numpy as np
 
 from jaxwsr._core.arrays import Floats, Indices
@@ -10,9 +8,11 @@ from jaxwsr._search.ledger import Ledger
 from jaxwsr.methods._base import BranchAndBound, Run
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.groups import bound_by_groups
+from jaxwsr.models._base import Model
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.system import NetworkSystem
-from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._problem import NetworkProblem
+from jaxwsr.models._program.evaluator import Program
 
 
 class BestLinkFirst(NetworkSystem):
@@ -24,21 +24,21 @@ class BestLinkFirst(NetworkSystem):
         return x
 
 
-class InterferencePrices(BranchAndBound[ModelProblem[NetworkSystem]]):
+class InterferencePrices(BranchAndBound[NetworkProblem]):
     """Bound a sparse network by its groups, and then search the whole."""
 
     _system, _objective = NetworkSystem, SumRate | PricedRate
-    _takes_any_network = True
+    _own_system, _takes_any_network = BestLinkFirst, True
 
-    def _pose(self, model: Any, objective: Objective) -> ModelProblem[NetworkSystem]:
-        if isinstance(objective, PricedRate):
+    def _pose(self, model: Model | Program, objective: Objective) -> NetworkProblem:
+        if isinstance(model, Network) and isinstance(objective, PricedRate):
             model = _without_wasted_power(model, objective)
-        return ModelProblem(model, objective, BestLinkFirst)
+        return super()._pose(model, objective)
 
-    def _kernels(self, problem: ModelProblem[NetworkSystem]) -> PriceKernels:
+    def _kernels(self, problem: NetworkProblem) -> PriceKernels:
         return PriceKernels(problem)
 
-    def _prove(self, problem: ModelProblem[NetworkSystem], ledger: Ledger, run: Run) -> None:
+    def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
         bound_by_groups(problem, ledger, run)
         super()._prove(problem, ledger, run)
 

@@ -18,6 +18,7 @@ from jaxwsr.methods._rate_region.relaxation import Best, Relaxed
 from jaxwsr.methods._rate_region.split import blame, split_power
 from jaxwsr.methods._rate_region.sums import held_by
 from jaxwsr.methods._ratio import as_efficiency, least_drawn
+from jaxwsr.models._network.interference import within_budgets
 from jaxwsr.models._problem import ModelProblem, ProblemData
 from jaxwsr.models._regions.structure import Structure
 from jaxwsr.models._regions.system import RegionSystem
@@ -51,7 +52,7 @@ class ExamineRegion:
             safe, multiple = relaxation.safest(structure, data, box)
             power = points.towards(structure, data, held, power, safe)
             empty |= multiple.bound < 1
-        power = stored(points.within_budgets(data, power))
+        power = stored(within_budgets(data.limits.budget, power))
         point = points.fitted(structure, data, held, power, best.rates, self.fair)
 
         low, high = cut(box, best.solved.reduced[-powers:], bound - price)

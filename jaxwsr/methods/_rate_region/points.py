@@ -5,15 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwsr._core.arithmetic import (
-    largest,
-    link_numbers,
-    relative_error,
-    smallest,
-    times,
-    tiny,
-    total,
-)
+from jaxwsr._core.arithmetic import largest, link_numbers, relative_error, smallest, tiny, total
 from jaxwsr._search.protocol import Candidate
 from jaxwsr.methods._rate_region.planes import right_sides
 from jaxwsr.methods._rate_region.relaxation import costs, least_rates, needs
@@ -44,13 +36,6 @@ class Point(NamedTuple):
         sums = combine(structure.sends, data.model.portion * self.power)
         x = structure.pack(self.power, self.rates, member, sums)
         return Candidate(x, jnp.where(self.merit >= 0, self.merit, -jnp.inf))
-
-
-def within_budgets(data: ProblemData, power: Array) -> Array:
-    if data.limits.budget is None:
-        return power
-    scaled: Array = power / jnp.maximum(largest(times(data.limits.budget, power)), 1)
-    return scaled
 
 
 def towards(

@@ -9,10 +9,9 @@ from jax import Array
 from jaxwsr._core.arithmetic import largest, log1p, relative_error, total, up
 from jaxwsr._core.arrays import EPS, Dtype, Floats, Indices, rounded_to
 from jaxwsr._search.protocol import Candidate, Kernels, Verdict
-from jaxwsr.methods._sinr.system import SinrSystem
+from jaxwsr.methods._sinr.system import SinrProblem
 from jaxwsr.models._network.interference import loads_at, sum_rate
 from jaxwsr.models._network.scaled import Scaled, floored, negligible_dropped
-from jaxwsr.models._problem import ModelProblem
 
 
 def filled(data: Scaled, power: Array) -> Array:
@@ -57,7 +56,7 @@ class SinrKernels(Kernels[Scaled]):
     """
 
     def __init__(
-        self, problem: ModelProblem[SinrSystem], examine: Callable[[Scaled, Array, Array], Verdict]
+        self, problem: SinrProblem, examine: Callable[[Scaled, Array, Array], Verdict]
     ) -> None:
         self._problem, self.examine, self.width = problem, examine, 2 * problem.links
 

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from functools import partial
-from typing import Any, get_args
+from typing import get_args
 
 from jax import Array
 
@@ -13,13 +13,15 @@ from jaxwsr.methods._base import BranchAndBound
 from jaxwsr.methods._sinr.boxes import SinrKernels
 from jaxwsr.methods._sinr.kernel import Bound, Branching, ExamineCorners, Incumbent
 from jaxwsr.methods._sinr.rate_function import checked_rate
-from jaxwsr.methods._sinr.system import OwnRateSystem, SinrSystem
+from jaxwsr.methods._sinr.system import OwnRateSystem, SinrProblem, SinrSystem
+from jaxwsr.models._base import Model
 from jaxwsr.models._network.system import NetworkSystem
 from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._program.evaluator import Program
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Sinr(BranchAndBound[ModelProblem[SinrSystem]]):
+class Sinr(BranchAndBound[SinrProblem]):
     """Branch and bound on boxes of SINRs (Weeraddana et al. 2011): the method ``"sinr"``.
 
     The paper minimises, so its lower bounds are ``bound`` and its upper bounds ``incumbent``.
@@ -37,6 +39,7 @@ class Sinr(BranchAndBound[ModelProblem[SinrSystem]]):
     """
 
     _name, _system, _objective = "sinr", NetworkSystem, SumRate
+    _own_system = SinrSystem
     bound: Bound = "improved"
     incumbent: Incumbent = "improved"
     branching: Branching = "rate"
@@ -53,12 +56,12 @@ class Sinr(BranchAndBound[ModelProblem[SinrSystem]]):
                 )
             checked_rate(self.rate)
 
-    def _pose(self, model: Any, objective: Objective) -> ModelProblem[SinrSystem]:
-        if self.rate is None:
-            return ModelProblem(model, objective, SinrSystem)
+    def _pose(self, model: Model | Program, objective: Objective) -> SinrProblem:
+        if self.rate is None or isinstance(model, Program):
+            return super()._pose(model, objective)
         return ModelProblem(model, objective, partial(OwnRateSystem, rate=checked_rate(self.rate)))
 
-    def _kernels(self, problem: ModelProblem[SinrSystem]) -> SinrKernels:
+    def _kernels(self, problem: SinrProblem) -> SinrKernels:
         rate = problem.system.rate if isinstance(problem.system, OwnRateSystem) else None
         return SinrKernels(
             problem, ExamineCorners(self.bound, self.incumbent, self.branching, rate)

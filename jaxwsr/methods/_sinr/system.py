@@ -1,6 +1,7 @@
 """The host's view of a network, for the methods that branch on SINRs."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from jaxwsr.methods._sinr.rate_function import RATE_ERROR, Rate, highest_short_o
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.scaled import scale
 from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._problem import ModelProblem
 
 
 class SinrSystem(NetworkSystem):
@@ -23,6 +25,9 @@ class SinrSystem(NetworkSystem):
         """Return the SINRs, after the gap, at full power and without any interference."""
         highest: Floats = scale(self.take(index), self.x_unit[index]).direct
         return highest
+
+
+SinrProblem: TypeAlias = ModelProblem[SinrSystem]
 
 
 class OwnRateSystem(SinrSystem):

@@ -48,10 +48,9 @@ from jaxwsr.methods._sinr.least_power import (
     least_power,
     raised,
 )
-from jaxwsr.methods._sinr.system import SinrSystem
+from jaxwsr.methods._sinr.system import SinrProblem
 from jaxwsr.models._network.interference import interference_at
 from jaxwsr.models._network.scaled import Scaled
-from jaxwsr.models._problem import ModelProblem
 
 _PROGRAMS = 50
 # No useful price comes near this. It keeps the effect of underflow within `tiny`.
@@ -79,7 +78,7 @@ class Tangent(NamedTuple):
 
 
 class SpectralKernels(SinrKernels):
-    def __init__(self, problem: ModelProblem[SinrSystem]) -> None:
+    def __init__(self, problem: SinrProblem) -> None:
         super().__init__(problem, examine)
         self.improve, self.starts = improve, np.zeros((1, problem.links))
 

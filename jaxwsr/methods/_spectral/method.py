@@ -1,21 +1,20 @@
 """The method ``"spectral"``."""
 
 import dataclasses
-from typing import Any, get_args
+from typing import get_args
 
 from jaxwsr._core import checks
-from jaxwsr._objectives import Objective, SumRate
+from jaxwsr._objectives import SumRate
 from jaxwsr._search.ledger import Ledger
 from jaxwsr.methods._base import Method, Run
-from jaxwsr.methods._sinr.system import SinrSystem
+from jaxwsr.methods._sinr.system import SinrProblem, SinrSystem
 from jaxwsr.methods._spectral.kernel import SpectralKernels
 from jaxwsr.methods._spectral.relaxations import Relaxation, bound_by_relaxation
 from jaxwsr.models._network.system import NetworkSystem
-from jaxwsr.models._problem import ModelProblem
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Spectral(Method[ModelProblem[SinrSystem]]):
+class Spectral(Method[SinrProblem]):
     """Branch and bound on linear relaxations in log SINR (Tan et al. 2011): ``"spectral"``.
 
     Attributes:
@@ -26,15 +25,13 @@ class Spectral(Method[ModelProblem[SinrSystem]]):
     """
 
     _name, _system, _objective = "spectral", NetworkSystem, SumRate
+    _own_system = SinrSystem
     relaxation: Relaxation | None = None
 
     def __post_init__(self) -> None:
         checks.choice("relaxation", self.relaxation, (None, *get_args(Relaxation)))
 
-    def _pose(self, model: Any, objective: Objective) -> ModelProblem[SinrSystem]:
-        return ModelProblem(model, objective, SinrSystem)
-
-    def _prove(self, problem: ModelProblem[SinrSystem], ledger: Ledger, run: Run) -> None:
+    def _prove(self, problem: SinrProblem, ledger: Ledger, run: Run) -> None:
         if self.relaxation is None:
             run(SpectralKernels(problem), ledger)
         else:

@@ -16,7 +16,7 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr._search.ledger import ALL, PRECISION, RELAXATION, Ledger
 from jaxwsr._search.nested import RelaxedLedger
 from jaxwsr.methods._base import Run
-from jaxwsr.methods._sinr.system import SinrSystem
+from jaxwsr.methods._sinr.system import SinrProblem, SinrSystem
 from jaxwsr.methods._spectral.kernel import SpectralKernels
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._problem import ModelProblem
@@ -28,9 +28,7 @@ _NOISE_KEPT = 2.0**-30
 Relaxation: TypeAlias = Literal["diagonal", "total", "link"]
 
 
-def bound_by_relaxation(
-    problem: ModelProblem[SinrSystem], ledger: Ledger, run: Run, kind: Relaxation
-) -> None:
+def bound_by_relaxation(problem: SinrProblem, ledger: Ledger, run: Run, kind: Relaxation) -> None:
     """Solve a relaxation to half the tolerance, and enter its bound and its points."""
     system, index = problem.system, np.arange(len(problem.x_unit))
     capped = partial(_CappedSystem, cap=system.highest_sinr(index))

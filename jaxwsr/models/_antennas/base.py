@@ -119,10 +119,8 @@ def squared_norm(vectors: Numbers) -> Numbers:
 
 
 def _checked_channels(value: ArrayLike) -> Numbers:
-    real, imaginary = checks.complex_parts("channels", value)
-    for part in real, imaginary:
-        checks.refuse("channels", part, np.isinf(part), "it must be finite")
-    shape = real.shape
+    channels = checks.as_complex("channels", value, np.inf, "it must be finite")
+    shape = channels.shape
     if len(shape) < 3 or shape[-3] != shape[-2] or 0 in shape[-3:]:
         raise ValueError(
             f"channels has shape {shape}, but must be [..., rx, tx, antenna]; reshape it to "
@@ -133,6 +131,4 @@ def _checked_channels(value: ArrayLike) -> Numbers:
             f"channels has {shape[-1]} antennas, and the limit is {MOST_ANTENNAS}; check that its "
             "last three axes are [rx, tx, antenna]"
         )
-    channels = real + 1j * imaginary
-    channels.flags.writeable = False
     return channels

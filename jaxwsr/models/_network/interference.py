@@ -49,6 +49,11 @@ def loads_at(data: Scaled, power: Array) -> Array:
     return jnp.concatenate([power, times(data.budget, power)])
 
 
+def within_budgets(budget: Array | None, power: Array) -> Array:
+    """Scale powers down until they keep the budgets."""
+    return power if budget is None else power / jnp.maximum(largest(times(budget, power)), 1)
+
+
 def charges(data: Scaled, exponent: Array, interference: Array) -> Array:
     """Return what a unit of each power takes from ``Σ exponent log sinr`` by interfering.
 

@@ -3,12 +3,13 @@
 import dataclasses
 import time
 from collections.abc import Iterable, Iterator
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from jaxwsr._core.arrays import Dtype, Floats, Indices, Mask
 from jaxwsr._core.batch import pages
+from jaxwsr._core.checks import Numbers
 from jaxwsr._search.goal import Goal
 from jaxwsr._search.protocol import Fault, Problem
 from jaxwsr.models._program.evaluator import ROWS, Evaluator, Program
@@ -64,9 +65,8 @@ class ProgramProblem(Problem):
             x[index[rows]], value[index[rows]] = self.confirm(index[rows], best)
         for index, reads in _in_time(goal, probe(self.evaluator)):
             self.reads |= reads
-            whole = self.program.summary(
-                self.evaluator.corners(index, 0 * self.x_unit[index], self.x_unit[index])
-            )
+            ones = self.x_unit[index]
+            whole = self.program.summary(self.evaluator.corners(index, 0 * ones, ones))
             bound[index] = np.where(whole.excluded, -np.inf, np.fmin(whole.bound, np.inf))
         return x, value, bound
 
@@ -76,9 +76,7 @@ class ProgramProblem(Problem):
         at_a_jump = self.evaluator.may_jump and self._is_at_a_jump(index, x, value)
         doubted = np.flatnonzero((merit < value) | (value == -np.inf) | at_a_jump)
         if len(doubted):
-            moves = np.random.default_rng(0).uniform(
-                -1, 1, (len(_NUDGES), self.evaluator.variables)
-            )
+            moves = np.random.default_rng(0).uniform(-1, 1, (len(_NUDGES), x.shape[1]))
             moves = np.vstack([0 * moves[0], _NUDGES[:, None] * moves])
             near = np.clip(x[doubted, None] + moves, 0, 1)
             found = self._judge(index[doubted].repeat(len(moves)), near.reshape(-1, x.shape[1]))
@@ -97,9 +95,8 @@ class ProgramProblem(Problem):
         value: Floats = np.where(point.met, point.estimate, -np.inf)
         for row in np.flatnonzero(value == np.inf)[:1]:
             call = self.evaluator.call(index[row], 0, x[row], x[row])
-            raise ValueError(
-                f"{call} is infinite{self.evaluator.instance(index[row])}; exclude that point"
-            )
+            where = self.evaluator.instance(index[row])
+            raise ValueError(f"{call} is infinite{where}; exclude that point")
         discounted = value - self._premium(value)
         sure = (high[:, 1:] <= 0).all(1) & (low[:, 0] >= discounted)
         return value, np.where(sure, value, discounted)
@@ -109,7 +106,7 @@ class ProgramProblem(Problem):
         doubt: Floats = np.maximum(value - low[:, 0], 0)
         return doubt
 
-    def describe(self, x: Floats) -> dict[str, Any]:
+    def describe(self, x: Floats) -> dict[str, Numbers]:
         return {"x": self.evaluator.position(np.arange(self.evaluator.count), x)}
 
     def error_for(self, fault: Fault, instance: int, x: Floats) -> Exception:
@@ -129,9 +126,8 @@ class ProgramProblem(Problem):
 
     def _is_at_a_jump(self, index: Indices, x: Floats, value: Floats) -> Mask:
         """The device rounds a point in its own way, and may have seen it on the better side."""
-        beside = self.evaluator.corners(index, *np.clip([x - _NUDGES[0], x + _NUDGES[0]], 0, 1))[
-            0, :, 0
-        ]
+        box = np.clip([x - _NUDGES[0], x + _NUDGES[0]], 0, 1)
+        beside = self.evaluator.corners(index, *box)[0, :, 0]
         with np.errstate(invalid="ignore"):
             return np.asarray(beside - value > self._premium(value))
 

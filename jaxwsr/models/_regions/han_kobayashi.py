@@ -1,11 +1,10 @@
 """Rate splitting on the two-user interference channel (Matthiesen 2019, Chapter 7)."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxwsr._core.arrays import Floats, Indices
+from jaxwsr._core.checks import Numbers
 from jaxwsr.models._network import signals
 from jaxwsr.models._regions.channel import InterferenceChannel, Scheme
 
@@ -86,5 +85,5 @@ class HanKobayashi(InterferenceChannel):
             sent_by=np.tile([0, 1], 2),
         )
 
-    def _details(self, power: Floats, rates: Floats, member: Indices) -> dict[str, Any]:
+    def _details(self, power: Floats, rates: Floats, member: Indices) -> dict[str, Numbers]:
         return {"private_power": power[:, 2:]}

@@ -2,11 +2,11 @@
 
 import functools
 import itertools
-from typing import Any
 
 import numpy as np
 
 from jaxwsr._core.arrays import Floats, Indices
+from jaxwsr._core.checks import Numbers
 from jaxwsr.models._regions.channel import InterferenceChannel, Scheme
 
 # With K links the receivers have 2^(K (K - 1)) choices, under K 3^(K - 1) constraints.
@@ -62,7 +62,7 @@ class JointDecoding(InterferenceChannel):
         constraints = wanted, np.eye(len(role))
         return Scheme(receiver, wanted, unwanted, constraints, np.arange(links), union)
 
-    def _details(self, power: Floats, rates: Floats, member: Indices) -> dict[str, Any]:
+    def _details(self, power: Floats, rates: Floats, member: Indices) -> dict[str, Numbers]:
         scheme = self._scheme(self.links)
         broken = ~(rates @ scheme.wanted.T <= self._region._capacities(power))
         decodes = np.zeros((len(rates), self.links, self.links), bool)

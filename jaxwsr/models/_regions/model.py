@@ -2,7 +2,7 @@
 
 import abc
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +23,7 @@ class RegionModel(Model):
     def _region(self) -> "RateRegion":
         """The same batch in the general form."""
 
-    def _details(self, power: Floats, rates: Floats, member: Indices) -> dict[str, Any]:
+    def _details(self, power: Floats, rates: Floats, member: Indices) -> dict[str, Numbers]:
         """Return a solution's details, given a point for each instance of this flat batch.
 
         ``power`` is the region's own, ``[instance, power]``. Where there is no point, the powers

@@ -17,7 +17,7 @@ _USERS = 3
 # Row k picks user k; the next user, who wants message k; and the third, who interferes with it.
 _OWN, _NEXT, _THIRD = (np.roll(np.eye(_USERS), shift, axis=1) for shift in range(_USERS))
 _NONE = 0 * _OWN
-_LARGEST = 1e60
+_LARGEST, _UNIT = 1e60, "check its unit: the noise is 1"
 
 
 class Relay(RegionModel):
@@ -64,8 +64,8 @@ class Relay(RegionModel):
         checks.choice("decoding", decoding, DECODINGS)
         limit = checks.nonnegative("max_power", max_power, LINEAR)
         per_user = {
-            "uplink": _amplitudes("uplink", uplink),
-            "downlink": _amplitudes("downlink", downlink),
+            "uplink": checks.as_complex("uplink", uplink, _LARGEST**0.5, _UNIT),
+            "downlink": checks.as_complex("downlink", downlink, _LARGEST**0.5, _UNIT),
             "max_power": limit,
             "min_rate": checks.nonnegative("min_rate", min_rate, "use 0 for no minimum"),
         }
@@ -75,7 +75,7 @@ class Relay(RegionModel):
         relay = checks.nonnegative("relay_power", relay_power, LINEAR)
         checks.common_batch(shapes | {"relay_power": relay.shape})
         for name, power in ("max_power", limit), ("relay_power", relay):
-            checks.refuse(name, power, power > _LARGEST, "check its unit: the noise is 1")
+            checks.refuse(name, power, power > _LARGEST, _UNIT)
         vars(self).update(per_user, decoding=decoding, relay_power=relay)
         vars(self)["_general"] = self._built()
 
@@ -87,7 +87,7 @@ class Relay(RegionModel):
         per_user = "uplink", "downlink", "max_power", "min_rate"
         return {"relay_power": (), **dict.fromkeys(per_user, (_USERS,))}
 
-    def _details(self, power: Floats, rates: Floats, member: Indices) -> dict[str, Any]:
+    def _details(self, power: Floats, rates: Floats, member: Indices) -> dict[str, Numbers]:
         decoder = np.full(rates.shape, self.decoding)
         if self.decoding == "snd":  # Where both would do, name the simpler.
             decoder = np.where(rates <= self._region._capacities(power)[:, :_USERS], "tin", "joint")
@@ -148,12 +148,3 @@ def _split() -> tuple[Floats, Floats, dict[str, Any]]:
     )
     structure = {"constraints": (rate_sums, capacity_sums), "sent_by": [*range(_USERS)] * 2}
     return wanted, np.tile(np.hstack([_NONE, _THIRD]), (4, 1)), structure
-
-
-def _amplitudes(name: str, value: Any) -> Numbers:
-    real, imaginary = checks.complex_parts(name, value)
-    for part in real, imaginary:
-        checks.refuse(name, part, np.abs(part) > _LARGEST**0.5, "check its unit: the noise is 1")
-    amplitudes = np.asarray(real + 1j * imaginary)
-    amplitudes.flags.writeable = False
-    return amplitudes
