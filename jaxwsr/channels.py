@@ -54,8 +54,7 @@ def itu1411(count: int, links: int, *, side: float = 1000.0, seed: _Seed = 0) ->
     gain_at_breakpoint = (wavelength**2 / (8 * np.pi * height**2)) ** 2 * 10**-0.6
     exponent = np.where(distance > breakpoint_distance, -4, -2)
     antennas = 10 ** (0.25 * np.eye(distance.shape[-1]))
-    gains: _Gains = gain_at_breakpoint * (distance / breakpoint_distance) ** exponent * antennas
-    return gains
+    return gain_at_breakpoint * (distance / breakpoint_distance) ** exponent * antennas
 
 
 def _sizes(count: int, links: int) -> tuple[int, int]:

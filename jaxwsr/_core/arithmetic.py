@@ -139,8 +139,7 @@ def largest(x: Array) -> Array:
 
 def smallest(x: Array) -> Array:
     """Take the minimum over the first axis."""
-    least: Array = -largest(-x)
-    return least
+    return -largest(-x)
 
 
 @_traced_once

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Mapping
+from types import UnionType
 from typing import Any, TypeAlias
 
 import jax
@@ -115,6 +116,12 @@ def choice(name: str, value: object, choices: tuple[str | None, ...]) -> None:
     """Check a setting that names one of a few choices."""
     if not isinstance(value, str | None) or value not in choices:
         raise ValueError(f"{name} is {value!r:.60}; use one of {list(choices)}")
+
+
+def kind(name: str, value: object, wanted: type | UnionType, example: str) -> None:
+    """Check an argument's class."""
+    if not isinstance(value, wanted):
+        raise TypeError(f"{name} is of type {type(value).__name__}; pass {example}")
 
 
 def _first(bad: Numbers) -> tuple[int, ...]:

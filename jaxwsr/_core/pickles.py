@@ -2,32 +2,25 @@
 
 import sys
 
-# Each module that a release had, and the one that now has its public classes and functions.
+# Each of today's modules, and those of a release whose public classes and functions it has.
 _MOVED = {
-    "_efficiency.dinkelbach": "methods",
-    "_feasibility": "models._network.feasibility",
-    "_maximize": "_solve.maximize",
-    "_mixed.settings": "methods",
-    "_models.aloha": "models",
-    "_models.miso": "models",
-    "_models.simo": "models",
-    "_network.network": "models._network.network",
-    "_network.signals": "models._network.signals",
-    "_published.settings": "methods",
-    "_region.han_kobayashi": "models",
-    "_region.joint": "models",
-    "_region.model": "models",
-    "_region.relay": "models",
-    "_region.structure": "models._regions.structure",
-    "_score": "_scoring.score",
-    "_sit.settings": "methods",
-    "_solution": "_core.solution",
-    "_time_share.schedule": "scheduling._time_share",
+    "_core.solution": "_solution",
+    "_scoring.score": "_score",
+    "_solve.maximize": "_maximize",
+    "methods": "_efficiency.dinkelbach _mixed.settings _published.settings _sit.settings",
+    "models": "_models.aloha _models.miso _models.simo _region.han_kobayashi _region.joint "
+    "_region.model _region.relay",
+    "models._network.feasibility": "_feasibility",
+    "models._network.network": "_network.network",
+    "models._network.signals": "_network.signals",
+    "models._regions.structure": "_region.structure",
+    "scheduling._time_share": "_time_share.schedule",
 }
 
 
 def register_old_modules() -> None:
     """Let each old name be imported, along with the package that it was in."""
-    for old, new in _MOVED.items():
-        for name in old, old.split(".")[0]:
-            sys.modules.setdefault(f"jaxwsr.{name}", sys.modules[f"jaxwsr.{new}"])
+    for new, names in _MOVED.items():
+        for old in names.split():
+            for name in old, old.split(".")[0]:
+                sys.modules.setdefault(f"jaxwsr.{name}", sys.modules[f"jaxwsr.{new}"])

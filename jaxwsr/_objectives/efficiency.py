@@ -2,11 +2,12 @@
 
 import dataclasses
 
+import jax.numpy as jnp
 from jax import Array
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.arithmetic import total
+from jaxwsr._core.arithmetic import down, total, up
 from jaxwsr._core.arrays import Floats
 from jaxwsr._core.checks import Numbers
 from jaxwsr._objectives.base import IGNORE, Minimum, Objective, Terms
@@ -110,3 +111,18 @@ class MinEfficiency(Minimum, _LinkEfficiency):
 
     def _value(self, rates: Numbers, power: Numbers = 0) -> Numbers:
         return self._least(self._each(rates, power))
+
+
+def least_drawn(drain: Array, power_low: Array) -> Array:
+    """Return at most ``1 + drain @ p`` for every p in a box."""
+    return down(1 + total(drain * power_low), len(drain))
+
+
+def as_efficiency(bound: Array, rounding: Array, price: Array, drawn: Array) -> tuple[Array, Array]:
+    """Turn a bound on ``Σ w r - price drain @ p``, and its rounding, into the efficiency's.
+
+    The efficiency is ``price + (Σ w r - price drain @ p - price) / (1 + drain @ p)``, and ``drawn``
+    is at most that denominator.
+    """
+    efficiency = jnp.where(bound <= price, price, up(price + (bound - price) / drawn))
+    return efficiency, rounding / drawn + (up(price) - price)

@@ -54,10 +54,7 @@ def usable(power: Floats) -> Floats:
 
 def require_solved(network: Network, weights: Numbers, solution: Solution) -> None:
     """Refuse a solution to another problem. Of a traced problem only the shape is known."""
-    if not isinstance(solution, Solution):
-        raise TypeError(
-            f"solution is of type {type(solution).__name__}; pass what jaxwsr.solve returned"
-        )
+    checks.kind("solution", solution, Solution, "what jaxwsr.solve returned")
     shape = (*np.broadcast_shapes(network.batch_shape, weights.shape[:-1]), network.links)
     if solution.x.shape != shape:
         raise ValueError(

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.arrays import Floats
+from jaxwsr._core.arrays import Floats, Indices, Mask
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
 from jaxwsr._scoring import audit
@@ -42,8 +42,8 @@ class Score:
     bound: Floats
     tolerance: Floats
     violations: Mapping[str, Floats]
-    feasible: NDArray[np.bool_]
-    proven: NDArray[np.bool_] | Any = True
+    feasible: Mask
+    proven: Mask | Any = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "proven", np.broadcast_to(self.proven, np.shape(self.value)))
@@ -88,7 +88,7 @@ class Score:
         ratios = self.ratio[self._scored]
         return np.percentile(ratios if ratios.size else np.nan, np.asarray(percent, float))
 
-    def worst(self, count: int = 5) -> tuple[NDArray[np.intp], ...]:
+    def worst(self, count: int = 5) -> tuple[Indices, ...]:
         """Return the instances of lowest ratio, worst first, as an index: ``gains[s.worst()]``."""
         count = min(int(checks.option("count", count, whole=True)), int(self._scored.sum()))
         order = np.argsort(self.ratio, axis=None, kind="stable")[:count]
@@ -115,7 +115,7 @@ class Score:
         return "\n".join(lines)
 
     @property
-    def _scored(self) -> NDArray[np.bool_]:
+    def _scored(self) -> Mask:
         return np.asarray(np.isfinite(self.optimum))
 
     def _ratio_to(self, optimum: Floats) -> Floats:
@@ -230,7 +230,7 @@ def score(
     )
 
 
-def _certificate(solution: Solution) -> tuple[Floats, NDArray[np.bool_]]:
+def _certificate(solution: Solution) -> tuple[Floats, Mask]:
     """Return a bound that holds for all feasible powers, and where it proves the solution."""
     essential = np.isin(solution.status, ESSENTIAL)
     bound = np.where(essential, solution.details.get("original_bound", np.inf), solution.bound)

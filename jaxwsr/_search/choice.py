@@ -10,15 +10,13 @@ from jaxwsr._search.protocol import Split
 def first_largest(score: Array) -> Array:
     """Mark the first of the largest entries. If there is a NaN, mark the last entry."""
     number = link_numbers(score)
-    chosen: Array = number == smallest(jnp.where(score == largest(score), number, len(score) - 1))
-    return chosen
+    return number == smallest(jnp.where(score == largest(score), number, len(score) - 1))
 
 
 def picked(chosen: Array, values: Array) -> Array:
     """Return the marked entry, or the marked row of a matrix."""
     chosen = chosen if values.ndim == chosen.ndim else chosen[:, None]
-    entry: Array = total(jnp.where(chosen, values, 0))
-    return entry
+    return total(jnp.where(chosen, values, 0))
 
 
 def split_edge(low: Array, high: Array, point: Array, score: Array) -> tuple[Split, Array]:

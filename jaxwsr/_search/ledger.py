@@ -128,8 +128,7 @@ class Ledger(Standing):
             self.stop(index[unproven], TIME)
             return np.zeros(len(index), bool)
         self.stop(index[unproven & spent], BOXES)
-        going: Mask = unproven & ~spent
-        return going
+        return unproven & ~spent
 
     def settle_for(self, tightened: Standing) -> None:
         """Fall back on the bounds for essential points, where they prove what these do not."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxwsr._core.arrays import Floats, Indices
+from jaxwsr._core.batch import pages
 from jaxwsr._search.device import Table, Workers
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.protocol import Data, Kernels
@@ -52,8 +53,7 @@ def _tiles(
     # Small batches are shared out, so that no worker idles.
     size = min(tiling.size, max(tiling.step_size, -(-len(instances) * each // workers.count)))
     page = max(1, min(size // each, tiling.window))
-    for first in range(0, len(instances), page):
-        index = instances[first : first + page]
+    for index in (instances[rows] for rows in pages(len(instances), page)):
         table = Table.filled(kernels.load(index, workers.dtype), tiling.window)
         x = ledger.scaled_x(index) if starts is None else np.tile(starts, (len(index), 1))
         slots = np.arange(len(x)) // each

@@ -118,13 +118,9 @@ def _limit(name: str, value: float | None, *, whole: bool = False) -> float:
 
 
 def _check_types(model: object, objective: object, resources: object) -> None:
-    for name, value, kind, example in (
-        ("model", model, Model | Program, "Network(gains, noise, max_power)"),
-        ("objective", objective, Objective, "SumRate(weights)"),
-        ("resources", resources, Resources, "Resources(memory=2**30)"),
-    ):
-        if not isinstance(value, kind):
-            raise TypeError(f"{name} is of type {type(value).__name__}; pass jaxwsr.{example}")
+    checks.kind("model", model, Model | Program, "jaxwsr.Network(gains, noise, max_power)")
+    checks.kind("objective", objective, Objective, "jaxwsr.SumRate(weights)")
+    checks.kind("resources", resources, Resources, "jaxwsr.Resources(memory=2**30)")
     if checks.is_traced(model, objective):
         raise TypeError(
             "solve runs a loop on the host, so it cannot be called under jit, vmap or grad; "

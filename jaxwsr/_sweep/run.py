@@ -60,10 +60,7 @@ def sweep(
         client: A ``distributed.Client`` whose workers do the solving. By default, this process.
         **options: Those of `solve`. ``time_limit`` is for this call.
     """
-    if not isinstance(model, Model):
-        raise TypeError(
-            f"model is of type {type(model).__name__}; pass jaxwsr.Network(gains, noise, max_power)"
-        )
+    checks.kind("model", model, Model, "jaxwsr.Network(gains, noise, max_power)")
     if client is not None and not hasattr(client, "nthreads"):
         raise TypeError(f"client is {client!r:.60}; pass distributed.Client(cluster_or_address)")
     if client is not None and getattr(options.get("resources"), "devices", None):
@@ -122,10 +119,7 @@ def _described(model: Model, objective: Objective, solution: Solution) -> Soluti
 
 def _check_request(batch: Batch, out: Path, options: dict[str, Any]) -> Solution:
     """Refuse now what would fail later, and return a solution that shows the fields' shapes."""
-    if not isinstance(batch.objective, Objective):
-        raise TypeError(
-            f"objective is of type {type(batch.objective).__name__}; pass jaxwsr.SumRate(weights)"
-        )
+    checks.kind("objective", batch.objective, Objective, "jaxwsr.SumRate(weights)")
     links = batch.model.links
     if batch.size * links > MOST_POWERS:
         raise ValueError(

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxwsr._core import checks
 from jaxwsr._core.solution import Solution
 from jaxwsr.files import _results
 from jaxwsr.files._channel_file import ChannelFile, Reading
@@ -81,8 +82,7 @@ def save_solution(
         settings: Anything that JSON can hold, for `load_settings` to return.
         overwrite: Whether to replace an existing file.
     """
-    if not isinstance(solution, Solution):
-        raise TypeError(f"solution is of type {type(solution).__name__}; pass what solve returned")
+    checks.kind("solution", solution, Solution, "what solve returned")
     if Path(path).exists() and not overwrite:
         raise FileError(Path(path), "exists; choose another name, or pass `overwrite=True`")
     _results.save(Path(path), solution, dict(settings or {}))

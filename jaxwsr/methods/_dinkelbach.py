@@ -55,11 +55,7 @@ class Dinkelbach(Method[RateProblem]):
 
 
 def _round(
-    problem: RateProblem,
-    ledger: Ledger,
-    run: Run,
-    inner: BranchAndBound[Any],
-    index: Indices,
+    problem: RateProblem, ledger: Ledger, run: Run, inner: BranchAndBound[Any], index: Indices
 ) -> None:
     """Solve the priced problems to half the tolerance, so that a small gain is a proof."""
     objective = cast(GlobalEfficiency, problem.take(index))

@@ -32,9 +32,8 @@ class PoweredSystem(RateSystem[Powered, Data]):
         for index in self.pages():
             part = self.take(index)
             useful = (self.weights[index] > 0) | (part.min_rate > 0)
-            self.x_unit[index] = np.where(
-                useful & self._may_send(index, part), part._limits.most(), 0
-            )
+            useful &= self._may_send(index, part)
+            self.x_unit[index] = np.where(useful, part._limits.most(), 0)
             with np.errstate(over="ignore", invalid="ignore"):
                 sinr, self.largest[index] = self._alone(part, self.x_unit[index])
             self.ceiling[index] = np.log1p(sinr) / math.log(2) * (1 + 16 * EPS)

@@ -52,8 +52,7 @@ def efficiency(
             which spreads them evenly in angle.
         **options: Those of `solve`. ``atol`` is in multiples of a profile.
     """
-    if not isinstance(model, Model):
-        raise TypeError(f"model is of type {type(model).__name__}; pass a Network or a model")
+    checks.kind("model", model, Model, "a Network or a model")
     rays = _rays(profiles, model.links)
     shapes = MinEfficiency(inefficiency, static_power)._batch_shapes(model.links)
     axes = len(checks.common_batch({"model": model.batch_shape} | shapes))

@@ -5,9 +5,9 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import Floats
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
 from jaxwsr._solve import solve
@@ -16,7 +16,6 @@ from jaxwsr.models._network.network import Network, require_network
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_Floats = NDArray[np.float64]
 # The outer boundary of a convex region compares each pair of points.
 _MOST_POINTS = 2049
 # Covers the rounding of a mean, and of the point where two lines meet.
@@ -37,8 +36,8 @@ class Region:
         solution: The solves behind it, with the boundary's points on the first axis.
     """
 
-    inner: _Floats
-    outer: _Floats
+    inner: Floats
+    outer: Floats
     links: tuple[int, int]
     solution: Solution
 
@@ -150,7 +149,7 @@ def _convex(
     return Region(inner=inner, outer=outer, links=links, solution=found)
 
 
-def _under_lines(weights: _Floats, bound: _Floats) -> _Floats:
+def _under_lines(weights: Floats, bound: Floats) -> Floats:
     """Return the corners of ``weights @ rates <= bound``, for ever steeper lines.
 
     The first line is level and the last upright. A corner is where a line is first cut by a steeper
@@ -167,7 +166,7 @@ def _under_lines(weights: _Floats, bound: _Floats) -> _Floats:
     return np.moveaxis(np.array([*corners, (right, 0 * right)]), (0, 1), (-2, -1))
 
 
-def _stairs(right: _Floats, top: _Floats) -> _Floats:
+def _stairs(right: Floats, top: Floats) -> Floats:
     """Return the corners around rectangles ``[step, ...]`` that get wider and lower."""
     zero = 0 * right[:1]
     x, y = np.concatenate([zero, right.repeat(2, 0)]), np.concatenate([top.repeat(2, 0), zero])

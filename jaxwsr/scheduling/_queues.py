@@ -4,17 +4,17 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import Floats, Indices
 from jaxwsr._objectives import SumRate
 from jaxwsr._solve import solve
 from jaxwsr.models._network import nodes as _nodes
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network, require_network
 
-_Floats: TypeAlias = NDArray[np.float64]
-_Heuristic: TypeAlias = Callable[[Network, _Floats], ArrayLike]
+_Heuristic: TypeAlias = Callable[[Network, Floats], ArrayLike]
 # A heuristic that works in float32 may exceed a limit by this factor.
 _LENIENCE = 1 + 1e-5
 
@@ -31,11 +31,11 @@ class Slot(NamedTuple):
         bound: No powers have a larger ``weights @ rates``; infinite for a heuristic.
     """
 
-    flow: NDArray[np.intp]
-    weights: _Floats
-    power: _Floats
-    rates: _Floats
-    bound: _Floats
+    flow: Indices
+    weights: Floats
+    power: Floats
+    rates: Floats
+    bound: Floats
 
 
 class Traffic(NamedTuple):
@@ -48,10 +48,10 @@ class Traffic(NamedTuple):
         queues: ``[..., node, flow]``, the queues after the last slot.
     """
 
-    admitted: _Floats
-    delivered: _Floats
-    backlog: _Floats
-    queues: _Floats
+    admitted: Floats
+    delivered: Floats
+    backlog: Floats
+    queues: Floats
 
 
 def max_weight(
@@ -163,8 +163,8 @@ def backpressure(
     return Traffic(admitted, delivered, backlog, queues)
 
 
-def _checked_queues(value: ArrayLike, nodes: int, flows: int | None = None) -> _Floats:
-    queues: _Floats = checks.nonnegative("queues", value, "use 0 for an empty queue")
+def _checked_queues(value: ArrayLike, nodes: int, flows: int | None = None) -> Floats:
+    queues: Floats = checks.nonnegative("queues", value, "use 0 for an empty queue")
     if (
         queues.ndim < 2
         or queues.shape[-2] < nodes
@@ -177,7 +177,7 @@ def _checked_queues(value: ArrayLike, nodes: int, flows: int | None = None) -> _
     return queues
 
 
-def _check_network(network: Network, ends: NDArray[np.intp], batch: tuple[int, ...]) -> None:
+def _check_network(network: Network, ends: Indices, batch: tuple[int, ...]) -> None:
     require_network(network)
     if network.links != len(ends):
         raise ValueError(
@@ -191,9 +191,9 @@ def _check_network(network: Network, ends: NDArray[np.intp], batch: tuple[int, .
     checks.common_batch({"network": network.batch_shape, "queues": batch})
 
 
-def _checked_power(network: Network, value: ArrayLike, shape: tuple[int, ...]) -> _Floats:
+def _checked_power(network: Network, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
     name = "the heuristic's power"
-    power: _Floats = checks.nonnegative(name, value, "clip it")
+    power: Floats = checks.nonnegative(name, value, "clip it")
     if power.shape != shape:
         raise ValueError(f"{name} has shape {power.shape}; return that of the weights, {shape}")
     checks.refuse(name, power, power > network.max_power * _LENIENCE, "keep it within max_power")

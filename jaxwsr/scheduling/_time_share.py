@@ -4,7 +4,7 @@ import dataclasses
 import math
 import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import jax
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from jaxwsr._core import checks
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.contradiction import reconciled, rounding_of
-from jaxwsr._objectives import MinRate, Objective, SumRate
+from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._objectives.base import ROUNDING, Concave
 from jaxwsr._search.goal import Goal
 from jaxwsr._solve import solve
@@ -91,12 +91,10 @@ def time_share(
     seconds = math.inf if time_limit is None else checks.option("time_limit", time_limit)
     atol, rtol = checks.option("atol", atol), checks.option("rtol", rtol)
     goal = Goal(atol, rtol, time.monotonic() + seconds, math.inf)
-    if not isinstance(objective, Concave):
-        raise TypeError(
-            f"objective is of type {type(objective).__name__}; "
-            "pass jaxwsr.ProportionalFair(), MinRate() or SumRate()"
-        )
-    arguments = {"weights": objective.weights, "min_rate": np.zeros(())}
+    checks.kind(
+        "objective", objective, Concave, "jaxwsr.ProportionalFair(), MinRate() or SumRate()"
+    )
+    arguments = {"weights": objective._weights, "min_rate": np.zeros(())}
     if isinstance(model, Model) and "min_rate" in vars(model):
         arguments["min_rate"], model = vars(model)["min_rate"], model._with(min_rate=0)
     if average_power is not None:
@@ -117,13 +115,12 @@ def time_share(
     shapes = {name: checks.per_link(name, value, links) for name, value in arguments.items()}
     shape = checks.common_batch({"model": tuple(batch)} | shapes)
     flat = {n: np.broadcast_to(v, (*shape, links)).reshape(-1, links) for n, v in arguments.items()}
-    if isinstance(objective, MinRate) and not flat["weights"].any(1).all():
-        raise ValueError("weights are all 0 in an instance; give MinRate a link with a weight")
+    objective._check(np.ones((*shape, links), bool))
+    utility = cast(Concave, objective._unchecked({"weights": flat["weights"]}))
 
     # Rates of 0 and prices of 0 are common, and the formulas are written for their infinities.
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         planner = Planner(model, shape, links, flat.get("average_power"), goal, options)
-        utility = type(objective)(flat["weights"])
         planner.maximize(utility, flat["min_rate"])
         fields = _fields(planner, utility)
     return Schedule(**jax.tree.map(lambda x: x.reshape(shape + x.shape[1:]), fields))

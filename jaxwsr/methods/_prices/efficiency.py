@@ -14,6 +14,7 @@ from jaxwsr._core.arithmetic import down, log1p, total, up
 from jaxwsr._core.arrays import Dtype, Floats, Indices
 from jaxwsr._core.checks import Numbers
 from jaxwsr._objectives import GlobalEfficiency
+from jaxwsr._objectives.efficiency import as_efficiency, least_drawn
 from jaxwsr._search.protocol import Candidate, Kernels, Verdict
 from jaxwsr.methods._base import BranchAndBound
 from jaxwsr.methods._prices import kernel
@@ -21,7 +22,6 @@ from jaxwsr.methods._prices.box import Box
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.contract import contract
 from jaxwsr.methods._prices.local import feasible
-from jaxwsr.methods._ratio import as_efficiency, least_drawn
 from jaxwsr.models._network.interference import charges, interference_at, sum_rate
 from jaxwsr.models._network.scaled import Scaled
 from jaxwsr.models._network.system import NetworkSystem

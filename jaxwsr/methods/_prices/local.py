@@ -102,8 +102,7 @@ def _levy(data: Scaled, power: Array, profit: Array) -> Array:
     """Price the nearly spent budgets so that they take the profit of links below their limits."""
     tax = transposed_times(data.budget, jnp.minimum(times(data.budget, power), 1) ** 16)
     free = (power < 1) | (data.capped == 0)
-    levy: Array = tax * jnp.maximum(total(free * profit), 0) / (total(free * tax * power) + 1e-9)
-    return levy
+    return tax * jnp.maximum(total(free * profit), 0) / (total(free * tax * power) + 1e-9)
 
 
 def _fill(data: Scaled, power: Array) -> Array:

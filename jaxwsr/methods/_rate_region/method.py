@@ -11,13 +11,13 @@ from jaxwsr._core.arithmetic import down, largest, relative_error, stored, tiny,
 from jaxwsr._core.arrays import Dtype, Floats, Indices
 from jaxwsr._objectives import GlobalEfficiency, MinRate, SumRate
 from jaxwsr._objectives.base import Terms
+from jaxwsr._objectives.efficiency import as_efficiency, least_drawn
 from jaxwsr._search.protocol import Kernels, Split, Verdict
 from jaxwsr.methods._base import BranchAndBound
 from jaxwsr.methods._rate_region import points, relaxation
 from jaxwsr.methods._rate_region.relaxation import Best, Relaxed
 from jaxwsr.methods._rate_region.split import blame, split_power
 from jaxwsr.methods._rate_region.sums import held_by
-from jaxwsr.methods._ratio import as_efficiency, least_drawn
 from jaxwsr.models._network.interference import within_budgets
 from jaxwsr.models._problem import ModelProblem, ProblemData
 from jaxwsr.models._regions.structure import Structure

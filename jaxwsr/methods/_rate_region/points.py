@@ -5,7 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwsr._core.arithmetic import largest, link_numbers, relative_error, smallest, tiny, total
+from jaxwsr._core.arithmetic import largest, link_numbers, relative_error, smallest, tiny
+from jaxwsr._objectives import GlobalEfficiency, MinRate
+from jaxwsr._objectives.base import Terms
 from jaxwsr._search.protocol import Candidate
 from jaxwsr.methods._rate_region.planes import right_sides
 from jaxwsr.methods._rate_region.relaxation import costs, least_rates, needs
@@ -52,8 +54,7 @@ def towards(
         here = surplus(power)
         share = jnp.where(there > 0, _OVERSHOOT * here / (here - there), 1)
         share = largest(jnp.where(held & (here < 0), jnp.minimum(share, 1), 0))
-        moved: Array = power + share * (safe - power)
-        return moved
+        return power + share * (safe - power)
 
     found: Array = lax.fori_loop(0, _STEPS, step, power)
     return found
@@ -81,11 +82,8 @@ def fitted(
         return extra + jnp.where(link_numbers(extra) == link, more, 0)
 
     rates = least + lax.fori_loop(0, structure.links, fill, extra)
-    weight = data.terms.weight
-    if fair:
-        value = smallest(jnp.where(weight > 0, weight * rates, jnp.inf))
-    else:
-        value = total(weight * rates) / (1 + total(costs(structure, data) * power))
+    terms = Terms(data.terms.weight, costs(structure, data))
+    value, _ = (MinRate if fair else GlobalEfficiency)._formula(terms, rates, power)
     return Point(power, rates, jnp.where(missing < 0, missing, value))
 
 

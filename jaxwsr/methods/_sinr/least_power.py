@@ -86,8 +86,7 @@ def raised(data: Scaled, least: LeastPower, extra: Array, most: float = 1) -> Ar
     """Add up to ``most`` times ``extra`` to the least powers, as far as the limits allow."""
     step = times(least.response, extra)
     overdraft = jnp.maximum(largest(loads_at(data, step) / least.room), 1 / most)
-    power: Array = least.power + step / jnp.where(overdraft > 0, overdraft, 1)
-    return power
+    return least.power + step / jnp.where(overdraft > 0, overdraft, 1)
 
 
 def extra_for(data: Scaled, least: LeastPower, sinr: Array, power: Array) -> Array:

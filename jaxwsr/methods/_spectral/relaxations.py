@@ -80,8 +80,7 @@ def _stand_in(system: SinrSystem, kind: Relaxation) -> Floats:
         return identity[None]
     if kind == "total":
         whole = unit.sum(1, keepdims=True)
-        shares: Floats = (unit / np.where(whole > 0, whole, 1))[:, None]
-        return shares
+        return (unit / np.where(whole > 0, whole, 1))[:, None]
     radii = np.zeros_like(unit)
     for index in system.pages():
         data = system.scaled(index)

@@ -77,8 +77,7 @@ def _coefficients(channels: Array, own: Array, power: Array) -> Array:
         return columns - share[:, None] * pivot
 
     columns = lax.fori_loop(0, links, sweep, columns)
-    found: Array = total(jnp.where(own[:, None], columns[:, -links:], 0))
-    return found
+    return total(jnp.where(own[:, None], columns[:, -links:], 0))
 
 
 def _square(z: Array) -> Array:

@@ -186,10 +186,7 @@ _LEAVES = tuple(field.name for field in dataclasses.fields(Network) if field.nam
 
 
 def require_network(network: object) -> None:
-    if not isinstance(network, Network):
-        raise TypeError(
-            f"network is of type {type(network).__name__}; pass Network(gains, noise, max_power)"
-        )
+    checks.kind("network", network, Network, "Network(gains, noise, max_power)")
 
 
 def per_link_argument(network: Network, name: str, value: ArrayLike) -> Numbers:

@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from jaxwsr._core import checks
-from jaxwsr._core.arrays import array_module
+from jaxwsr._core.arrays import Indices, Mask, array_module
 from jaxwsr._core.checks import LINEAR, Numbers
 
 
@@ -26,7 +25,7 @@ def network_arguments(
     sends = np.arange(nodes)[:, None] == sender
     receives = (np.arange(nodes)[:, None] == receiver) @ np.eye(len(sender), dtype=bool)[listens_to]
 
-    def meet(unable: NDArray[np.bool_], one: NDArray[np.bool_], other: NDArray[np.bool_]) -> Any:
+    def meet(unable: Mask, one: Mask, other: Mask) -> Any:
         return one[unable].T @ other[unable]
 
     excluded = meet(~able["multi_send"], sends, sends)
@@ -52,9 +51,7 @@ def network_arguments(
     }
 
 
-def pairs(
-    name: str, value: Any, nodes: float = np.inf, *, batched: bool = False
-) -> NDArray[np.intp]:
+def pairs(name: str, value: Any, nodes: float = np.inf, *, batched: bool = False) -> Indices:
     """Check a list of pairs of different nodes."""
     array = checks.as_numbers(name, value)
     if array.ndim < 2 or (array.ndim > 2 and not batched) or array.shape[-1] != 2 or not array.size:
@@ -63,11 +60,11 @@ def pairs(
     unknown = (array < 0) | (array >= nodes) | (array != np.round(array))
     checks.refuse(name, array, unknown, f"nodes are numbered from 0{known}")
     checks.refuse(name, array, array == array[..., ::-1], "the two nodes of a pair must differ")
-    ends: NDArray[np.intp] = array.astype(np.intp)
+    ends: Indices = array.astype(np.intp)
     return ends
 
 
-def _ends(links: Any, nodes: int) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]:
+def _ends(links: Any, nodes: int) -> tuple[Indices, Indices, Indices]:
     """Return each link's sender, and each receiver's node and link."""
     try:
         heard = [
@@ -96,7 +93,7 @@ def _per_node(name: str, array: Numbers, nodes: int) -> Numbers:
     return array * np.ones(nodes)
 
 
-def _switch(name: str, value: Any, nodes: int) -> NDArray[np.bool_]:
+def _switch(name: str, value: Any, nodes: int) -> Mask:
     array = np.asarray(value)
     if array.shape not in ((), (nodes,)) or not np.isin(array, [0, 1]).all():
         raise ValueError(

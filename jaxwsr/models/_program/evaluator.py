@@ -114,8 +114,7 @@ class Evaluator:
     def position(self, index: Indices, share: Floats) -> Floats:
         """Return the user's x. It is exact at both ends."""
         lower, upper = self._limits(index)
-        x: Floats = (lower * (1 - share) + upper * share).clip(lower, upper)
-        return x
+        return (lower * (1 - share) + upper * share).clip(lower, upper)
 
     def _given(self, index: Indices, dtype: Dtype) -> tuple[Any, ...]:
         """Return what each function needs of these instances' parameters."""

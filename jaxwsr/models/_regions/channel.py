@@ -1,7 +1,7 @@
 """What the coding schemes for the Gaussian interference channel share."""
 
 import abc
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +38,6 @@ class InterferenceChannel(RegionModel, PoweredModel):
 
     gains: Numbers
     _network: Network
-    _general: RateRegion
 
     def __init__(
         self,
@@ -50,11 +49,9 @@ class InterferenceChannel(RegionModel, PoweredModel):
         budget: tuple[ArrayLike, ArrayLike] | None = None,
         min_rate: ArrayLike = 0,
     ) -> None:
-        given: dict[str, Any] = dict(
-            zip(_ARGUMENTS, (gains, noise, max_power, total_power, budget, min_rate), strict=True)
-        )
+        given = gains, noise, max_power, total_power, budget, min_rate
         refuse_tracers(type(self).__name__, given)
-        network = Network(**given)
+        network = Network(*given[:3], total_power=total_power, budget=budget, min_rate=min_rate)
         scheme = self._scheme(network.links)
         remedy = f"{type(self).__name__} needs finite gains; only a Network takes others"
         checks.refuse("gains", network.gains, np.isinf(network.gains), remedy)
@@ -65,10 +62,6 @@ class InterferenceChannel(RegionModel, PoweredModel):
     @abc.abstractmethod
     def _scheme(links: int) -> Scheme:
         """Return the scheme for this many links, or refuse them."""
-
-    @property
-    def _region(self) -> RateRegion:
-        return self._general
 
     def _cores(self) -> dict[str, Core]:
         return {"gains": (self.links, self.links)} | super()._cores()

@@ -1,8 +1,7 @@
 """The general rate region, and the base of the named models that build one."""
 
-import abc
 import math
-from typing import Self
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +15,12 @@ from jaxwsr.models._regions.structure import Structure
 
 
 class RegionModel(Model):
-    """A model whose rates are variables. A subclass states its `RateRegion` and its details."""
+    """A model whose rates are variables. A subclass keeps its `RateRegion` as ``_general``."""
 
     @property
-    @abc.abstractmethod
     def _region(self) -> "RateRegion":
         """The same batch in the general form."""
+        return cast(RateRegion, vars(self).get("_general", self))
 
     def _details(self, power: Floats, rates: Floats, member: Indices) -> dict[str, Numbers]:
         """Return a solution's details, given a point for each instance of this flat batch.
@@ -121,10 +120,6 @@ class RateRegion(RegionModel):
             _structure=structure,
         )
         _ = self.batch_shape
-
-    @property
-    def _region(self) -> Self:
-        return self
 
     def _cores(self) -> dict[str, Core]:
         gains, links = (self._structure.terms, self._structure.powers), (self.links,)

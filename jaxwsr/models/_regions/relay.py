@@ -48,7 +48,6 @@ class Relay(RegionModel):
     decoding: str
     relay_power: Numbers
     min_rate: Numbers
-    _general: RateRegion
 
     def __init__(
         self,
@@ -78,10 +77,6 @@ class Relay(RegionModel):
             checks.refuse(name, power, power > _LARGEST, _UNIT)
         vars(self).update(per_user, decoding=decoding, relay_power=relay)
         vars(self)["_general"] = self._built()
-
-    @property
-    def _region(self) -> RateRegion:
-        return self._general
 
     def _cores(self) -> dict[str, Core]:
         per_user = "uplink", "downlink", "max_power", "min_rate"
