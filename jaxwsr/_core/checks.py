@@ -11,7 +11,7 @@ import numpy as np
 # A NumPy array on the host, or its tracer inside a kernel or another JAX transformation.
 Numbers: TypeAlias = Any
 
-LINEAR = "pass it on a linear scale, 10 ** (x / 10) for x in dB"
+LINEAR = "pass it on a linear scale, not in dB: 10 ** (x / 10)"
 
 
 def is_traced(*values: object) -> bool:

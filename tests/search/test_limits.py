@@ -55,7 +55,7 @@ def test_time_limit(limit, exact, monkeypatch):
         return submit(*arguments)
 
     monkeypatch.setattr("jaxwsr._search.device.Workers.submit", submit_and_tick)
-    for module in "_solve", "_search.ledger":
+    for module in "_solve", "_search.goal":
         monkeypatch.setattr(f"jaxwsr.{module}.time", SimpleNamespace(monotonic=lambda: now[0]))
     check_stop(solve(NETWORK, time_limit=limit), exact, "time_limit")
 

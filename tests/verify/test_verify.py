@@ -15,6 +15,7 @@ from jaxwsr import _verify
 from jaxwsr._cli import main
 from jaxwsr._objectives import OBJECTIVES
 from jaxwsr.files import load_settings, load_solution, save_solution
+from jaxwsr.models._catalogue import system_of
 from tests.sweeping import sum_rate
 
 RNG = np.random.default_rng(0)
@@ -277,7 +278,7 @@ def test_any_point_of_degenerate_antennas_gets_the_rates_that_the_solver_reports
     np.save("h.npy", channels)
     for kind, width in (jaxwsr.models.Simo, 2), (jaxwsr.models.Miso, 4):
         model, x = kind(channels, 1, 1), RNG.random((5, width)) ** 8
-        fields = model._system(np.ones((5, 2), bool)).describe(np.arange(5), x)
+        fields = system_of(model)(model, np.ones((5, 2))).describe(np.arange(5), x)
         del fields["beamformers"]
         rest = {"bound": np.full(5, np.inf), "status": np.full(5, "box_limit"), "boxes": np.ones(5)}
         solution = jaxwsr.Solution(x=x, value=fields["rates"].sum(1), **fields, **rest)

@@ -49,7 +49,7 @@ def slow_workers(monkeypatch):
         monkeypatch.undo()
 
     monkeypatch.setattr(Workers, "_run", run_late)
-    goal = "jaxwsr._search.ledger.Goal.seconds_left"
+    goal = "jaxwsr._search.goal.Goal.seconds_left"
     monkeypatch.setattr(goal, lambda _: 0.0 if started.is_set() else 0.05)
     return finish
 
