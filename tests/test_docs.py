@@ -17,6 +17,7 @@ def run_command(words, capsys):
     assert code <= is_solve, (words, capsys.readouterr())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch, capsys, own_lists):
     monkeypatch.chdir(tmp_path)

@@ -15,6 +15,8 @@ from jaxwsr._sweep.chunks import FIRST_SIZE
 from jaxwsr.files import load_solution
 from tests.sweeping import FLAGS, GAINS, NOISE, Processes, assert_proven
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 SOLVE = ["solve", "gains.npy", *FLAGS, "--out", "optima.npz"]
 # This objective compiles nothing, which saves each process seconds.

@@ -85,6 +85,7 @@ def test_a_scheduler_that_does_not_answer(capsys, monkeypatch):
     assert f"no Dask scheduler answers at '{address}'" in error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "key", "noise", "flags", "count"),
     [

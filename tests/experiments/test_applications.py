@@ -1,10 +1,13 @@
 import numpy as np
+import pytest
 
 import jaxwsr
 from experiments.benchmarks import networks
 from experiments.papers import time_sharing
 from experiments.papers.weeraddana import __main__ as weeraddana
 from experiments.papers.weeraddana._setting import cgp
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_quick_run_draws_every_figure(tmp_path, capsys):

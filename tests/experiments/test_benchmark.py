@@ -4,6 +4,8 @@ import pytest
 
 from experiments.benchmarks.__main__ import PARTS, main
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("part", PARTS)
 def test_a_quick_run_prints_a_full_table(part, tmp_path, capsys):

@@ -1,4 +1,8 @@
+import pytest
+
 from experiments.papers.mixed_monotonic import PARTS, main
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_quick_run_proves_every_instance(capsys, monkeypatch):

@@ -1,6 +1,10 @@
 import re
 
+import pytest
+
 from experiments.benchmarks import overview
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_picture_shows_a_finished_proof(tmp_path, capsys):

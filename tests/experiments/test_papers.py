@@ -1,5 +1,9 @@
+import pytest
+
 from experiments.papers import mapel
 from experiments.papers.weeraddana import bounds
+
+pytestmark = pytest.mark.slow
 
 
 def quick(module, folder, capsys):

@@ -7,6 +7,8 @@ import pytest
 
 from jaxwsr import heuristics
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def run(monkeypatch, capsys):

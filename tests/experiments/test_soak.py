@@ -30,6 +30,8 @@ from experiments.soak.problems import problem_of
 from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._solve import choice
 
+pytestmark = pytest.mark.slow
+
 CHECKER = "checks", "rival", "scip", "draws", "programs"
 
 

@@ -57,6 +57,7 @@ def test_jit_and_vmap_agree_with_a_plain_call():
     np.testing.assert_allclose(closed_over, expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wmmse", "condensation", "pricing", "max_min_sinr"])
 def test_gradients_match_finite_differences(name):
     options = {} if name == "max_min_sinr" else {"iterations": 3}
@@ -77,6 +78,7 @@ def test_gradients_match_finite_differences(name):
         np.testing.assert_allclose(outcome(x)[1], slopes, rtol=1e-5, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_gradients_stay_finite_in_float32_as_links_die():
     network = Network(GAINS * 1e-20, 1e-24, [1, 1, 0])
     slopes = jax.grad(lambda n: heuristics.wmmse(n, iterations=300).sum())(network)

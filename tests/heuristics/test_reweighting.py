@@ -14,6 +14,7 @@ from tests.experiments.test_papers import quick
 RELAXATIONS = ["diagonal", "total", "link"]
 
 
+@pytest.mark.slow
 def test_tans_experiments_give_the_papers_values(tmp_path, capsys):
     figures, rows = quick(tan, tmp_path, capsys)
     assert figures == {"tan_small", "tan_large"}

@@ -13,6 +13,7 @@ def ratio(policy):
     return jaxwsr.score(network, policy(network), solution).ratio_of_means
 
 
+@pytest.mark.slow
 def test_the_default_policy_nears_the_optimum_on_unseen_channels():
     network, solution = solved.rayleigh(640)
     policy = learn.train(network, solution, steps=200)
@@ -26,6 +27,7 @@ def test_the_default_policy_nears_the_optimum_on_unseen_channels():
     assert score.ratio_of_means == pytest.approx(policy.history["ratio"].max())
 
 
+@pytest.mark.slow
 def test_the_unfolding_learns_without_labels_and_seeds_repeat(capsys):
     network, _ = solved.rayleigh(640)
     first = learn.UnfoldedWmmse(layers=2, candidates=2)

@@ -55,6 +55,7 @@ def test_convex_problems_agree_with_brute_force(model, name):
         assert stopped.boxes.max() <= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "name", "precision"), SEARCHED)
 def test_searches_agree_with_brute_force(model, name, precision):
     batch = Batch(model, name)
@@ -64,6 +65,7 @@ def test_searches_agree_with_brute_force(model, name, precision):
     batch.assert_true(solve(batch.model, batch.objective, max_boxes=3, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "precision"), [(Mmp(reduce=True), "float32"), (Monotonic(), "float64")]
 )
@@ -80,6 +82,7 @@ def test_the_published_bounds_agree_with_the_default(method, precision):
         assert (default.bound >= solution.value).all()
 
 
+@pytest.mark.slow
 def test_dinkelbach_has_a_true_bound_at_every_stop():
     batch = Batch("network", "GlobalEfficiency")
     options = {"method": "dinkelbach", "precision": "float32"}

@@ -99,6 +99,7 @@ print(len(used))
 """
 
 
+@pytest.mark.slow
 def test_every_device_is_used_and_the_users_settings_stay():
     done = subprocess.run([sys.executable, "-c", SEVERAL_DEVICES], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("3\n", "")

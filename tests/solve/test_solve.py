@@ -111,6 +111,7 @@ def test_second_experiment_of_tan_et_al():
     np.testing.assert_allclose(solution.sinr, 8.3334, atol=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("links", range(2, 21))
 def test_published_rayleigh_optima(links, reference):
     published = np.load(reference / "rayleigh.npz")

@@ -141,6 +141,7 @@ def unaided(printed):
     return int(re.search(r"within the tolerance of (\d+) of", printed)[1])
 
 
+@pytest.mark.slow
 def test_the_search_reaches_the_optima_of_a_researchers_file(run, reference):
     line = f"{reference / 'd2d_10_links.mat'} --key g --noise 5e-12 --max-power 1 --select 0:100"
     run(f"solve {line} --out a.npz")

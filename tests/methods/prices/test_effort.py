@@ -6,6 +6,8 @@ import pytest
 import jaxwsr
 from tests import oracle
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("kind", oracle.KINDS)
 def test_no_instance_stalls(kind):

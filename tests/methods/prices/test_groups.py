@@ -30,6 +30,7 @@ def islands(rng, kind, leak=0.0):
     return parts, oracle.Instance(**fields | {"gains": fields["gains"][order] + leak})
 
 
+@pytest.mark.slow
 def test_islands_are_proven_at_the_cost_of_their_sum():
     parts, whole = islands(np.random.default_rng(0), "both")
     solution = jaxwsr.solve(*whole.problem(), max_boxes=100_000)
@@ -40,6 +41,7 @@ def test_islands_are_proven_at_the_cost_of_their_sum():
     assert solution.bound >= best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [0, 5, 3000])
 def test_an_early_stop_keeps_the_box_limit_and_a_true_bound(limit):
     _, whole = islands(np.random.default_rng(0), "both", leak=1e-4)

@@ -34,6 +34,7 @@ def check(instances, found, default):
         assert instance.value(power) == pytest.approx(value, rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "precision"), SETTINGS)
 @pytest.mark.parametrize("method", METHODS)
 def test_methods_agree_with_the_default(method, kind, precision):

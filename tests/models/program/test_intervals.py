@@ -148,6 +148,7 @@ def assert_inside(found, row, exact, *arguments):
     assert mpf(found.low[row]) <= exact <= mpf(found.high[row]), (arguments, exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_a_function_holds_over_its_whole_range(name, arithmetic):
     rng, function = np.random.default_rng(0), FUNCTIONS[name]
@@ -175,6 +176,7 @@ def test_a_function_holds_over_its_whole_range(name, arithmetic):
     assert np.median(widths) < (1e4 * eps if arithmetic == "float64" else 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PAIRS)
 def test_an_operation_on_two_numbers_holds_over_their_whole_range(name, arithmetic):
     rng = np.random.default_rng(0)
@@ -196,6 +198,7 @@ def test_an_operation_on_two_numbers_holds_over_their_whole_range(name, arithmet
     assert np.median((found.high - found.low)[::2][ordinary[::2]]) < 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GROUPS)
 def test_an_operation_on_many_numbers_holds_over_their_whole_range(name, arithmetic):
     rng = np.random.default_rng(0)
@@ -230,6 +233,7 @@ def discrete_pair(name):
     return lambda x: DISCRETE[name](jnp, x), lambda x: DISCRETE[name](np, x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
 @pytest.mark.parametrize("name", [*DISCRETE, *SPELLED])
 def test_a_discrete_operation_holds_every_point_of_a_wide_interval(name, dtype):

@@ -50,6 +50,7 @@ def test_two_links_agree_with_a_grid(efficient):
         assert_decodable(each, solution, index)
 
 
+@pytest.mark.slow
 def test_three_links_with_minimum_rates_and_a_total_power_agree_with_a_grid():
     gains, weights, least = 20 * jaxwsr.channels.rayleigh(2, 3, seed=1), [1, 1.3, 0.8], 0.6
     model = JointDecoding(gains, 1, 1, total_power=2, min_rate=[[[least]], [[3.5]]])
@@ -189,6 +190,7 @@ def test_bad_gains_are_refused(model, gains, message):
         model(gains, 1, 1)
 
 
+@pytest.mark.slow
 def test_a_quick_run_of_the_experiment(tmp_path, capsys):
     interference_channel.main(["--quick", "--out", str(tmp_path)])
     printed = capsys.readouterr().out

@@ -22,6 +22,7 @@ def channels(count, seed=0):
     return (real + 1j * imaginary) / np.sqrt(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("efficient", [False, True])
 @pytest.mark.parametrize("decoding", DECODERS)
 def test_agrees_with_a_grid(decoding, efficient):
@@ -48,6 +49,7 @@ def test_agrees_with_a_grid(decoding, efficient):
         assert found.value[n] - 0.02 <= grid.maximum(value, limit[n], 6) <= found.bound[n]
 
 
+@pytest.mark.slow
 def test_rate_splitting_agrees_with_a_grid():
     uplink, downlink = channels(2, seed=1)
     limit = np.array([10, 300])
@@ -68,6 +70,7 @@ def test_rate_splitting_agrees_with_a_grid():
         assert found.value[n] - 0.1 <= grid.maximum(value, np.ones(6), 3) <= found.bound[n]
 
 
+@pytest.mark.slow
 def test_each_decoding_contains_the_simpler_ones():
     uplink, downlink = channels(40)
     limit = np.array([1, 30, 1000])[:, None, None]
@@ -121,6 +124,7 @@ def test_bad_input_is_named(change, message):
         Relay(**given | change)
 
 
+@pytest.mark.slow
 def test_a_quick_run_draws_the_figure(tmp_path, capsys):
     experiment.main(["--quick", "--out", str(tmp_path)])
     assert (tmp_path / "relay.png").exists()
