@@ -83,6 +83,7 @@ def time_share(
         **options: Further arguments for each inner `solve`, such as ``max_boxes``.
 
     Example:
+        >>> from jaxwsr import MinRate
         >>> network = Network([[3.0, 9.0], [9.0, 15.0]], noise=1.0, max_power=1.0)
         >>> schedule = time_share(network, MinRate())
         >>> print(schedule.shares.round(3), schedule.power.tolist(), schedule.rates.round(3))
