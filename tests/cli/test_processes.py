@@ -56,6 +56,7 @@ def test_a_killed_run_goes_on(name, processes, capsys):
     assert not os.path.exists("optima.npz.partial")
 
 
+@pytest.mark.slow
 def test_local_workers(processes):
     pytest.importorskip("distributed")
     run = processes.start("jaxwsr", *SOLVE, "--workers", "2", "--quiet")
@@ -64,6 +65,7 @@ def test_local_workers(processes):
     assert_proven(load_solution("optima.npz"))
 
 
+@pytest.mark.slow
 def test_a_worker_dies_in_mid_run(processes):
     distributed = pytest.importorskip("distributed")
     processes.start("dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", "at.json")

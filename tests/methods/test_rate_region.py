@@ -46,6 +46,7 @@ def random_boxes(rng, top, dtype):
     return (low * top).astype(dtype), (np.minimum(low + width, 1) * top).astype(dtype)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "precision"),
     [*itertools.product(["sum", "efficiency"], ["float32", "float64"]), ("minimum", "float32")],

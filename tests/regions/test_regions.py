@@ -28,6 +28,7 @@ def test_the_direct_region_lies_between_its_stairs():
         assert under(region.inner[n], region.outer[n], region.outer[n].max() / 60)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listens_to", [None, (0, 1, 0, 1)])
 def test_convex_regions_have_the_support_of_the_grid(listens_to):
     network = Network(

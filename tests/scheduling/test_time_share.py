@@ -40,6 +40,7 @@ def best_on_a_grid(gains, kind, least, average):
     return -result.fun if result.success else -np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", VALUES)
 @pytest.mark.parametrize("least", [(0, 0), (2, 0.5)])
 @pytest.mark.parametrize("average", [None, (1, 0.5)])

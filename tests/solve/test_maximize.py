@@ -23,6 +23,7 @@ def outside_a_circle(x, y, given):
     return given["radius"] ** 2 - y @ y
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "precision"), [("auto", None), (Mmp(oldest_first=True, reduce=True), "float32")]
 )

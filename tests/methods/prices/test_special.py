@@ -24,6 +24,7 @@ def drawn(kind, count):
     return [oracle.draw(rng, kind) for _ in range(count)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["rivals", "multicast", "all", "all_priced"])
 def test_optima_agree_with_brute_force(kind, monkeypatch):
     instances = drawn(kind, 20)

@@ -66,6 +66,7 @@ def test_the_papers_other_bounds_agree_with_the_default(pair):
     assert (found.value <= default.bound).all()
 
 
+@pytest.mark.slow
 def test_spectral_proves_brute_force_optima_tightly():
     instances, problem, _ = solved("both")
     found = solve(*problem, method="spectral", atol=1e-7, max_boxes=10**5)
