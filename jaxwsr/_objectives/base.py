@@ -130,7 +130,7 @@ class Minimum(Objective):
 
     def _check(self, live: Mask) -> None:
         empty = ~np.broadcast_to(self._weights, live.shape).any(-1, keepdims=True)
-        remedy = "a minimum needs a positive weight, and that instance has all 0"
+        remedy = "a minimum needs a weight, and that instance has all 0: make one positive"
         checks.refuse("weights", self._weights, empty & np.ones_like(live), remedy)
 
 
