@@ -15,9 +15,10 @@ from jaxwsr._sweep.chunks import FIRST_SIZE
 from jaxwsr.files import load_solution
 from tests.sweeping import FLAGS, GAINS, NOISE, Processes, assert_proven
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals"),
+]
 SOLVE = ["solve", "gains.npy", *FLAGS, "--out", "optima.npz"]
 # This objective compiles nothing, which saves each process seconds.
 QUICK = [*SOLVE, "--objective", "min-rate"]
@@ -56,7 +57,6 @@ def test_a_killed_run_goes_on(name, processes, capsys):
     assert not os.path.exists("optima.npz.partial")
 
 
-@pytest.mark.slow
 def test_local_workers(processes):
     pytest.importorskip("distributed")
     run = processes.start("jaxwsr", *SOLVE, "--workers", "2", "--quiet")
@@ -65,7 +65,6 @@ def test_local_workers(processes):
     assert_proven(load_solution("optima.npz"))
 
 
-@pytest.mark.slow
 def test_a_worker_dies_in_mid_run(processes):
     distributed = pytest.importorskip("distributed")
     processes.start("dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", "at.json")
