@@ -66,7 +66,7 @@ class Search(Generic[Data]):
         """Search until these instances are proven or a limit stops them."""
         kernels, ledger, workers = self._kernels, self._ledger, self._workers
         self._queue = instances
-        ledger.cause[instances] = PRECISION
+        ledger.stop(instances, PRECISION)
         try:
             self._check_time()
             self._table = Table.filled(kernels.load(instances[:1], workers.dtype), len(self._open))
@@ -87,7 +87,7 @@ class Search(Generic[Data]):
             for boxes, _ in self._flying:
                 self._give_up(boxes.slot, boxes.bound, TIME)
             self._retire(self._instance >= 0)
-            ledger.cause[self._queue] = TIME
+            ledger.stop(self._queue, TIME)
 
     def _compile_ahead(self) -> None:
         """Send an empty tile, so that the bounds compile while the local search does."""

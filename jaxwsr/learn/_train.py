@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
 
-from jaxwsr._core import checks as _checks
+from jaxwsr._core import checks
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
@@ -73,7 +73,7 @@ def train(
         progress: Whether to draw a progress bar. By default, on a terminal or in a notebook.
     """
     shape, examples = _dataset(network, solution, objective)
-    seed = int(_checks.option("seed", seed, whole=True))
+    seed = int(checks.option("seed", seed, whole=True))
     policy = GraphNetwork(seed=seed) if policy is None else policy
     loss = _checked_loss(loss, labelled=solution is not None)
     if not isinstance(policy, Policy):
@@ -82,20 +82,20 @@ def train(
         )
     rng = np.random.default_rng(seed)
     held_out, training = _split(rng.permutation(math.prod(shape)), validation)
-    batch_size = min(int(_checks.option("batch_size", batch_size, 1, whole=True)), len(training))
+    batch_size = min(int(checks.option("batch_size", batch_size, 1, whole=True)), len(training))
     if steps is None:
         steps = min(max(_PASSES * len(training) // batch_size, _FEWEST_STEPS), _MOST_STEPS)
-    steps = int(_checks.option("steps", steps, 1, whole=True))
+    steps = int(checks.option("steps", steps, 1, whole=True))
     optimizer = _checked_optimizer(optimizer, steps)
     state = optimizer.init(policy)
 
     batches = _batches(training, batch_size, rng)
     unseen = examples(held_out)
-    checks = np.unique(np.linspace(0, steps, _CHECKS + 1).astype(int))
+    stops = np.unique(np.linspace(0, steps, _CHECKS + 1).astype(int))
     records = [{"step": 0, "loss": np.nan, **_validate(policy, unseen)}]
     best = policy
     with _progress_bar(steps, progress) as bar:
-        for step, count in zip(checks[1:], np.diff(checks), strict=True):
+        for step, count in zip(stops[1:], np.diff(stops), strict=True):
             losses = []
             for _ in range(count):
                 batch = examples(next(batches))
@@ -117,7 +117,7 @@ def _dataset(
     network: Network, solution: Solution | None, objective: SumRate
 ) -> tuple[tuple[int, ...], Callable[[_Indices], _Examples]]:
     """Check the data, and return its shape and a function that takes instances by flat index."""
-    if _checks.is_traced(network, objective):
+    if checks.is_traced(network, objective):
         raise TypeError("train runs a loop on the host; call it outside jit, vmap and grad")
     weights = audit.weights_of(network, objective)
     _instance.require_plain(network, "a policy")
@@ -161,7 +161,7 @@ def _sum_rate_loss(network: Network, power: Array, _: None, objective: SumRate) 
 
 
 def _split(order: _Indices, validation: float) -> tuple[_Indices, _Indices]:
-    share = _checks.option("validation", validation)
+    share = checks.option("validation", validation)
     if share >= 1:
         raise ValueError(f"validation is {validation}; it is a share, and must be below 1")
     count = min(math.ceil(share * len(order)), len(order) - 1)

@@ -111,10 +111,8 @@ class PoweredModel(Model):
         sinr_gap: ArrayLike,
     ) -> None:
         """Check and store the arguments that such models share, once the channels are stored."""
-        limits, check = (
-            PowerLimits.checked(self.links, max_power, total_power, budget),
-            checks.nonnegative,
-        )
+        limits = PowerLimits.checked(self.links, max_power, total_power, budget)
+        check = checks.nonnegative
         vars(self).update(
             noise=check("noise", noise, f"{LINEAR}; for none, use a tiny value", zero=False),
             max_power=limits.max_power,

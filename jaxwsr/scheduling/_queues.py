@@ -10,9 +10,9 @@ from jaxwsr._core import checks
 from jaxwsr._core.arrays import Floats, Indices
 from jaxwsr._objectives import SumRate
 from jaxwsr._solve import solve
-from jaxwsr.models._network import nodes as _nodes
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network, require_network
+from jaxwsr.models._network.nodes import pairs
 
 _Heuristic: TypeAlias = Callable[[Network, Floats], ArrayLike]
 # A heuristic that works in float32 may exceed a limit by this factor.
@@ -78,7 +78,7 @@ def max_weight(
         >>> slot.weights, slot.rates
         (array([1., 4.]), array([0., 2.]))
     """
-    ends = _nodes.pairs("links", links)
+    ends = pairs("links", links)
     queues = _checked_queues(queues, ends.max() + 1)
     _check_network(network, ends, queues.shape[:-2])
     if heuristic is not None and options:
@@ -127,8 +127,8 @@ def backpressure(
         **options: As in `max_weight`; they apply to each slot.
     """
     slots = int(checks.option("slots", slots, 1, whole=True))
-    ends = _nodes.pairs("links", links)
-    routes = _nodes.pairs("flows", flows, ends.max() + 1, batched=True)
+    ends = pairs("links", links)
+    routes = pairs("flows", flows, ends.max() + 1, batched=True)
     count = routes.shape[-2]
     queues = _checked_queues(
         np.zeros((ends.max() + 1, count)) if queues is None else queues, ends.max() + 1, count

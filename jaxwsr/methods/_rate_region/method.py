@@ -111,18 +111,18 @@ def cut(box: Relaxed, reduced: Array, slack: Array) -> tuple[Array, Array]:
 class RegionKernels(Kernels[ProblemData]):
     """It has no local search: each box's own optimum comes so near that one does not pay."""
 
+    examine: ExamineRegion
+
     def __init__(self, problem: ModelProblem[RegionSystem]) -> None:
         self._problem, self._structure = problem, problem.system.structure
         self.width = 2 * self._structure.powers + 2
-        self.examine = self.region = ExamineRegion(
-            self._structure, isinstance(problem.objective, MinRate)
-        )
+        self.examine = ExamineRegion(self._structure, isinstance(problem.objective, MinRate))
 
     def load(self, index: Indices, dtype: Dtype) -> ProblemData:
         """Give free power the cost 0, so that a sum rate and an efficiency share their code."""
         data = self._problem.load(index, dtype)
         weight, cost = data.terms
-        if not self.region.fair:  # Raising a weight can only raise the bound, unlike underflow.
+        if not self.examine.fair:  # Raising a weight can only raise the bound, unlike underflow.
             weight = np.maximum(weight, tiny(weight))
         return data._replace(terms=Terms(weight, np.zeros_like(weight) if cost is None else cost))
 

@@ -58,7 +58,7 @@ class Sit(BranchAndBound[_Posed]):
         if isinstance(problem, ProgramProblem):
             return SitKernels(MixedKernels(problem), ProgramJudge(problem.program), self.epsilon)
         base = RegionKernels(problem)
-        return SitKernels(base, RegionJudge(base.region), self.epsilon)
+        return SitKernels(base, RegionJudge(base.examine), self.epsilon)
 
     def _prove(self, problem: _Posed, ledger: Ledger, run: Run) -> None:
         tightened = TightenedLedger(ledger)

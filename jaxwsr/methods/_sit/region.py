@@ -23,7 +23,7 @@ from jaxwsr.models._regions.system import ScaledRegion
 
 @dataclasses.dataclass(frozen=True)
 class RegionJudge:
-    """ExamineRegion a box as the default does, and bound it again under the tightened constraints.
+    """Examine a box as the default does, and bound it again under the tightened constraints.
 
     Both bounds are for the same box, so it is only ever ε that sets a box aside.
     """
