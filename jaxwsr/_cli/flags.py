@@ -8,7 +8,7 @@ from jaxwsr._cli.model_file import MODELS
 from jaxwsr._cli.quantities import PLAIN, POWER, RATIO, Units
 from jaxwsr._cli.spelling import flag
 from jaxwsr._objectives import OBJECTIVES
-from jaxwsr.files._channel_file import CHOICES, Reading
+from jaxwsr.files._stored_channels import CHOICES, Reading
 
 # The file's name and each flag that was given, as JSON values. A result file records them.
 Flags: TypeAlias = dict[str, Any]

@@ -15,7 +15,8 @@ from jaxwsr._cli.spelling import flag
 from jaxwsr._cli.values import Source
 from jaxwsr._objectives import OBJECTIVES
 from jaxwsr._sweep.batch import Batch
-from jaxwsr.files._channel_file import ChannelFile, Reading
+from jaxwsr.files._channel_file import ChannelFile
+from jaxwsr.files._stored_channels import Reading
 from jaxwsr.files._variable import Array
 from jaxwsr.models._network.network import Network
 

@@ -1,8 +1,8 @@
-"""Read channels from NumPy, MATLAB, HDF5 and CSV files, and save and load solutions."""
+"""Read channels from NumPy, MATLAB, HDF5, Excel and text files, and save and load solutions."""
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from jaxwsr._core import checks
 from jaxwsr._core.solution import Solution
 from jaxwsr.files import _results
-from jaxwsr.files._channel_file import ChannelFile, Reading
+from jaxwsr.files._channel_file import ChannelFile
+from jaxwsr.files._stored_channels import Reading
 from jaxwsr.files._variable import FileError
 
 __all__ = ["load_gains", "load_settings", "load_solution", "save_solution"]
@@ -24,7 +25,9 @@ def load_gains(
     path: _Path,
     *,
     key: str | None = None,
+    columns: str | Sequence[str] | None = None,
     values: Literal["power", "amplitude", "db"] | None = None,
+    complex_axis: int | None = None,
     transposed: bool = False,
     batch_axis: Literal["first", "last"] | None = None,
     flattened: Literal["rows", "columns"] | None = None,
@@ -34,14 +37,19 @@ def load_gains(
 ) -> NDArray[np.float64]:
     """Return the channels in a file as power gains ``[..., rx, tx]``, for `jaxwsr.Network`.
 
-    One line on standard error says how the file was read. Where its shapes or variables allow
-    several readings, a ``ValueError`` names the argument that decides. Nothing is unpickled.
+    Headings, labels and index columns count for more than the shape. One line on standard error
+    says how the file was read. Where it allows several readings, a ``ValueError`` or a warning
+    names the argument that decides. Nothing is unpickled.
 
     Args:
-        path: A ``.npy``, ``.npz``, ``.mat``, HDF5 or CSV file.
+        path: A ``.npy``, ``.npz``, ``.mat``, ``.xlsx``, HDF5, JSON, CSV or other text file; or a
+            folder or a pattern of such files, which are taken in natural order.
         key: The array's name. By default, the only one that is shaped like channels.
+        columns: The columns of a table that hold the gains: names, numbers counted from 1,
+            patterns and ranges, as in ``"g*"``, ``"g11:g44"`` or ``"2:5,7"``.
         values: What the numbers are. By default, complex numbers are amplitudes and real ones are
-            power gains.
+            power gains, unless a heading says otherwise.
+        complex_axis: The axis of length 2 that holds real and imaginary parts, such as -1.
         transposed: Whether the file's matrices are ``[tx, rx]``.
         batch_axis: Which end of the array runs over the channels.
         flattened: Whether flattened matrices run row by row, or column by column.
@@ -51,7 +59,9 @@ def load_gains(
     """
     reading = Reading(
         key=key,
+        columns=columns,
         values=values,
+        complex_axis=complex_axis,
         transposed=transposed,
         batch_axis=batch_axis,
         flattened=flattened,

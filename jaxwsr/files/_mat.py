@@ -2,7 +2,6 @@
 
 import functools
 import warnings
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +9,21 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from jaxwsr.files._variable import Array, Region, Variable, check_size, is_numeric
+from jaxwsr.files._nested import gathered, held, within
+from jaxwsr.files._sparse import sparse_variable
+from jaxwsr.files._variable import Region, Variable, check_size, is_numeric
 
 _NUMERIC = ("double", "single", "int", "uint", "logical", "sparse")
 
 
 def mat_variables(path: Path) -> list[Variable]:
     @functools.cache
-    def load(name: str) -> Any:
-        value = _load(path, [name])[name]
-        return value.toarray() if scipy.sparse.issparse(value) else value
+    def load(name: str) -> Variable:
+        (variable,) = _within(path, name, _load(path, [name])[name])
+        return variable
 
     def fetch(name: str, region: Region) -> Any:
-        return load(name)[region]
+        return load(name).fetch(region)
 
     try:
         with path.open("rb") as stream:
@@ -33,10 +34,10 @@ def mat_variables(path: Path) -> list[Variable]:
     for name, shape, kind in listed:
         if kind in ("struct", "cell"):
             check_size(path, shape)
-            found += _within(path, name, load(name))
+            found += _within(path, name, _load(path, [name])[name])
         elif kind.startswith(_NUMERIC) and not name.startswith("__"):
             read = functools.partial(fetch, name)
-            found.append(Variable(path, name, shape, read, row_major=False))
+            found.append(Variable(path, name, shape, read, flattening=None))
     return found
 
 
@@ -48,24 +49,16 @@ def _load(path: Path, names: list[str] | None) -> dict[str, Any]:
 
 
 def _within(path: Path, name: str, value: Any) -> list[Variable]:
-    return [
-        Variable(path, inner, array.shape, array.__getitem__, row_major=False)
-        for inner, array in _arrays(name, value)
-    ]
-
-
-def _arrays(name: str, value: Any) -> Iterator[tuple[str, Array]]:
-    """Find the arrays in a struct, and stack a list of cells that hold arrays of one size."""
+    """Find the arrays in a value, through all its structs and cells."""
+    if scipy.sparse.issparse(value):
+        return [sparse_variable(path, name, value.shape, lambda: value, flattening=None)]
     if type(value) is not np.ndarray or value.size == 0:  # Objects have subclasses.
-        return
+        return []
     if value.dtype.names:
+        found = []
         for field in value.dtype.names:
-            content = value[field].item() if value.size == 1 else value[field]
-            yield from _arrays(f"{name}.{field}", content)
-    elif is_numeric(value.dtype):
-        yield name, value
-    elif value.dtype.hasobject and value.size == max(value.shape):
-        cells = list(value.flat)
-        numeric = all(isinstance(cell, np.ndarray) and is_numeric(cell.dtype) for cell in cells)
-        if numeric and len({cell.shape for cell in cells}) == 1:
-            yield name, np.stack(cells)
+            found += _within(path, field, value[field].item() if value.size == 1 else value[field])
+        return within(name, found)
+    if value.dtype.hasobject:
+        return gathered(name, value.shape, [_within(path, "", cell) for cell in value.flat])
+    return [held(path, name, value, flattening=None)] if is_numeric(value.dtype) else []

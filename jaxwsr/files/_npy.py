@@ -9,16 +9,19 @@ from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 
+from jaxwsr.files._nested import record_variables
+from jaxwsr.files._sparse import sparse_variable
 from jaxwsr.files._variable import (
     PICKLE,
     Array,
+    Columns,
     FileError,
     Region,
     Variable,
     check_size,
-    is_numeric,
 )
 
+_SPARSE_INDICES = {"indptr", "row", "coords", "offsets"}
 _ZIP_ENTRY = struct.Struct("<26xHH")  # It ends with the lengths of the two fields that follow.
 
 
@@ -29,32 +32,42 @@ class _Header(NamedTuple):
     length: int
 
 
-def npy_variables(path: Path) -> list[Variable]:
+def npy_variables(path: Path, columns: Columns) -> list[Variable]:
     with path.open("rb") as stream:
         header = _header(path, stream, path.stat().st_size)
     if header.dtype.hasobject:
         raise FileError(path, PICKLE)
     fetch = functools.partial(_mapped, path, header, 0)
-    return [Variable(path, "", header.shape, fetch)] if is_numeric(header.dtype) else []
+    return record_variables(Variable(path, "", header.shape, fetch), header.dtype, columns)
 
 
-def npz_variables(path: Path) -> list[Variable]:
+def npz_variables(path: Path, columns: Columns) -> list[Variable]:
     found, pickled = [], False
     with zipfile.ZipFile(path) as archive:
-        if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-            raise FileError(path, "is a workbook or a document; save the sheet as CSV")
+        is_sparse = {"format.npy", "shape.npy", "data.npy"} <= set(archive.namelist())
         for entry in archive.infolist():
             pickled |= entry.filename.endswith(".pkl")
             if entry.filename.endswith(".npy"):
                 with archive.open(entry) as stream:
                     header = _header(path, stream, entry.file_size)
                 pickled |= header.dtype.hasobject
-                if is_numeric(header.dtype):
+                if not header.dtype.hasobject:
                     member = _Member(path, entry, header)
-                    found.append(Variable(path, entry.filename[:-4], header.shape, member.fetch))
+                    whole = Variable(path, entry.filename[:-4], header.shape, member.fetch)
+                    found += record_variables(whole, header.dtype, columns)
     if pickled and not any(len(variable.shape) > 1 for variable in found):
         raise FileError(path, PICKLE)
+    named = {variable.name: variable for variable in found}
+    if is_sparse and named.keys() & _SPARSE_INDICES:
+        shape = tuple(map(int, named["shape"].read()))
+        return [sparse_variable(path, "", shape, functools.partial(_load_sparse, path))]
     return found
+
+
+def _load_sparse(path: Path) -> Any:
+    import scipy.sparse
+
+    return scipy.sparse.load_npz(path)  # It allows no pickles.
 
 
 class _Member:

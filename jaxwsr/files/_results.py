@@ -163,9 +163,9 @@ def _write_h5(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]
 
 
 def _read_h5(path: Path) -> dict[str, Any]:
-    import h5py
+    from jaxwsr.files._hdf5_file import Hdf5File
 
-    with h5py.File(path, "r") as file:
+    with Hdf5File(path).opened() as file:
         if "jaxwsr_version" not in file.attrs:
             return {}
         names = (name for name in (*FIELDS, *_DERIVED) if name in file)
@@ -179,4 +179,4 @@ _WRITERS = {
     ".hdf5": _write_h5,
     ".csv": _result_table.write,
 }
-_READERS = {"npz": _read_npz, "mat": _read_mat, "h5": _read_h5, "csv": _result_table.read}
+_READERS = {"npz": _read_npz, "mat": _read_mat, "h5": _read_h5, "text": _result_table.read}

@@ -1,93 +1,179 @@
-"""Find the block of numbers in a CSV file, among its titles, headers, labels and empty rows."""
+"""Find the columns of a table, among its titles, comments, empty rows and footnotes."""
 
 import array
 import itertools
+import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from jaxwsr.files import _labels, _text
+from jaxwsr.files._headings import Heading, heading
 from jaxwsr.files._text import Row, number
-from jaxwsr.files._variable import Array, FileError, Variable
+from jaxwsr.files._variable import Array, FileError, listing
 
 # Cells that stand for a number that is missing, and so are neither labels nor titles.
 _MISSING = re.compile(r"n/?a|null|none|[-?]|#[A-Z/0]+[!?]|#N/A|#{3,20}", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average", re.IGNORECASE)
 
 
-def read_table(path: Path) -> Variable:
-    """Read the numbers as a matrix. A row that may be data is never dropped in silence."""
-    rows = _text.rows(path)
+class Column(NamedTuple):
+    """A column of numbers or of text.
+
+    Attributes:
+        place: Counted from 1.
+        fault: The first line that lacks its number, and a message for whoever needs this column.
+    """
+
+    place: int
+    name: str
+    values: Array
+    fault: tuple[int, str] | None = None
+
+    @property
+    def heading(self) -> Heading:
+        return heading(self.name)
+
+    @property
+    def is_text(self) -> bool:
+        return self.values.dtype.kind == "U"
+
+    def __str__(self) -> str:
+        return repr(self.name) if self.name else f"column {self.place}"
+
+
+class Table(NamedTuple):
+    """Columns of one length.
+
+    Attributes:
+        breaks: The rows before which a line is empty or text.
+        remark: Which lines were passed over.
+    """
+
+    path: Path
+    columns: list[Column]
+    breaks: frozenset[int] = frozenset()
+    remark: str = ""
+
+
+def read_table(path: Path, rows: Iterator[Row]) -> Table | None:
+    """Return the table, if there are numbers. A row that may be data is never dropped in silence."""
     sample, cells = [], 0
     for row in rows:
         sample.append(row)
         cells += len(row[1])
         if len(sample) >= 200 or (cells > 10**5 and len(sample) >= 8):
             break
-    table = _Table(path, _number_columns(path, sample))
+    block = _number_columns(sample)
+    if not block:
+        return None
+    collector = _Collector(path, block)
     for line, row_cells in itertools.chain(sample, rows):
-        table.add(line, row_cells)
-    return table.variable()
+        collector.add(line, row_cells)
+    return collector.table()
 
 
-class _Table:
-    """Collects the rows of numbers that stand in a range of columns."""
+def is_count(values: Array | list[float | complex]) -> bool:
+    """Tell whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
-    def __init__(self, path: Path, columns: range) -> None:
-        self._path, self._first, self._width = path, columns.start, len(columns)
+
+def is_whole(numbers: Array) -> bool:
+    return bool((numbers == np.round(numbers.real)).all())
+
+
+def is_small_matrix(height: int, width: int) -> bool:
+    """In a matrix that someone typed, 1, 2, 3 may well be gains."""
+    return height == width <= 4
+
+
+class _Collector:
+    """Takes rows, whose numbers stand in the ``block`` of columns. Other columns are kept as text."""
+
+    def __init__(self, path: Path, block: list[int]) -> None:
+        self._path, self._block, self._width = path, block, len(block)
+        self._first, self._end = block[0], block[-1] + 1
+        self._between = sorted(set(range(self._first, self._end)) - set(block))
         self._real, self._imag = array.array("d"), array.array("d")
-        self._height = self._first_line = self._skipped = 0
-        self._header: list[str] = []
-        self._row_labels: list[str] = []
+        self._texts: dict[int, dict[int, str]] = {}
+        self._lines = array.array("q")
+        self._faults: dict[int, tuple[int, str]] = {}
+        self._skipped: list[Row] = []
+        self._header: Row = 0, []
+        self._names: list[str] = []
         self._breaks: set[int] = set()
         self._decimal_marks: dict[str, int] = {}
 
     def add(self, line: int, cells: list[str]) -> None:
-        end = self._first + self._width
-        before, inside, after = cells[: self._first], cells[self._first : end], cells[end:]
-        if any(_SUMMARY.fullmatch(cell.strip()) for cell in before) and any(map(_is_data, inside)):
+        inside = self._inside(cells)
+        is_summary = any(_SUMMARY.fullmatch(cell.strip()) for cell in cells[: self._first])
+        if is_summary and any(map(_is_data, inside)):
             self._fail(line, "is a sum or a mean, not data; delete it")
         values = None if _is_comment(cells) else self._numbers(line, inside)
-        if values is None:
-            self._skip(line, cells, inside)
+        if values is None and self._is_text(cells, inside):
+            if any(map(str.strip, cells)):
+                self._skipped.append((line, cells))
+            self._breaks.add(len(self._lines))
             return
-        if any(number(cell) is not None for cell in after):
-            self._fail(line, f"has more than the {self._width} numbers of the other rows")
-        if self._height <= self._width:
-            self._row_labels.append(" ".join(before))
-        self._first_line = self._first_line or line
-        self._height += 1
+        if not self._lines:
+            self._choose_header(len(cells))
+        if values is None:
+            values = self._mended(line, inside)
+        for place in *range(self._first), *self._between, *range(self._end, len(cells)):
+            if text := cells[place].strip():
+                if place >= self._end and not self._name(place) and number(text) is not None:
+                    self._fail(line, f"has more than the {self._width} numbers of the other rows")
+                self._texts.setdefault(place, {})[len(self._lines)] = text
+        self._lines.append(line)
         self._real.extend(values)
 
-    def variable(self) -> Variable:
+    def table(self) -> Table:
         numbers: Array = np.frombuffer(self._real)
         if self._imag:
             numbers = numbers + 1j * np.pad(self._imag, (0, len(self._real) - len(self._imag)))
-        numbers = numbers.reshape(self._height, self._width)
-        top = self._has_counting_row(numbers)
-        left = self._has_counting_column(numbers[top:], bool(self._header) or top)
-        numbers = numbers[top:, left:]
-        height, width = numbers.shape
+        numbers = numbers.reshape(-1, self._width)
+        top = int(self._has_counting_row(numbers))
+        if top:
+            self._names = [self._texts.get(place, {}).get(0, "") for place in range(self._end)]
+            for place, value in zip(self._block, numbers[0].real, strict=True):
+                self._names[place] = f"{value:.0f}"
+        columns = [
+            Column(place + 1, self._name(place), values, self._faults.get(place))
+            for place, values in zip(self._block, numbers[top:].T, strict=True)
+        ]
+        families = {column.heading.family for column in columns if column.heading.indices}
+        columns += [self._other_column(place, top, families) for place in self._texts]
+        breaks = {at - top for at in self._breaks} & set(range(1, len(numbers) - top))
+        lines = [line for line, cells in self._skipped if cells != self._header[1]]
+        remark = f"line{'s' * (len(lines) > 1)} {listing(lines)}" if lines else ""
+        return Table(self._path, sorted(columns, key=lambda c: c.place), frozenset(breaks), remark)
 
-        order = _labels.order(self._header[left:])
-        rows_shuffled = height == width and _labels.order(self._row_labels[top:]) == "shuffled"
-        if order == "shuffled" or rows_shuffled:
-            raise FileError(self._path, "its labels put the links out of order; sort the table")
-        left_out = {"line": self._skipped + top, "label column": self._first + left}
-        remark = " and ".join(f"{n} {what}{'s' * (n > 1)}" for what, n in left_out.items() if n)
-        breaks = {at - top for at in self._breaks} - {0, -top, height}
-        return Variable(
-            self._path,
-            "",
-            numbers.shape,
-            numbers.__getitem__,
-            row_major=order == "plain",
-            in_blocks=height > width and breaks == set(range(width, height, width)),
-            remark=remark and f"without {remark}",
-        )
+    def _other_column(self, place: int, top: int, families: set[str]) -> Column:
+        """Return labels, or else numbers of which many are missing."""
+        cells = [self._texts[place].get(row, "") for row in range(top, len(self._lines))]
+        name = self._name(place)
+        if place < self._first or (name and place < self._end):
+            is_labels = heading(name).family not in families
+        else:
+            is_labels = place >= self._end and all(number(cell) is None for cell in cells)
+        if is_labels:
+            return Column(place + 1, name, np.array(cells, str))
+        values = [
+            self._number(line, place, cell)
+            for line, cell in zip(self._lines[top:], cells, strict=True)
+        ]
+        return Column(place + 1, name, np.array(values), self._faults.get(place))
+
+    def _inside(self, cells: list[str]) -> list[str]:
+        if self._between:
+            return [cells[place] for place in self._block if place < len(cells)]
+        return cells[self._first : self._end]
+
+    def _name(self, place: int) -> str:
+        return self._names[place] if place < len(self._names) else ""
 
     def _numbers(self, line: int, cells: list[str]) -> list[float] | None:
         """Return the real parts, and keep any imaginary ones; None unless all are numbers."""
@@ -117,67 +203,108 @@ class _Table:
             )
         return values
 
-    def _skip(self, line: int, cells: list[str], inside: list[str]) -> None:
-        """Pass over a row that is empty or text, and refuse one that is broken data."""
-        filled = [cell.strip() for cell in cells if cell.strip()]
-        if filled and not _is_comment(cells) and not self._is_text(filled, inside):
-            for column, cell in enumerate(inside, self._first + 1):
-                if number(cell) is None:
-                    content = f"{cell.strip()!r:.40}" if cell.strip() else "nothing"
-                    self._fail(line, f"has {content} in column {column}, where a number belongs")
-            self._fail(line, f"has {len(inside)} numbers, and the other rows have {self._width}")
-        if not self._height and len(inside) == self._width and inside[-1].strip():
-            self._header = inside
-        self._skipped += bool(filled)
-        self._breaks.add(self._height)
+    def _number(self, line: int, place: int, cell: str) -> float | complex:
+        """Return the number in a cell, or note a fault in its column."""
+        value = number(cell)
+        if value is not None:
+            return value
+        content = f"{cell.strip()!r:.40}" if cell.strip() else "nothing"
+        problem = f"line {line} has {content} in column {place + 1}, where a number belongs"
+        self._faults.setdefault(place, (line, problem))
+        return math.nan
 
-    def _is_text(self, filled: list[str], inside: list[str]) -> bool:
-        """Tell a title, a header or a footnote from a row of numbers with a fault."""
+    def _mended(self, line: int, inside: list[str]) -> list[float]:
+        """Put NaN for what is no number. Under a header, that column may not be needed."""
+        cells = [
+            cell if self._number(line, place, cell) == number(cell) else "nan"
+            for place, cell in zip(self._block, inside, strict=False)
+        ]
+        if self._faults and not self._names:
+            raise FileError(self._path, next(iter(self._faults.values()))[1])
+        return self._numbers(line, cells) or self._fail(
+            line, f"has {len(inside)} numbers, and the other rows have {self._width}"
+        )
+
+    def _is_text(self, cells: list[str], inside: list[str]) -> bool:
+        """Tell an empty row, a title, a header or a footnote from a row of numbers with a fault."""
+        filled = [cell.strip() for cell in cells if cell.strip()]
+        if not filled or _is_comment(cells):
+            return True
         numeric, is_short = sum(map(_is_data, filled)), len(filled) < self._width
-        if self._height:
-            return inside == self._header or (is_short and not numeric)
+        if self._lines:
+            return inside == self._inside(self._header[1]) or (is_short and not numeric)
         if not numeric or (is_short and numeric <= self._width / 2 and not _is_data(filled[0])):
             return True
-        # A corner, and then the columns' numbers.
-        rest = [value for value in map(number, inside[1:]) if value is not None]
-        return len(rest) == self._width - 1 and _labels.is_count(rest) and not _is_data(inside[0])
+        # The columns' numbers, after a corner or with no cell above the rows' numbers.
+        has_corner = bool(inside) and not _is_data(inside[0])
+        rest = [value for value in map(number, inside[has_corner:]) if value is not None]
+        return len(rest) == self._width - 1 and is_count(rest) and (has_corner or rest[0] == 0)
+
+    def _choose_header(self, length: int) -> None:
+        """Take the last line that names the columns, unless an earlier one says more."""
+        for line, cells in self._skipped:
+            names = _names(cells, length, self._end)
+            if names and (_is_telling(names) or not _is_telling(self._names)):
+                self._header, self._names = (line, cells), names
 
     def _has_counting_row(self, numbers: Array) -> bool:
-        if self._header or self._height < 2 or not _labels.is_count(numbers[0]):
+        if self._names or len(numbers) < 2 or not is_count(numbers[0]):
             return False
-        if self._first and not self._row_labels[0].strip() and self._row_labels[1].strip():
+        labels = [self._texts.get(place, {}) for place in range(self._first)]
+        corner, below = (" ".join(c[row] for c in labels if row in c) for row in (0, 1))
+        if below and (not corner or (heading(corner).ends and not heading(corner).indices)):
             return True
-        if self._width < 3 or (_is_small_matrix(numbers) and numbers[0, 0]):
+        if self._width < 3 or (is_small_matrix(*numbers.shape) and numbers[0, 0]):
             return False
-        if _is_whole(numbers):
+        if is_whole(numbers):
             problem = "may be a header or data; delete it, or put a row of names above it"
-            self._fail(self._first_line, problem)
+            self._fail(self._lines[0], problem)
         return True
-
-    def _has_counting_column(self, numbers: Array, has_header: bool) -> bool:
-        column = numbers[:, 0]
-        if self._width < 2:
-            return False
-        if self._header and _labels.names_a_counter(self._header[0]):
-            return _is_whole(column)
-        if len(column) < 3 or not _labels.is_count(column) or _is_small_matrix(numbers):
-            return False
-        return has_header or not _is_whole(numbers)
 
     def _fail(self, line: int, problem: str) -> NoReturn:
         raise FileError(self._path, f"line {line} {problem}")
 
 
-def _number_columns(path: Path, sample: list[Row]) -> range:
+def _number_columns(sample: list[Row]) -> list[int]:
     """Return the columns in which most rows have their numbers."""
     spans: Counter[range] = Counter()
+    texts: dict[range, set[int]] = {}
     for _, cells in sample:
         found = [column for column, cell in enumerate(cells) if _is_data(cell)]
         if any(number(cells[column]) is not None for column in found) and not _is_comment(cells):
-            spans[range(found[0], found[-1] + 1)] += 1
+            span = range(found[0], found[-1] + 1)
+            spans[span] += 1
+            text = {column for column in set(span) - set(found) if cells[column].strip()}
+            texts[span] = texts.get(span, text) & text
     if not spans:
-        raise FileError(path, "holds no table of numbers")
-    return max(spans, key=lambda span: (spans[span] * len(span), len(span)))
+        return []
+    span = max(spans, key=lambda span: (spans[span] * len(span), len(span)))
+    return [column for column in span if column not in texts[span]]
+
+
+def _names(cells: list[str], length: int, end: int) -> list[str]:
+    """Return the headings in a line above rows of this length, whose numbers stop at ``end``."""
+    names = [cell.strip().rstrip(",") for cell in cells]
+    is_prose = False
+    if _is_comment(cells) and (len(names) != length or names[0] != "#" or not _is_telling(names)):
+        names[0] = names[0].lstrip("#% ")
+        is_prose = not names[0] or len(names) < end
+        if is_prose:
+            names = re.findall(r"[^\s,;]+", " ".join(names))
+    elif len(names) == length - 1 == end - 1:  # R and pandas leave out the corner.
+        is_prose, names = True, ["", *names]
+    if is_prose and not (len(names) == length and _is_telling(names)):
+        return []
+    return names if len(names) >= end and names[end - 1] else []
+
+
+def _is_telling(names: list[str]) -> bool:
+    """Tell headings from a sentence that happens to have as many words."""
+    headings = [heading(name) for name in names]
+    families = Counter(found.family for found in headings if found.indices)
+    roles = {found.role for found in headings if found.is_index}
+    is_indexed = roles >= {"rx", "tx"} or (len(names) > 1 and headings[0].role in ("link", "batch"))
+    return is_indexed or max(families.values(), default=0) > 1
 
 
 def _is_data(cell: str) -> bool:
@@ -189,12 +316,3 @@ def _is_comment(cells: list[str]) -> bool:
     if not cells or not cells[0].startswith(("#", "%")):
         return False
     return not (len(cells) > 1 and (_is_data(cells[0]) or cells[0][1:].isdigit()))
-
-
-def _is_whole(numbers: Array) -> bool:
-    return bool((numbers == np.round(numbers)).all())
-
-
-def _is_small_matrix(numbers: Array) -> bool:
-    """In a matrix that someone typed, 1, 2, 3 may well be gains."""
-    return len(numbers) == len(numbers.T) <= 4

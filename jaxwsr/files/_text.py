@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeAlias
 
-from jaxwsr.files._variable import FileError
+from jaxwsr.files._variable import FileError, check_bytes
 
 # A line's number, counted from 1, and its cells.
 Row: TypeAlias = tuple[int, list[str]]
@@ -38,12 +38,23 @@ def rows(path: Path) -> Iterator[Row]:
             if len(head) >= 200 or size > 2**20:
                 break
         if any(_CONTROL.search(line) for line in head):
-            raise FileError(path, "is not a NumPy, MATLAB, HDF5 or CSV file")
+            raise FileError(path, "is not a NumPy, MATLAB, HDF5, Excel or text file")
         declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
         if declared:
             head[0] = "\n"
         delimiter = declared[1] if declared else _delimiter(head)
-        yield from _split(itertools.chain(head, lines), delimiter)
+        table: Iterable[str] = itertools.chain(head, lines)
+        if delimiter != ";":  # In MATLAB, it ends a row.
+            table = (line.rstrip().removesuffix(";") if ";" in line else line for line in table)
+        yield from _split(table, delimiter)
+
+
+def content(path: Path, characters: int = -1) -> str:
+    """Return the whole text, or its start."""
+    if characters < 0:
+        check_bytes(path, path.stat().st_size)
+    with _decoded(path) as stream:
+        return _visible(stream.read(characters))
 
 
 def number(cell: str) -> float | complex | None:

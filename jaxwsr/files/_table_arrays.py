@@ -1,0 +1,202 @@
+"""The arrays in a table: one for each group of columns, with an axis for each index of the rows."""
+
+import dataclasses
+import re
+
+import numpy as np
+
+from jaxwsr.files import _table_columns, _table_rows
+from jaxwsr.files._headings import OTHER_END, heading
+from jaxwsr.files._table import Column, Table
+from jaxwsr.files._table_columns import Group
+from jaxwsr.files._table_rows import LINK_ROLES, Key
+from jaxwsr.files._variable import Array, Columns, FileError, Region, Variable, listing
+
+_CHOOSE = "name the columns that hold gains, if any do, with `columns=NAMES`"
+_MAY_BE_GAIN = re.compile(r"^[gh]?.{0,2}$|\d|to|>|gain|chan|link|direct|cross|interf|signal", re.I)
+
+
+def table_variables(table: Table, wanted: Columns = None) -> list[Variable]:
+    """Return the table's arrays, or only that of the wanted columns."""
+    chosen = [] if wanted is None else _table_columns.select(table, wanted)
+    indices = _table_rows.index_keys(table, chosen)
+    places = {column.place for key in indices for column in key.columns}
+    numeric = chosen or [c for c in table.columns if not c.is_text and c.place not in places]
+    columns = _table_columns.with_parts_joined(numeric)
+    is_long = {"rx", "tx"} <= {key.role for key in indices}
+    if chosen:
+        groups = [_table_columns.ordered(columns)]
+    else:
+        is_long |= any(key.role == "grid" for key in indices) and all(c.name for c in columns)
+        groups = _table_columns.groups(columns, is_long=is_long)
+    height = len(columns[0].values)
+    widths = [0 if group.axis == "entry" else len(group.columns) for group in groups]
+    width = 0 if 0 in widths else max(widths)
+    keys = _table_rows.axes(indices, height, width)
+    if len(keys) == 1 and len(columns) == height and not any(c.heading.indices for c in columns):
+        groups = [Group(columns)]  # The links of a square matrix may have any names.
+
+    used = {column.place for key in keys for column in key.columns} | {c.place for c in numeric}
+    unused = [column for column in table.columns if column.place not in used]
+    arranger = _Arranger(table, keys, groups, unused, is_chosen=bool(chosen))
+    found = [arranger.variable(group) for group in groups]
+    singles = [
+        Group([column])
+        for group in groups
+        if len(group.columns) > 1 and not group.is_family
+        for column in group.columns
+    ]
+    return found + [dataclasses.replace(arranger.variable(g), by_name=True) for g in singles]
+
+
+class _Arranger:
+    """Makes an array of each group, and notes all that the table says about it."""
+
+    def __init__(
+        self,
+        table: Table,
+        keys: list[Key],
+        groups: list[Group],
+        unused: list[Column],
+        is_chosen: bool,
+    ) -> None:
+        self._table, self._keys, self._groups = table, keys, groups
+        self._unused, self._is_chosen = unused, is_chosen
+        self._rows = _table_rows.row_order(table, keys)
+        self._link_keys = [key for key in keys if key.role in LINK_ROLES]
+
+    def variable(self, group: Group) -> Variable:
+        array, axes = self._array(group)
+        faults = [column.fault for column in group.columns if column.fault]
+
+        def fetch(region: Region) -> Array:
+            if faults:
+                raise FileError(self._table.path, min(faults)[1])
+            return array[region]
+
+        first, (height, width) = self._keys[0], (len(self._rows), len(group.columns))
+        units = {column.heading.unit for column in group.columns}
+        has_instances = first.columns and first.role not in LINK_ROLES
+        return Variable(
+            self._table.path,
+            group.name,
+            array.shape,
+            fetch,
+            axes=axes,
+            flattening=group.flattening,
+            rows_are=self._rows_are(group),
+            in_blocks=height > width and self._table.breaks == set(range(width, height, width)),
+            unit=units.pop() if len(units) == 1 else "",
+            instances=first.labels if has_instances else None,
+            is_table=True,
+            remark=self._remark(group),
+            objection=self._objection(group, array),
+            doubt=self._doubt(group, array),
+        )
+
+    def _array(self, group: Group) -> tuple[Array, tuple[str, ...]]:
+        array = np.stack([column.values for column in group.columns], -1)[self._rows]
+        array = array.reshape(*(key.size for key in self._keys), -1)
+        axes = ["link" if key.role in LINK_ROLES else key.role for key in self._keys]
+        is_side = group.role == "side" and len(self._groups) > 1
+        if is_side and not array.imag.any():
+            array = array.real
+        if len(axes) > 1 and len(group.columns) == 1:
+            array = array[..., 0]
+            # A receiver's noise stands in the row of every transmitter.
+            for axis in reversed(range(len(axes) * is_side)):
+                if axes[axis] == "link" and (array == array.take([0], axis)).all():
+                    array = array.take(0, axis)
+                    del axes[axis]
+            return array, tuple(axes)
+        is_per_link = is_side and len(group.columns) > 1 and not self._link_keys
+        axes.append(group.axis or "link" * is_per_link)
+        if array.ndim == 2 and not axes[0] and (group.axis == "entry" or is_per_link):
+            axes[0] = "batch"
+        return array, tuple(axes)
+
+    def _rows_are(self, group: Group) -> str | None:
+        last = self._keys[-1].role
+        if len(self._keys) > 1 and len(group.columns) == 1:
+            rows = self._keys[-2].role
+            return rows if rows in OTHER_END else OTHER_END.get(last)
+        if last in OTHER_END:
+            return last if group.rows_are in (None, last) else None
+        corner = self._table.columns[0]
+        if group.rows_are is None and "\\" in corner.name and len(corner.heading.ends) == 2:
+            return corner.heading.ends[0]
+        return group.rows_are
+
+    def _remark(self, group: Group) -> str:
+        parts = []
+        if self._is_chosen or (len(self._groups) > 1 and len(group.columns) > 1):
+            parts.append(f"from {group}")
+        if named := [column for key in self._keys for column in key.columns]:
+            parts.append(f"rows indexed by {' and '.join(map(str, named))}")
+        others = [other for other in self._groups if other is not group]
+        left_out = [*others, *self._unused, *filter(None, [self._table.remark])]
+        return ", ".join(parts + [f"without {listing(left_out, 12)}"] * bool(left_out))
+
+    def _objection(self, group: Group, array: Array) -> str:
+        """Say why this is not the channels, if the table does."""
+        is_square = array.ndim > 1 and array.shape[-1] == array.shape[-2]
+        if is_square and group.axis != "entry" and (problem := self._unpaired(group)):
+            return problem
+        headings = [column.heading for column in group.columns]
+        if {"loss", "pathloss"} & set(headings[0].words) and np.median(array.real) > 1:
+            return f"{group} holds losses, not gains; negate them if in dB, and else invert them"
+        if self._is_chosen:
+            return ""
+        has_gains = group.role != "gain" and any(other.role == "gain" for other in self._groups)
+        is_matrix = group.axis == "entry" or (is_square and len(self._groups) == 1)
+        if has_gains or group.role == "position" or (group.role == "side" and not is_matrix):
+            return f"the headings {group} do not name gains; {_CHOOSE}"
+        if is_matrix:
+            return ""
+        if group.is_family and group.role == "gain" and _has_two_indices(group):
+            return f"the headings {group} do not fill a square matrix"
+        names = [column.name for column in group.columns]
+        if not group.is_family and not all(map(_MAY_BE_GAIN.search, names)):
+            return f"the headings {group} do not name gains; {_CHOOSE}"
+        return ""
+
+    def _unpaired(self, group: Group) -> str:
+        """Say why it is not known which row and which column of a matrix are one link's."""
+        if len(self._link_keys) == 2:
+            rx, tx = (key.labels for key in self._link_keys)
+            is_numbered = all(heading(str(label)).indices for label in (*rx, *tx))
+            if not is_numbered and not np.array_equal(rx, tx):
+                return "its labels do not say which transmitter serves which receiver; number them"
+        if len(group.columns) == 1:
+            return ""
+        rows = self._keys[-1]
+        has_numbered_rows = rows.role in LINK_ROLES and bool(rows.columns)
+        has_numbered_columns = group.is_family and bool(group.columns[0].heading.indices)
+        were_rows_sorted = (np.diff(self._rows.reshape(-1, rows.size)) < 0).any()
+        names = [column.name for column in group.columns]
+        labels = next((c.values.tolist() for c in self._table.columns if c.is_text), [])
+        if not (has_numbered_rows and has_numbered_columns) and (
+            group.was_sorted or were_rows_sorted or (labels != names and {*labels} == {*names})
+        ):
+            return "its labels put the links out of order; sort the table"
+        return ""
+
+    def _doubt(self, group: Group, array: Array) -> str:
+        corner = self._table.columns[0]
+        is_corner = corner.heading.ends == ("tx", "rx") and not corner.heading.indices
+        if is_corner and self._rows_are(group) is None:
+            return f"its corner is {corner}; if the rows are transmitters, pass `transposed=True`"
+        is_named = any(column.heading.role in ("side", "position") for column in group.columns)
+        is_square = array.ndim > 1 and array.shape[-1] == array.shape[-2]
+        if self._is_chosen or group.is_family or (is_square and not is_named):
+            return ""
+        return f"the headings {group} do not say which gain is which; {_CHOOSE}"
+
+
+def _has_two_indices(group: Group) -> bool:
+    indices = [column.heading.indices for column in group.columns]
+    if not indices[0] or len(indices) == 1:
+        return False
+    numbers = sorted(int(index[0]) for index in indices)
+    is_run = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    return len(indices[0]) == 2 or (not is_run and all(len(index[0]) == 2 for index in indices))
