@@ -1,41 +1,46 @@
 """Certified globally optimal transmit powers for interfering wireless links."""
 
+import importlib as _importlib
+import sys as _sys
+import types as _types
+import typing as _typing
 from importlib.metadata import version as _version
 
-from jaxwsr import (
-    channels,
-    files,
-    heuristics,
-    learn,
-    methods,
-    models,
-    plot,
-    regions,
-    results,
-    scheduling,
-)
-from jaxwsr._core.pickles import register_old_modules as _register_old_modules
-from jaxwsr._core.solution import Solution
-from jaxwsr._objectives import (
-    GlobalEfficiency,
-    MinEfficiency,
-    MinRate,
-    ProportionalFair,
-    SumEfficiency,
-    SumRate,
-)
-from jaxwsr._scoring.score import score
-from jaxwsr._search.driver import Resources
-from jaxwsr._solve import solve
-from jaxwsr._solve.maximize import maximize
-from jaxwsr._sweep.run import sweep
-from jaxwsr.models._network.feasibility import min_power
-from jaxwsr.models._network.network import Network
-from jaxwsr.models._network.signals import rates
-from jaxwsr.scheduling._time_share import time_share
+from jaxwsr._core.pickles import _MOVED
+
+if _typing.TYPE_CHECKING:
+    from jaxwsr import (
+        channels,
+        files,
+        heuristics,
+        learn,
+        methods,
+        models,
+        plot,
+        regions,
+        results,
+        scheduling,
+    )
+    from jaxwsr._core.solution import Solution
+    from jaxwsr._objectives import (
+        GlobalEfficiency,
+        MinEfficiency,
+        MinRate,
+        ProportionalFair,
+        SumEfficiency,
+        SumRate,
+    )
+    from jaxwsr._scoring.score import score
+    from jaxwsr._search.driver import Resources
+    from jaxwsr._solve import solve
+    from jaxwsr._solve.maximize import maximize
+    from jaxwsr._sweep.run import sweep
+    from jaxwsr.models._network.feasibility import min_power
+    from jaxwsr.models._network.network import Network
+    from jaxwsr.models._network.signals import rates
+    from jaxwsr.scheduling._time_share import time_share
 
 __version__ = _version("jaxwsr")
-_register_old_modules()
 
 __all__ = [
     "GlobalEfficiency",
@@ -65,3 +70,54 @@ __all__ = [
     "sweep",
     "time_share",
 ]
+
+# Each name is imported on its first use, so that the command's help need not wait for JAX. Those
+# that are not listed here are modules.
+_HOMES = {
+    "_core.solution": "Solution",
+    "_objectives": "GlobalEfficiency MinEfficiency MinRate ProportionalFair SumEfficiency SumRate",
+    "_scoring.score": "score",
+    "_search.driver": "Resources",
+    "_solve": "solve",
+    "_solve.maximize": "maximize",
+    "_sweep.run": "sweep",
+    "models._network.feasibility": "min_power",
+    "models._network.network": "Network",
+    "models._network.signals": "rates",
+    "scheduling._time_share": "time_share",
+}
+
+
+def _load(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'jaxwsr' has no attribute {name!r}")
+    home = next((home for home, names in _HOMES.items() if name in names.split()), None)
+    module = _importlib.import_module(f"jaxwsr.{home or name}")
+    globals()[name] = getattr(module, name) if home else module
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+def _stand_in(old: str, new: str) -> None:
+    """Let a pickle import a module by an old name, and find in it what the new one has."""
+
+    def find(name: str) -> object:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(_importlib.import_module(f"jaxwsr.{new}"), name)
+
+    module = _types.ModuleType(f"jaxwsr.{old}")
+    vars(module)["__getattr__"] = find
+    _sys.modules.setdefault(module.__name__, module)
+
+
+for _new, _names in _MOVED.items():
+    for _old in _names.split():
+        _stand_in(_old, _new)
+        _stand_in(_old.split(".")[0], _new)
+
+if not _typing.TYPE_CHECKING:  # A type checker would otherwise accept any misspelt name.
+    __getattr__ = _load

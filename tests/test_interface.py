@@ -72,7 +72,7 @@ def test_everything_public_is_recorded():
 
 
 def test_everything_public_has_a_docstring():
-    modules = [jaxwsr, *filter(inspect.ismodule, map(vars(jaxwsr).get, jaxwsr.__all__))]
+    modules = [jaxwsr, *filter(inspect.ismodule, (getattr(jaxwsr, n) for n in jaxwsr.__all__))]
     assert [name for m in modules for name in m.__all__ if not getattr(m, name).__doc__] == []
 
 

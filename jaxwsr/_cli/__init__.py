@@ -1,45 +1,59 @@
-"""The ``jaxwsr`` command. Each subcommand is a module with ``configure`` and ``run``."""
+"""The ``jaxwsr`` command. Each subcommand has its flags in `parsers`, and a module with ``run``.
 
-import argparse
-import re
+JAX takes a second or two to import, so nothing here or in `parsers` may import it.
+"""
+
+import gc
+import importlib
 import sys
+import warnings
 from collections.abc import Sequence
+from types import ModuleType
 
-import jaxwsr
-from jaxwsr._cli import demo, score, solve, spelling, verify
-from jaxwsr._core.contradiction import ContradictionError
+from jaxwsr._cli import cache, spelling
+from jaxwsr._cli.parsers import parser
 
-_COMMANDS = {"demo": demo, "solve": solve, "verify": verify, "score": score}
+__all__ = ["main", "parser"]
+
 _BAD_INPUT, _INTERRUPTED = 2, 130
-
-
-def parser() -> argparse.ArgumentParser:
-    """Return the parser of the whole command line."""
-    whole = argparse.ArgumentParser(prog="jaxwsr", description=jaxwsr.__doc__, allow_abbrev=False)
-    whole.add_argument("--version", action="version", version=f"jaxwsr {jaxwsr.__version__}")
-    commands = whole.add_subparsers(dest="command", required=True)
-    for name, module in _COMMANDS.items():
-        # An abbreviation would stop working as soon as another flag began like it.
-        command = commands.add_parser(
-            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
-        )
-        # Before Python 3.14, argparse takes -104dBm for a flag.
-        command._negative_number_matcher = re.compile(r"-\.?\d")
-        module.configure(command)
-    return whole
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand, and return the exit code. Bad input gets one line and no traceback."""
     arguments = parser().parse_args(argv)
+    from jaxwsr._core.contradiction import ContradictionError
+
     try:
-        return int(_COMMANDS[arguments.command].run(arguments))
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            # A program that calls this with JAX loaded has its own settings.
+            if "jax" not in sys.modules:
+                cache.configure(not getattr(arguments, "no_cache", False))
+            return int(_command(arguments.command).run(arguments))
     except (ContradictionError, MemoryError, OSError, TypeError, ValueError) as error:
         print(f"jaxwsr: {_one_line(error)}", file=sys.stderr)
         return _BAD_INPUT
     except KeyboardInterrupt as interrupt:
         print(f"jaxwsr: interrupted{_notes(interrupt)}", file=sys.stderr)
         return _INTERRUPTED
+
+
+def _command(name: str) -> ModuleType:
+    """Import a subcommand. JAX's many objects live to the end, so the collector is spared them."""
+    module = f"jaxwsr._cli.{name.replace('-', '_')}"
+    if "jax" in sys.modules or not gc.isenabled():
+        return importlib.import_module(module)
+    gc.disable()
+    try:
+        return importlib.import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    if not cache.recovers_from(str(message)):
+        print(f"jaxwsr: warning: {spelling.in_message(str(message))}", file=sys.stderr, flush=True)
 
 
 def _one_line(error: Exception) -> str:

@@ -10,6 +10,8 @@ from typing import Any
 _LOOPBACK = "127.0.0.1"
 _WORKERS_PER_CORE = 4
 _CONNECT_SECONDS = 10
+# With this set, glibc hands each tile's arrays back to the system, and must fetch them again.
+_TRIMMING = "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_"
 # Ctrl-C reaches every process on the terminal, but it is for the command to end its workers.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 
@@ -33,7 +35,14 @@ def connect(workers: int | None, scheduler: str | None) -> AbstractContextManage
 @contextmanager
 def _local(workers: int) -> Iterator[Any]:
     distributed = importlib.import_module("distributed")
-    cluster = distributed.LocalCluster(
+    with importlib.import_module("dask.config").set({_TRIMMING: None}):
+        cluster = _started(distributed, workers)
+        with cluster, distributed.Client(cluster, set_as_default=False) as client:
+            yield client
+
+
+def _started(distributed: Any, workers: int) -> Any:
+    return distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,  # A solve has threads of its own.
         host=_LOOPBACK,
@@ -46,8 +55,6 @@ def _local(workers: int) -> Iterator[Any]:
         # Otherwise the first worker takes most of a GPU's memory.
         env={"XLA_PYTHON_CLIENT_PREALLOCATE": "false"},
     )
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
-        yield client
 
 
 @contextmanager

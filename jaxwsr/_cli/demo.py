@@ -1,4 +1,4 @@
-"""Solve a seeded batch of Rayleigh channels, and print what was proven and how fast."""
+"""``jaxwsr demo``: a seeded batch of Rayleigh channels."""
 
 import argparse
 import time
@@ -9,13 +9,6 @@ import jaxwsr
 from jaxwsr._core import checks
 
 _NOISE, _TOLERANCE = 0.01, 0.01
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--count", type=int, default=1000, metavar="N", help="channels; default: %(default)s")
-    add("--links", type=int, default=10, metavar="K", help="links in each; default: %(default)s")
-    add("--seed", type=int, default=0, help="default: %(default)s")
 
 
 def run(arguments: argparse.Namespace) -> int:

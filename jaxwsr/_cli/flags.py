@@ -1,14 +1,12 @@
 """The flags that state a problem: how to read its file, the model and the objective."""
 
 import argparse
-import dataclasses
+from collections.abc import Collection
 from typing import Any, NamedTuple, TypeAlias
 
-from jaxwsr._cli.model_file import MODELS
+from jaxwsr._cli.names import OBJECTIVE_NAMES
 from jaxwsr._cli.quantities import PLAIN, POWER, RATIO, Units
 from jaxwsr._cli.spelling import flag
-from jaxwsr._objectives import OBJECTIVES
-from jaxwsr.files._stored_channels import CHOICES, Reading
 
 # The file's name and each flag that was given, as JSON values. A result file records them.
 Flags: TypeAlias = dict[str, Any]
@@ -22,11 +20,14 @@ class Value(NamedTuple):
     per_link: bool = True
 
 
-_SUM_RATE = {
-    "noise": Value("noise power, such as 5e-12 or -104dBm", POWER),
+LEAST_POWER = "least-power"
+_NETWORK = {
+    "noise": Value("noise power or density, such as 5e-12, -104dBm or -174dBm/Hz", POWER),
     "max_power": Value("limit on each link's power, such as 1 or 200mW", POWER),
     "total_power": Value("limit on the sum of the powers", POWER, per_link=False),
-    "min_rate": Value("least rate of each link, in bit", PLAIN),
+    "subcarrier_power": Value("limit on a link's power on each subcarrier", POWER),
+    "min_rate": Value("least rate of each link, in bit/s/Hz or such as 5Mbit/s", PLAIN),
+    "min_sinr": Value("least SINR of each link, such as 10dB", RATIO),
     "self_interference": Value("gain with which a link disturbs its own receiver", RATIO),
     "sinr_gap": Value("factor by which the coding falls short of capacity, such as 6dB", RATIO),
     "weights": Value("weight of each link", PLAIN),
@@ -35,24 +36,32 @@ _EFFICIENCY = {
     "inefficiency": Value("power drawn for each unit of power sent", RATIO),
     "static_power": Value("what a silent link draws; for global-efficiency, all of them", POWER),
 }
-VALUES = _SUM_RATE | _EFFICIENCY
-READING = tuple(field.name for field in dataclasses.fields(Reading))
-_ALL = ("file", *READING, "objective", *VALUES, "budget", "snr", "model", "collides")
+VALUES = _NETWORK | _EFFICIENCY
+READING = (
+    *("key", "columns", "values", "complex_axis", "transposed"),
+    *("batch_axis", "flattened", "links", "select"),
+)
+_ALL = (
+    *("file", *READING, "objective", *VALUES, "budget", "snr", "bandwidth", "subcarriers"),
+    *("per_link", "per_channel", "model", "collides"),
+)
 
 
-def add_sum_rate(parser: argparse.ArgumentParser) -> None:
+def add_network(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
     """Add the flags for a network's sum rate. The command adds ``file``, for the channels."""
     add = parser.add_argument_group("reading the file").add_argument
     add("--key", metavar="NAME", help="the array; default: the only one shaped like channels")
+    add("--columns", metavar="NAMES", help="a table's columns of gains, as in g11:g44, 'g*' or 2:5")
     add(
         "--values",
         type=str.lower,
-        choices=CHOICES["values"],
-        help="what the numbers are; default: amplitude if complex, else power",
+        choices=("power", "amplitude", "db"),
+        help="what the numbers are; default: as headed, or amplitude if complex, or else power",
     )
+    add("--complex-axis", type=int, metavar="AXIS", help="holds real and imaginary parts, as -1")
     add("--transposed", action="store_true", help="the matrices are [tx, rx], not [rx, tx]")
-    add("--batch-axis", choices=CHOICES["batch_axis"], help="the axis that counts the channels")
-    add("--flattened", choices=CHOICES["flattened"], help="the order of flattened matrices")
+    add("--batch-axis", choices=("first", "last"), help="the axis that counts the channels")
+    add("--flattened", choices=("rows", "columns"), help="the order of flattened matrices")
     add("--links", type=int, metavar="K", help="the number of links, if the shape allows several")
     add("--select", metavar="START:STOP", help="only these channels; 0:100 is the first hundred")
 
@@ -61,8 +70,9 @@ def add_sum_rate(parser: argparse.ArgumentParser) -> None:
         "A VALUE is a number, a list with one for each link (1,1,2), a FILE, FILE:NAME, or :NAME "
         "for an array beside the channels. Beside a unit, a plain power is in watts.",
     ).add_argument
-    for name, value in _SUM_RATE.items():
-        add(flag(name), metavar="VALUE", help=value.help)
+    for name, value in _NETWORK.items():
+        if name not in without:
+            add(flag(name), metavar="VALUE", help=value.help)
     add(
         "--budget",
         nargs=2,
@@ -76,18 +86,38 @@ def add_sum_rate(parser: argparse.ArgumentParser) -> None:
         help="power limit over noise in dB, in place of one of them; a list (0,10,20) or a range "
         "(0:5:30) makes a sweep",
     )
+    add("--bandwidth", metavar="HZ", help="of the whole band, such as 10MHz; gives rates in bit/s")
+    if "subcarriers" not in without:
+        add(
+            "--subcarriers",
+            type=int,
+            metavar="C",
+            help="the batch axis of this length shares power",
+        )
+    for axis in "link", "channel":
+        add(
+            f"--per-{axis}",
+            action="append",
+            metavar="NAME",
+            help=f"the file for --NAME runs over the {axis}s first, where its shape fits both",
+        )
 
 
 def add_all(parser: argparse.ArgumentParser) -> None:
     """Add those flags, and the ones for every other objective and model."""
-    add_sum_rate(parser)
+    add_network(parser)
     add = parser.add_argument_group("other objectives and models").add_argument
-    add("--objective", choices=OBJECTIVES, metavar="NAME", help="%(choices)s; default: sum-rate")
+    add(
+        "--objective",
+        choices=OBJECTIVE_NAMES,
+        metavar="NAME",
+        help="%(choices)s; default: sum-rate",
+    )
     for name, value in _EFFICIENCY.items():
         add(flag(name), metavar="VALUE", help=value.help)
     add(
         "--model",
-        choices=("network", *MODELS),
+        choices=("network", "aloha", "simo", "miso"),
         help="the file holds [..., rx, tx, antenna] amplitudes for simo and miso, and [..., user] "
         "link rates for aloha; default: network",
     )

@@ -1,48 +1,81 @@
 """Build the problem that flags state, whether they were just typed or come from a result file."""
 
+import argparse
 import inspect
+import math
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxwsr._cli import quantities, values
-from jaxwsr._cli.flags import READING, VALUES, Flags
+from jaxwsr._cli import quantities, side_array
+from jaxwsr._cli.flags import LEAST_POWER, READING, VALUES, Flags
+from jaxwsr._cli.least_power import LeastPower
 from jaxwsr._cli.model_file import MODELS, ModelFile
 from jaxwsr._cli.spelling import flag
-from jaxwsr._cli.values import Source
+from jaxwsr._cli.subcarriers import Subcarriers
+from jaxwsr._cli.values import Source, Values
+from jaxwsr._core import checks
 from jaxwsr._objectives import OBJECTIVES
 from jaxwsr._sweep.batch import Batch
+from jaxwsr.files import _folder
 from jaxwsr.files._channel_file import ChannelFile
 from jaxwsr.files._stored_channels import Reading
-from jaxwsr.files._variable import Array
+from jaxwsr.files._variable import Array, FileError
 from jaxwsr.models._network.network import Network
 
+# The objectives for which a link's rates on several subcarriers simply add up.
+_ADDITIVE = ("sum-rate", "global-efficiency")
 
-def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Batch:
+
+class Stated(NamedTuple):
+    """A problem, with what the command line knows beyond it.
+
+    Attributes:
+        lines: How each file was read.
+        bandwidth: That of one subcarrier in Hz, if it is given.
+    """
+
+    batch: Batch
+    flags: Flags
+    source: Source
+    lines: list[str]
+    bandwidth: float | None
+
+
+def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Stated:
     """Open the file, and return the problem. ``known`` arguments stand in for missing flags."""
     model_name, objective_name = flags.get("model", "network"), flags.get("objective", "sum-rate")
     model_kind = Network if model_name == "network" else MODELS[model_name]
-    objective_kind = OBJECTIVES[objective_name]
+    objective_kind = LeastPower if objective_name == LEAST_POWER else OBJECTIVES[objective_name]
     source = _open(flags, model_name)
-
-    arguments = _stated(flags, source, objective_kind._per_instance)
-    taken = {*_parameters(model_kind), *_parameters(objective_kind)}
-    for unused in (name for name in flags if name in arguments and name not in taken):
-        of_objective = any(unused in _parameters(kind) for kind in OBJECTIVES.values())
-        choice = f"--objective {objective_name}" if of_objective else f"--model {model_name}"
-        raise ValueError(f"{flag(unused)} does not apply to {choice}")
-    if "snr" in flags and "noise" not in taken:
-        raise ValueError(f"--snr does not apply to --model {model_name}")
-    arguments = {**(known or {}), **arguments}
-    if "total_power" in arguments or "budget" in arguments:
+    _refuse_unused(flags, model_kind, objective_kind)
+    values, bandwidth = Values(source, flags), _bandwidth(flags)
+    arguments = {**(known or {}), **_stated(flags, values, objective_kind._per_instance, bandwidth)}
+    if arguments.keys() & {"total_power", "budget", "subcarrier_power"}:
         arguments.setdefault("max_power", np.inf)
+    if "min_sinr" in arguments:
+        arguments["min_rate"] = np.maximum(arguments.get("min_rate", 0), _least_rates(arguments))
 
-    file = source if isinstance(source, ChannelFile) else None
-    held = source.arguments if isinstance(source, ModelFile) else {"gains": np.eye(source.links)}
-    return Batch(_call(model_kind, held | arguments), _call(objective_kind, arguments), file)
+    if isinstance(source, ModelFile):
+        model = model_kind(**_taken(model_kind, source.arguments | arguments))
+        batch = Batch(model, objective_kind(**_taken(objective_kind, arguments)))
+        line = ", ".join(filter(None, (f"{source.path}: read as {model}", source.remark)))
+        return Stated(batch, flags, source, [line, *values.lines], bandwidth)
+    network = _taken(Network, {"gains": np.eye(source.links)} | arguments)
+    objective = _taken(objective_kind, arguments)
+    if "subcarriers" in flags:
+        file = Subcarriers(source, flags["subcarriers"])
+        model = file.network(network, arguments.get("subcarrier_power", np.inf))
+        for name, value in objective.items():
+            is_shared = name in objective_kind._per_instance
+            objective[name] = file.shared(flag(name), value) if is_shared else file.joined(value)
+        batch = Batch(model, objective_kind(**objective), file)
+    else:
+        batch = Batch(Network(**network), objective_kind(**objective), source)
+    return Stated(batch, flags, source, [str(batch.file), *values.lines], bandwidth)
 
 
 def snr_levels(flags: Flags) -> list[float]:
@@ -50,17 +83,60 @@ def snr_levels(flags: Flags) -> list[float]:
     return quantities.levels("--snr", flags["snr"]) if "snr" in flags else []
 
 
-def input_files(flags: Flags) -> list[Path]:
-    """Return the files that the problem is read from."""
-    path = Path(flags["file"])
+def notes(flags: Flags) -> dict[str, Any]:
+    """Return what a result file records of the command line."""
+    levels = snr_levels(flags)
+    return {"flags": flags, "snr_db": levels} if levels else {"flags": flags}
+
+
+def check_out(arguments: argparse.Namespace, flags: Flags) -> None:
+    """Refuse a result file that is one of the inputs, or would count as one from now on."""
+    out, path = arguments.out, Path(flags["file"])
+    if out is None:
+        if arguments.overwrite:
+            raise ValueError("--overwrite applies only with --out")
+        return
     texts = [flags[name] for name in (*VALUES, "collides") if name in flags]
     texts += [text for pair in flags.get("budget", ()) for text in pair]
-    return [path] + [values.locate(t, path)[0] for t in texts if not quantities.is_typed(t)]
+    for one in path, *(side_array.locate(t, path)[0] for t in texts if not quantities.is_typed(t)):
+        if _folder.includes(one, out):
+            what = "would be read as" if _folder.is_several(one) else "is"
+            raise FileError(out, f"{what} an input of this command; choose another --out")
 
 
-def reading(flags: Flags, batch: Batch) -> str:
-    """Say in one line how the file was read."""
-    return str(batch.file or f"{flags['file']}: read as {batch.model}")
+def _refuse_unused(flags: Flags, model_kind: Any, objective_kind: Any) -> None:
+    model = f"--model {flags.get('model', 'network')}"
+    objective = flags.get("objective", "sum-rate")
+    taken = {*_parameters(model_kind), *_parameters(objective_kind)}
+    taken |= {"snr", "min_sinr"} if "noise" in taken else set()
+    taken |= {"subcarriers", "subcarrier_power"} if model_kind is Network else set()
+    for name in flags:
+        if name in (*VALUES, "budget", "collides", "snr", "subcarriers") and name not in taken:
+            of_objective = any(name in _parameters(kind) for kind in OBJECTIVES.values())
+            choice = f"--objective {objective}" if of_objective else model
+            raise ValueError(f"{flag(name)} does not apply to {choice}")
+    if "subcarriers" not in flags:
+        if "subcarrier_power" in flags:
+            raise ValueError("--subcarrier-power applies only with --subcarriers")
+    elif objective not in _ADDITIVE or "min_sinr" in flags:
+        other = "--min-sinr" if objective in _ADDITIVE else f"--objective {objective}"
+        raise ValueError(f"{other} does not apply to --subcarriers")
+
+
+def _bandwidth(flags: Flags) -> float | None:
+    subcarriers = checks.option("--subcarriers", flags.get("subcarriers", 1), 1)
+    if "bandwidth" not in flags:
+        return None
+    hertz = quantities.quantity("--bandwidth", flags["bandwidth"], quantities.HERTZ)
+    if not 0 < hertz < math.inf:
+        raise ValueError(f"--bandwidth is {flags['bandwidth']!r}; it must be positive and finite")
+    return hertz / subcarriers
+
+
+def _least_rates(arguments: Mapping[str, Any]) -> Array:
+    sinr = checks.nonnegative("`min_sinr`", arguments["min_sinr"], "for dB, write as in -3dB")
+    gap = checks.nonnegative("sinr_gap", arguments.get("sinr_gap", 1), checks.LINEAR, zero=False)
+    return side_array.each(quantities.rate_at, np.asarray(sinr / gap))
 
 
 def _open(flags: Flags, model_name: str) -> Source:
@@ -78,17 +154,24 @@ def _slice(text: str) -> slice:
     return slice(*(int(part) if part else None for part in text.split(":")))
 
 
-def _stated(flags: Flags, source: Source, per_instance: tuple[str, ...]) -> dict[str, Any]:
+def _stated(
+    flags: Flags, values: Values, per_instance: tuple[str, ...], bandwidth: float | None
+) -> dict[str, Any]:
     """Return the arguments of the model and the objective that the flags give."""
     arguments: dict[str, Any] = {}
+    source = values.channels
+    of_band = {
+        "noise": quantities.noise_units(bandwidth),
+        "min_rate": quantities.rate_units(bandwidth),
+    }
     for name, (_, units, per_link) in VALUES.items():
         if name in flags:
             width = source.links if per_link and name not in per_instance else None
-            arguments[name] = values.fitted(flag(name), flags[name], units, source, width)
+            arguments[name] = values.fitted(name, flags[name], of_band.get(name, units), width)
     if "collides" in flags:
-        arguments["collides"] = values.matrices("--collides", flags["collides"], source)
+        arguments["collides"] = values.matrices("collides", flags["collides"])
     if "budget" in flags:
-        arguments["budget"] = values.budget(flags["budget"], source)
+        arguments["budget"] = values.budget(flags["budget"])
     if "snr" in flags:
         arguments |= _at_snr(snr_levels(flags), arguments, len(source.batch_shape))
     return arguments
@@ -115,8 +198,9 @@ def _parameters(kind: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
     return inspect.signature(kind).parameters
 
 
-def _call(kind: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
+def _taken(kind: Callable[..., Any], arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments that a model or an objective takes, of which none may be missing."""
     for name, parameter in _parameters(kind).items():
         if parameter.default is parameter.empty and name not in arguments:
             raise ValueError(f"{flag(name)} is missing")
-    return kind(**{name: arguments[name] for name in _parameters(kind) if name in arguments})
+    return {name: arguments[name] for name in _parameters(kind) if name in arguments}

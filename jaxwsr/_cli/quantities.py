@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal, InvalidOperation, localcontext
 from typing import TypeAlias
 
 # Each unit's size. One whose name begins with dB is logarithmic, and its size is its reference.
@@ -24,10 +24,43 @@ RATIO: Units = {"dB": "1"}
 PLAIN: Units = {}
 BYTES: Units = {"MB": "1e6", "GB": "1e9", "MiB": str(2**20), "GiB": str(2**30)}
 SECONDS: Units = {"s": "1", "min": "60", "h": "3600"}
+HERTZ: Units = {"Hz": "1", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9"}
 
-_MOST_LEVELS = 1000
-_QUANTITY = re.compile(r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?|[iI]nf))\s*([A-Za-z]*)")
+MOST_LEVELS = 1000
+_PREFIXES = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9}
+_QUANTITY = re.compile(
+    r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?|[iI]nf))\s*([A-Za-z]*(?:/s)?(?:/[hH]z)?)"
+)
 _SPELLING = str.maketrans("\u2212\u00b5\u03bc", "-uu")
+
+
+def noise_units(bandwidth: float | None) -> Units:
+    """Return the units of power and, given a bandwidth in Hz, those of its density."""
+    densities = {f"{name}/Hz": size for name, size in POWER.items() if bandwidth and name != "dB"}
+    width = Decimal(bandwidth or 1)
+    return {**POWER, **{name: str(Decimal(size) * width) for name, size in densities.items()}}
+
+
+def rate_units(bandwidth: float | None) -> Units:
+    """Return the units of a rate in bit/s/Hz, with bit/s among them given a bandwidth in Hz."""
+    return {"bit/s/Hz": "1"} | {
+        prefix + name: str(size / Decimal(bandwidth))
+        for name in ("bit/s", "bps")
+        for prefix, size in _PREFIXES.items()
+        if bandwidth
+    }
+
+
+def with_prefix(value: float, unit: str) -> str:
+    """Spell a value as, say, ``58.51 Mbit/s``."""
+    *_, prefix = "", *(prefix for prefix, size in _PREFIXES.items() if size <= value)
+    return f"{value / _PREFIXES[prefix]:.5g} {prefix}{unit}"
+
+
+def rate_at(sinr: float) -> float:
+    """Return ``log2(1 + sinr)``, in decimal for the reason that `from_db` gives."""
+    with localcontext(prec=60):
+        return float((1 + Decimal(sinr)).ln() / Decimal(2).ln())
 
 
 def is_typed(text: str) -> bool:
@@ -68,8 +101,8 @@ def levels(flag: str, text: str) -> list[float]:
             raise ValueError(
                 f"{flag} is {text!r}; give levels in dB, as 0,10,20 or as first:step:last"
             )
-        if len(found) + count > _MOST_LEVELS:
-            raise ValueError(f"{flag} has more than the limit of {_MOST_LEVELS:,} levels")
+        if len(found) + count > MOST_LEVELS:
+            raise ValueError(f"{flag} has more than the limit of {MOST_LEVELS:,} levels")
         found += [first + index * step for index in range(count)]
     return [float(level) for level in found]
 
@@ -92,5 +125,7 @@ def _linear(flag: str, number: str, unit: str, units: Units) -> float:
             return from_db(number, size)
         if name == unit:  # In decimal, so that 200mW is the very same number as 0.2.
             return float(Decimal(number) * Decimal(size))
+    if unit in {"--noise": noise_units(1), "--min-rate": rate_units(1)}.get(flag, ()):
+        raise ValueError(f"{flag} is in {unit}, which needs --bandwidth, such as 10MHz")
     known = f"use {', '.join(units)} or none" if units else "it takes none"
     raise ValueError(f"{flag} has the unit {unit!r}; {known}")

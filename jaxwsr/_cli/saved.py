@@ -1,18 +1,19 @@
 """A result file, together with the problem that it answers."""
 
 import argparse
-import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxwsr._cli import flags, problem, quantities, values
+from jaxwsr._cli import flags, problem, quantities, side_array
 from jaxwsr._cli.flags import VALUES, Flags
 from jaxwsr._cli.model_file import MODELS
+from jaxwsr._cli.problem import Stated
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import OBJECTIVES
 from jaxwsr._sweep.batch import Batch, is_hashed
-from jaxwsr._sweep.settings import Settings, differences
-from jaxwsr.files import _results
+from jaxwsr._sweep.saved_work import SavedWork
+from jaxwsr._sweep.settings import Settings, as_stored, differences
+from jaxwsr.files import _folder
 from jaxwsr.files._variable import FileError
 
 _MODELS = {"Network": "network"} | {kind.__name__: name for name, kind in MODELS.items()}
@@ -23,31 +24,21 @@ class Saved(NamedTuple):
     """What `load` finds.
 
     Attributes:
+        solution: In an unfinished sweep, the instances that are not begun have an empty status.
         settings: Those of the sweep that wrote the file; empty if no sweep did.
-        flags: The flags that state ``batch``.
     """
 
     solution: Solution
     settings: Settings
-    flags: Flags
-    batch: Batch
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the result file and its channels. The command adds the problem's flags."""
-    parser.add_argument("optima", metavar="OPTIMA", type=Path, help="a result file")
-    parser.add_argument(
-        "--channels",
-        dest="file",
-        metavar="FILE",
-        help="default: the file that jaxwsr solve read, with its flags for the problem",
-    )
+    stated: Stated
+    is_unfinished: bool
 
 
 def load(arguments: argparse.Namespace) -> Saved:
     """Return a result with its problem, and refuse one that was solved for another."""
     path, given = arguments.optima, flags.given(arguments)
-    solution, settings = _results.load(path)
+    work = SavedWork(path)
+    settings = work.settings
     record = settings.get("problem")
     if not (isinstance(record, dict) and "objective" in record):
         settings = {}
@@ -60,11 +51,13 @@ def load(arguments: argparse.Namespace) -> Saved:
         if "file" not in given:
             rest = "" if settings else " and the problem's flags"
             raise FileError(path, f"does not record its channels; pass --channels FILE{rest}")
-        batch = problem.build(given, known)
+        stated = problem.build(given, known)
     except (AttributeError, KeyError) as error:
         raise FileError(path, f"has settings that this jaxwsr cannot read ({error})") from error
-    _require_fit(path, solution, settings, batch)
-    return Saved(solution, settings, given, batch)
+    _require_same(path, settings, stated.batch)
+    solution = work.solution(stated.batch.shape)
+    _require_fit(path, solution, stated.batch)
+    return Saved(solution, settings, stated, work.is_unfinished)
 
 
 def _found_again(path: Path, recorded: Flags, given: Flags) -> Flags:
@@ -72,23 +65,24 @@ def _found_again(path: Path, recorded: Flags, given: Flags) -> Flags:
 
     def find(file: Path) -> Path:
         places = file, path.parent / file, path.parent / file.name
-        return next((place for place in places if place.is_file()), file)
+        return next((place for place in places if _folder.exists(place)), file)
 
     def respelled(text: str) -> str:
         if quantities.is_typed(text) or text.startswith(":"):
             return text
-        file, key = values.locate(text, path)
+        file, key = side_array.locate(text, path)
         return str(find(file)) + ("" if key is None else f":{key}")
 
     found: Flags = {n: respelled(recorded[n]) for n in (*VALUES, "collides") if n in recorded}
     if "budget" in recorded:
         found["budget"] = [list(map(respelled, pair)) for pair in recorded["budget"]]
     channels = find(Path(recorded["file"]))
-    if "file" not in given and not channels.is_file():
+    if "file" not in given and not _folder.exists(channels):
         raise FileError(
             path, f"was solved from {channels}, which is not there; pass --channels FILE"
         )
-    return recorded | found | {"file": str(channels)} | given
+    axes = {n: recorded.get(n, []) + given[n] for n in ("per_link", "per_channel") if n in given}
+    return recorded | found | {"file": str(channels)} | given | axes
 
 
 def _from_python(path: Path, record: dict[str, Any], given: Flags) -> tuple[Flags, dict[str, Any]]:
@@ -104,15 +98,18 @@ def _from_python(path: Path, record: dict[str, Any], given: Flags) -> tuple[Flag
     return kinds | given, {name: value for name, value in known.items() if not is_hashed(value)}
 
 
-def _require_fit(path: Path, solution: Solution, settings: Settings, batch: Batch) -> None:
+def _require_same(path: Path, settings: Settings, batch: Batch) -> None:
     if settings:
-        now = settings | json.loads(_results.as_json({"problem": batch.fingerprint()}))
+        now = settings | as_stored({"problem": batch.fingerprint()})
         if found := differences(settings, now):
             raise FileError(
                 path,
                 f"holds the optima of another problem ({', '.join(found)}); pass the --channels "
                 "that were solved, and no flag that the result records",
             )
+
+
+def _require_fit(path: Path, solution: Solution, batch: Batch) -> None:
     shape = (*batch.shape, batch.model.links)
     if solution.rates.shape != shape:
         raise FileError(

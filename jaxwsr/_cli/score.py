@@ -1,4 +1,4 @@
-"""Compare powers from any method with the optima in a result file."""
+"""``jaxwsr score``: anyone's powers against the optima in a result."""
 
 import argparse
 import json
@@ -8,69 +8,43 @@ from typing import Any
 import numpy as np
 
 from jaxwsr import heuristics
-from jaxwsr._cli import flags, problem, saved, values
-from jaxwsr._cli.quantities import POWER
+from jaxwsr._cli import problem, saved
+from jaxwsr._cli.problem import Stated
+from jaxwsr._cli.quantities import POWER, with_prefix
+from jaxwsr._cli.side_array import SideArray
+from jaxwsr._cli.subcarriers import Subcarriers
+from jaxwsr._cli.values import Values
 from jaxwsr._objectives import SumRate
-from jaxwsr._scoring import audit
 from jaxwsr._scoring.score import Score, score
-from jaxwsr.files._channel_file import ChannelFile
 from jaxwsr.files._variable import Array, FileError
 
 _JSON_VERSION = 1
+_MEANS = ("mean_value", "mean_optimum")
 _PERCENTILES = (0, 1, 5, 25, 50, 75, 95, 100)
-
-
-def configure(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s OPTIMA [POWERS ...] [--heuristic NAME] [options]"
-    parser.epilog = "Exit code: 0 however the powers score, 2 on an error."
-    saved.configure(parser)
-    add = parser.add_argument
-    add(
-        "powers",
-        metavar="POWERS",
-        nargs="*",
-        help="a FILE or FILE:NAME with a row for each channel",
-    )
-    add(
-        "--heuristic",
-        metavar="NAME",
-        action="append",
-        default=[],
-        choices=heuristics.__all__,
-        help="also score one of %(choices)s; may be repeated",
-    )
-    add("--json", action="store_true", help="print the scores as JSON")
-
-    add = parser.add_argument_group("what counts as optimal, and as feasible").add_argument
-    add("--atol", type=float, default=1e-3, metavar="A", help="this loss; default: %(default)s")
-    add("--rtol", type=float, default=0.0, metavar="R", help="or this share of the optimum")
-    add(
-        "--slack",
-        type=float,
-        default=audit.ROUNDING,
-        metavar="S",
-        help="this share over a limit; default: %(default)s",
-    )
-    flags.add_sum_rate(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     if not arguments.powers and not arguments.heuristic:
         raise ValueError("there is nothing to score; name a file of powers, or --heuristic wmmse")
-    solution, _, stated, batch = saved.load(arguments)
+    solution, _, stated, is_unfinished = saved.load(arguments)
+    batch = stated.batch
     if batch.file is None or not isinstance(batch.objective, SumRate):
         kind = f"{type(batch.objective).__name__} on {type(batch.model).__name__}"
         raise FileError(arguments.optima, f"is for {kind}; only a network's sum rate is scored")
     network, objective = batch.whole()[0], batch.objective
 
-    lines, powers = [str(batch.file)], {}
-    for text in arguments.powers:
-        powers[text], reading = _read_powers(text, batch.shape, batch.file)
-        lines.append(f"{text}: read as {reading}")
+    values = Values(stated.source, stated.flags)
+    powers = {text: _read_powers(text, stated, values) for text in arguments.powers}
+    lines = stated.lines + values.lines
+    if is_unfinished:
+        begun = np.count_nonzero(solution.status)
+        lines.append(
+            f"The sweep is unfinished: this covers {begun:,} of its {batch.size:,} instances"
+        )
     for name in arguments.heuristic:
         powers[name] = getattr(heuristics, name)(network, objective.weights)
     options = {name: getattr(arguments, name) for name in ("atol", "rtol", "slack")}
-    levels = problem.snr_levels(stated)
+    levels = problem.snr_levels(stated.flags)
 
     records = []
     for label, power in powers.items():
@@ -79,30 +53,61 @@ def run(arguments: argparse.Namespace) -> int:
             part = whole[index] if len(levels) > 1 else whole
             lines.append(f"\n{label}{'' if level is None else f' at SNR {level:g} dB'}: {part}")
             records.append({"powers": label, "snr_db": level, **_record(part)})
+            if stated.bandwidth and records[-1]["instances"]:
+                means = (records[-1][name] * stated.bandwidth for name in _MEANS)
+                value, best = (with_prefix(mean, "bit/s") for mean in means)
+                lines.append(
+                    f"  in bit/s        {value}, where the {records[-1]['reference']} has {best}"
+                )
     document = {"format_version": _JSON_VERSION, "scores": records}
     print(json.dumps(document, indent=2) if arguments.json else "\n".join(lines))
     return 0
 
 
-def _read_powers(text: str, batch: tuple[int, ...], channels: ChannelFile) -> tuple[Array, str]:
-    """Return powers that broadcast against the batch, and how they were read.
+def _read_powers(text: str, stated: Stated, values: Values) -> Array:
+    """Return powers that broadcast against the batch."""
+    side, file, shape = values.read("powers", text, POWER), stated.batch.file, stated.batch.shape
+    if not isinstance(file, Subcarriers):
+        return _fitted(side, shape, values)
+    if side.array.shape[:-1] in (shape, file.batch_shape) and side.array.shape[-1:] == (
+        stated.batch.model.links,
+    ):
+        values.note(side, "the powers on one subcarrier after another")
+        return side.in_order(None)
+    levels = shape[: len(shape) - len(file.batch_shape)]
+    return file.joined(_fitted(side, levels + stated.source.batch_shape, values))
+
+
+def _fitted(side: SideArray, batch: tuple[int, ...], values: Values) -> Array:
+    """Fit powers to the whole sweep, to the selected channels, or to all in the file.
 
     A matrix that fits both ways has its batch axis where the channels have theirs.
     """
-    array, links = values.read("POWERS", text, POWER, channels), channels.links
+    channels, shape = values.channels, side.array.shape
     shapes = {batch: batch, channels.batch_shape: channels.batch_shape}
     # A table may list a whole sweep, unless its rows are as many as the channel file's.
     if len(batch) > 1 and math.prod(batch) != math.prod(channels.layout.batch):
         shapes[(math.prod(batch),)] = batch
-    link_axes = (0, -1) if channels.layout.batch_axis == "last" else (-1, 0)
-    for axis in link_axes if array.ndim else ():
-        rows = np.moveaxis(array, axis, -1)
-        if rows.shape[-1] == links and rows.shape[:-1] in shapes:
-            reading = f"powers of shape {array.shape}, links {'last' if axis else 'first'}"
-            return rows.reshape(*shapes[rows.shape[:-1]], links), reading
-    power = values.fitted("POWERS", text, POWER, channels, links)
-    each = "each channel in the file" if power.ndim > 1 else "all channels alike"
-    return power, f"powers for {each}"
+    ends = {"last": (shape[-1:], shape[:-1]), "first": (shape[:1], shape[1:])}
+    fitting = [
+        end for end, (own, rest) in ends.items() if own == (channels.links,) and rest in shapes
+    ]
+    if len(fitting) > 1 and side.first_axis:
+        fitting = ["first" if side.first_axis == "link" else "last"]
+    if len(shape) < 2 or not fitting:
+        return values.fit("powers", side, channels.links)
+    fitting = fitting[:: -1 if channels.layout.batch_axis == "last" else 1]
+    meanings = [f"powers of shape {shape}, links {end}" for end in fitting]
+    is_link_first = fitting[0] == "first"
+    if len(fitting) > 1:
+        values.warn_of_both("powers", side, meanings, is_link_first)
+    values.lines.append(
+        f"{side.label.removeprefix('POWERS ')}: read as {side.taken_as(meanings[0])}"
+    )
+    labels, rows = channels.instances, channels.selected
+    wanted = None if is_link_first or labels is None else labels[rows.start : rows.stop : rows.step]
+    power = np.moveaxis(side.in_order(wanted), 0 if is_link_first else -1, -1)
+    return power.reshape(*shapes[power.shape[:-1]], channels.links)
 
 
 def _record(part: Score) -> dict[str, Any]:

@@ -10,7 +10,7 @@ def flag(name: str) -> str:
 def in_message(message: str) -> str:
     """Respell each `name` or `name=value` that an error's message sets in backticks."""
     return re.sub(
-        r"`(\w+)(?:=True|='?(\w+)'?)?`",
+        r"`(\w+)(?:=True|='?(-?\w+)'?)?`",
         lambda match: f"{flag(match[1])} {match[2] or ''}".strip(),
         message,
     )

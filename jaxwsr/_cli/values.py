@@ -1,118 +1,187 @@
 """The value of a flag, typed or in a file, as an array that broadcasts against the channels."""
 
-from pathlib import Path
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
 
-from jaxwsr._cli import quantities
+from jaxwsr._cli import quantities, side_array
+from jaxwsr._cli.flags import Flags
 from jaxwsr._cli.model_file import ModelFile
 from jaxwsr._cli.quantities import PLAIN, POWER, Units
-from jaxwsr.files import _formats
+from jaxwsr._cli.side_array import SideArray
+from jaxwsr._cli.spelling import flag
 from jaxwsr.files._channel_file import ChannelFile
-from jaxwsr.files._variable import Array, FileError
+from jaxwsr.files._variable import Array, warn
 
 # The file that the instances come from.
 Source: TypeAlias = ChannelFile | ModelFile
+# The axes that an array's own stand for: those of the batch, and after them the link.
+Axes: TypeAlias = tuple[int, ...]
 
 
-def read(flag: str, text: str, units: Units, channels: Source) -> Array:
-    """Return typed numbers, or the array that ``FILE``, ``FILE:NAME`` or ``:NAME`` stands for."""
-    if quantities.is_typed(text):
-        return np.array(quantities.quantities(flag, text, units))
-    path, key = locate(text, channels.path)
-    if not path.is_file():
-        raise ValueError(f"{flag} is {text!r}, which is neither numbers nor a file")
-    found = _formats.variables(path)
-    if key is None and len(found) > 1:
-        raise FileError(path, f"holds {_formats.listing(found)}; choose with {flag} {path}:NAME")
-    array = (found[0] if key is None else _formats.named(found, key)).read()
-    if np.iscomplexobj(array):
-        raise FileError(path, f"holds complex numbers, and {flag} takes real ones")
-    return array
+class Values:
+    """Fits values to the channels.
 
-
-def locate(text: str, channel_path: Path) -> tuple[Path, str | None]:
-    """Split ``FILE:NAME``, where no file stands for that of the channels."""
-    file, colon, key = text.rpartition(":")
-    if not colon or Path(text).is_file():
-        return Path(text), None
-    return Path(file) if file else channel_path, key
-
-
-def fitted(
-    flag: str, text: str, units: Units, channels: Source, width: int | None, of: str = "links"
-) -> Array:
-    """Return a value with ``width`` entries for each channel, or one if that is None.
-
-    A file's axes are told apart by their lengths. A vector that fits both runs over the
-    ``width``, and a matrix that fits both ways has its batch axis where the channels have theirs.
+    Attributes:
+        lines: How each file was read.
     """
-    array = read(flag, text, units, channels)
-    core = () if width is None else (width,)
-    if array.size == 1:
-        return array.reshape(())
-    if _squeezed(array.shape) == core:
-        return array.reshape(core)
-    batch = channels.layout.batch
-    typed = quantities.is_typed(text)
-    if not typed:
-        orders = [(batch + core, 0, 0), (core + batch, 0, -1)] if core else []
-        for shape, source, target in orders[:: -1 if channels.layout.batch_axis == "last" else 1]:
-            if _squeezed(array.shape) == _squeezed(shape):
-                return _selected(np.moveaxis(array.reshape(shape), source, target), channels)
-        if _squeezed(array.shape) == _squeezed(batch):
-            return _selected(array.reshape(batch + (1,) * len(core)), channels)
-    wanted = "one number" + ("" if width is None else f", or one for each of the {width} {of}")
-    found = f"{array.size} numbers" if typed else f"the shape {array.shape}"
-    raise ValueError(
-        f"{flag} {text} has {found}; give {wanted}, or a file with that for each of the "
-        f"{channels.layout}"
-    )
 
+    def __init__(self, channels: Source, flags: Flags) -> None:
+        self.channels = channels
+        self.lines: list[str] = []
+        self._first_axes = dict.fromkeys(flags.get("per_link", ()), "link")
+        for name in flags.get("per_channel", ()):
+            if self._first_axes.setdefault(name, "batch") != "batch":
+                raise ValueError(f"--per-link and --per-channel both name {name}; leave out one")
+        for name, axis in self._first_axes.items():
+            texts = [limit for _, limit in flags.get("budget", ())] * (name == "budget")
+            texts = texts or [flags.get(name.replace("-", "_"), "0")]
+            if name != "powers" and all(map(quantities.is_typed, texts)):
+                option = "--per-link" if axis == "link" else "--per-channel"
+                raise ValueError(f"{option} names {name}, but no file is given for --{name}")
 
-def matrices(flag: str, text: str, channels: Source) -> Array:
-    """Return a square matrix for all instances, or one for each."""
-    array, square = read(flag, text, PLAIN, channels), (channels.links,) * 2
-    if array.ndim > 2 and channels.layout.batch_axis == "last":
-        array = np.moveaxis(array, -1, 0)
-    if array.size == 1 or array.shape == square:
-        return array.reshape(()) if array.size == 1 else array
-    if array.shape != channels.layout.batch + square:
-        raise ValueError(
-            f"{flag} {text} has the shape {array.shape}; give one {square} matrix, or one for "
-            f"each of the {channels.layout}"
-        )
-    return _selected(array, channels)
+    def read(self, name: str, text: str, units: Units) -> SideArray:
+        """Return typed numbers, or the array of a ``FILE``, ``FILE:NAME`` or ``:NAME``."""
+        label = "POWERS" if name == "powers" else flag(name)
+        side = side_array.read(label, text, units, self.channels.path, self.channels.layout)
+        first = self._first_axes.get(name.replace("_", "-"))
+        return side._replace(first_axis=first, is_binding=True) if first else side
 
+    def fitted(
+        self, name: str, text: str, units: Units, width: int | None, of: str = "link"
+    ) -> Array:
+        """Return a value with ``width`` entries for each channel, or one if that is None."""
+        return self.fit(name, self.read(name, text, units), width, of)
 
-def budget(pairs: list[list[str]], channels: Source) -> tuple[Array, Array]:
-    """Join the rows of every ``--budget``."""
-    all_shares, all_limits = [], []
-    for shares_text, limit_text in pairs:
-        shares = np.atleast_2d(read("--budget", shares_text, PLAIN, channels))
-        *batch, rows, links = shares.shape
-        if links != channels.links or tuple(batch) not in ((), channels.layout.batch):
-            raise ValueError(
-                f"--budget {shares_text} has the shape {shares.shape}; give a row for each "
-                f"limit, with a share for each of the {channels.links} links"
+    def fit(self, name: str, side: SideArray, width: int | None, of: str = "link") -> Array:
+        """Tell an array's axes apart by what its file says, and else by their lengths."""
+        batch = self.channels.layout.batch
+        sizes, link = batch + (() if width is None else (width,)), len(batch)
+        if side.array.size == 1:
+            self.note(side, "one number for all")
+            return side.array.reshape(())
+        fitting = self._fitting(side, sizes)
+        if not fitting:
+            wanted = "one number" + (
+                "" if width is None else f", or one for each of the {width} {of}s"
             )
-        limits = fitted("--budget", limit_text, POWER, channels, rows, "rows of shares")
-        all_shares.append(_selected(shares, channels) if batch else shares)
-        all_limits.append((limits * np.ones(rows))[..., None])
-    return _joined(all_shares), _joined(all_limits)[..., 0]
+            found = (
+                f"the shape {side.array.shape}" if side.variable else f"{side.array.size} numbers"
+            )
+            if side.is_binding:
+                found += f", {of if side.first_axis == 'link' else 'channel'}s first"
+            raise ValueError(
+                f"{side.label} has {found}; give {wanted}, or a file with that for each of the "
+                f"{self.channels.layout}"
+            )
+        axes, *others = fitting
+        meanings = [_meaning(one, sizes, link, of) for one in fitting]
+        if any((other[0] == link) == (axes[0] == link) for other in others):
+            raise ValueError(f"{side.label} may be {' or '.join(meanings)}; give it all the axes")
+        self.note(side, meanings[0])
+        if others:
+            self.warn_of_both(name, side, meanings[:2], is_link_first=axes[0] == link)
+
+        array = side.in_order(self.channels.instances if axes[0] == 0 != link else None)
+        if axes == (link,):
+            return array.reshape(-1)
+        array = array.reshape([sizes[axis] for axis in axes]).transpose(np.argsort(axes))
+        array = array.reshape([size if axis in axes else 1 for axis, size in enumerate(sizes)])
+        return self._selected(array) if 0 in axes else array
+
+    def matrices(self, name: str, text: str) -> Array:
+        """Return a square matrix for all instances, or one for each."""
+        side, layout = self.read(name, text, PLAIN), self.channels.layout
+        array, square = side.array, (layout.links,) * 2
+        if array.ndim > 2 and layout.batch_axis == "last":
+            array = np.moveaxis(array, -1, 0)
+        if array.size == 1 or array.shape == square:
+            self.note(side, "the same for all instances")
+            return array.reshape(()) if array.size == 1 else array
+        if array.shape != layout.batch + square:
+            raise ValueError(
+                f"{side.label} has the shape {array.shape}; give one {square} matrix, or one for "
+                f"each of the {layout}"
+            )
+        self.note(side, f"a matrix for each instance, batch {layout.batch_axis}")
+        return self._selected(array)
+
+    def budget(self, pairs: list[list[str]]) -> tuple[Array, Array]:
+        """Join the rows of every ``--budget``."""
+        all_shares, all_limits, layout = [], [], self.channels.layout
+        for shares_text, limit_text in pairs:
+            side = self.read("budget", shares_text, PLAIN)
+            is_listed = side.variable and side.variable.axes[:1] == ("link",)
+            shares = np.atleast_2d(side.array.T if is_listed else side.array)
+            *batch, rows, links = shares.shape
+            if links != layout.links or tuple(batch) not in ((), layout.batch):
+                raise ValueError(
+                    f"{side.label} has the shape {shares.shape}; give a row for each limit, with "
+                    f"a share for each of the {layout.links} links"
+                )
+            self.note(side, f"the shares of {rows} limit{'s' * (rows > 1)}")
+            limits = self.fitted("budget", limit_text, POWER, rows, "limit")
+            all_shares.append(self._selected(shares) if batch else shares)
+            all_limits.append((limits * np.ones(rows))[..., None])
+        return _joined(all_shares), _joined(all_limits)[..., 0]
+
+    def note(self, side: SideArray, meaning: str) -> None:
+        """Keep a line on how an array in a file was read."""
+        if side.variable:
+            self.lines.append(f"{side.label}: read {side.variable} as {side.taken_as(meaning)}")
+
+    def warn_of_both(
+        self, name: str, side: SideArray, meanings: list[str], is_link_first: bool
+    ) -> None:
+        """Name the two readings of an array, of which the first is taken, and their flags."""
+        options = ["--per-link", "--per-channel"][:: 1 if is_link_first else -1]
+        taken, other = (
+            f"{meaning} ({option} {name.replace('_', '-')})"
+            for meaning, option in zip(meanings, options, strict=True)
+        )
+        warn(side.label, f"{side.variable} is read as {taken}, but may be {other}; say which")
+
+    def _fitting(self, side: SideArray, sizes: tuple[int, ...]) -> list[Axes]:
+        layout = self.channels.layout
+        link, shape = len(layout.batch), tuple(size for size in side.array.shape if size != 1)
+        core = (link,) * (len(sizes) > link)
+        options = _options(link, core, layout.batch_axis) if side.variable else [core]
+        squeezed = (tuple(axis for axis in axes if sizes[axis] != 1) for axes in options)
+        fitting = [a for a in dict.fromkeys(squeezed) if tuple(sizes[i] for i in a) == shape]
+        if whole := [axes for axes in fitting if _has_whole_batch(axes, sizes, link)]:
+            fitting = [axes for axes in fitting if axes in whole or axes == core]
+        said = [axes for axes in fitting if side.first_axis == ("batch", "link")[axes[0] == link]]
+        return said if said or side.is_binding else fitting
+
+    def _selected(self, array: Array) -> Array:
+        """Keep the rows that belong to the selected channels."""
+        rows = self.channels.selected
+        return array[rows.start : rows.stop : rows.step]
+
+
+def _options(count: int, core: Axes, batch_axis: str | None) -> Iterator[Axes]:
+    """Yield what an array may run over, given a batch with this many axes; the likeliest first."""
+    batch = tuple(range(count))
+    yield core
+    for part in batch, *(p for cut in range(1, count) for p in (batch[:cut], batch[cut:])):
+        yield from [part + core, core + part][:: -1 if batch_axis == "last" else 1]
+        yield part
+
+
+def _has_whole_batch(axes: Axes, sizes: tuple[int, ...], link: int) -> bool:
+    return all(axis in axes or sizes[axis] == 1 for axis in range(link))
+
+
+def _meaning(axes: Axes, sizes: tuple[int, ...], link: int, of: str) -> str:
+    batch = [axis for axis in axes if axis < link]
+    each = f"index of batch axis {' and '.join(map(str, batch))}"
+    each = "channel" if _has_whole_batch(axes, sizes, link) else each
+    if not batch or link not in axes:
+        return f"one for each {each if batch else of}"
+    return f"one for each {each} and {of}, {of}s {'first' if axes[0] == link else 'last'}"
 
 
 def _joined(parts: list[Array]) -> Array:
     batch = np.broadcast_shapes(*(part.shape[:-2] for part in parts))
     return np.concatenate([np.broadcast_to(p, batch + p.shape[-2:]) for p in parts], axis=-2)
-
-
-def _selected(array: Array, channels: Source) -> Array:
-    """Keep the rows that belong to the selected channels."""
-    rows = channels.selected
-    return array[rows.start : rows.stop : rows.step]
-
-
-def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return tuple(size for size in shape if size != 1)

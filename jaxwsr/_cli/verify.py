@@ -1,10 +1,12 @@
-"""Check a result file against its channels, with formulas that share nothing with the solver."""
+"""``jaxwsr verify``: a second opinion on a result."""
 
 import argparse
 from contextlib import closing
 from typing import Any
 
-from jaxwsr._cli import flags, problem, saved, summary
+import numpy as np
+
+from jaxwsr._cli import saved, summary
 from jaxwsr._core import checks
 from jaxwsr._core.batch import page_size, pages
 from jaxwsr._sweep.meter import Meter
@@ -20,45 +22,27 @@ _SCOPE = (
 )
 
 
-def configure(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s OPTIMA [options]"
-    parser.epilog = (
-        "Exit code: 0 if no claim is found false, 1 if one is, 2 on an error such as the wrong "
-        "channels, 3 if some bounds could not be tested."
-    )
-    saved.configure(parser)
-    add = parser.add_argument
-    add(
-        "--tries",
-        type=int,
-        default=4000,
-        metavar="N",
-        help="points to try against each bound; default: %(default)s",
-    )
-    add("--seed", type=int, default=0, help="for those points; default: %(default)s")
-    add("--quiet", action="store_true", help="show no progress")
-    add = parser.add_argument_group("what optimal must mean").add_argument
-    add("--atol", type=float, metavar="A", help="this gap; default: as the result records")
-    add("--rtol", type=float, metavar="R", help="or this share of the value; likewise")
-    flags.add_all(parser)
-
-
 def run(arguments: argparse.Namespace) -> int:
     for name in "tries", "seed":
         checks.option(f"--{name}", getattr(arguments, name))
-    solution, settings, stated, batch = saved.load(arguments)
+    solution, settings, stated, is_unfinished = saved.load(arguments)
+    batch = stated.batch
     atol, rtol = (_tolerance(name, arguments, settings) for name in ("atol", "rtol"))
-    print(problem.reading(stated, batch))
+    print(*stated.lines, sep="\n")
     print(
         f"{arguments.optima}: {type(batch.objective).__name__} to atol {atol:g} and rtol {rtol:g}, "
         f"{summary.statuses(solution)}",
         flush=True,
     )
 
-    columns = _results.rows(solution) | _results.derived(arguments.optima, batch.size)
+    columns = _results.rows(solution)
+    if not is_unfinished:
+        columns |= _results.derived(arguments.optima, batch.size)
+    begun = np.flatnonzero((columns["status"] != "") | (not is_unfinished))
     found = Examination(batch.shape, atol, rtol, arguments.tries, arguments.seed)
-    with closing(Meter(batch.size, 0, not arguments.quiet)) as meter:
-        for index in pages(batch.size, page_size(entries(batch.model))):
+    with closing(Meter(len(begun), 0, not arguments.quiet)) as meter:
+        for page in pages(len(begun), page_size(entries(batch.model))):
+            index = begun[page]
             found.add(index, *batch.take(index), {name: a[index] for name, a in columns.items()})
             meter.update(len(index))
     if not settings and found.nothing_fits:
@@ -69,6 +53,10 @@ def run(arguments: argparse.Namespace) -> int:
         )
 
     print(*found.report(), sep="\n")
+    if is_unfinished:
+        print(
+            f"The sweep is unfinished: this covers {len(begun):,} of its {batch.size:,} instances"
+        )
     if found.faults:
         return _FALSE
     print(_SCOPE)

@@ -5,20 +5,35 @@ import functools
 import hashlib
 import inspect
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, Protocol
 
 import numpy as np
 
 from jaxwsr._core import checks
 from jaxwsr._core.batch import pick
 from jaxwsr._objectives import Objective
-from jaxwsr.files._channel_file import ChannelFile
 from jaxwsr.files._variable import Array
 from jaxwsr.models._network.network import Network
 
 # An argument with more numbers than this is recorded by its hash.
 _MOST_SPELLED_OUT = 256
+
+
+class StoredGains(Protocol):
+    """Gains that are read when they are needed, such as those of a channel file."""
+
+    @property
+    def batch_shape(self) -> tuple[int, ...]: ...
+
+    def take(self, index: Array) -> Array:
+        """Return the channels at these positions of the flattened batch."""
+
+    def pieces(self) -> Iterator[Array]:
+        """Yield all channels in order."""
+
+    def read(self) -> Array:
+        """Return the whole batch."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,7 +46,7 @@ class Batch:
 
     model: Any
     objective: Objective
-    file: ChannelFile | None = None
+    file: StoredGains | None = None
 
     @functools.cached_property
     def shape(self) -> tuple[int, ...]:
@@ -72,7 +87,7 @@ class Batch:
             for name, parameter in inspect.signature(type(part)).parameters.items():
                 value = getattr(part, name)
                 if name == "gains" and self.file:
-                    shape = (*self.file.batch_shape, *value.shape)
+                    shape = (*self.file.batch_shape, *value.shape[-2:])
                     record[name] = _hashed(shape, self.file.pieces())
                 elif name == "gains":
                     record[name] = _hashed(value.shape, [value])

@@ -14,7 +14,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 import numpy as np
 
@@ -25,16 +25,45 @@ from jaxwsr.files._results import check_version
 from jaxwsr.files._variable import Array, FileError
 
 FORMAT_VERSION = 1
+SUFFIX = ".partial"
 _FIRST_LINE = b"jaxwsr sweep, format %d\n" % FORMAT_VERSION
 _RECORD = struct.Struct("<cQI")
 _SETTINGS, _CHUNK = b"S", b"C"
+
+
+def journal_path(out: Path) -> Path:
+    return Path(f"{out.resolve() if out.is_symlink() else out}{SUFFIX}")
+
+
+def chunks(path: Path, file: IO[bytes]) -> Iterator[tuple[Settings, dict[str, Array]]]:
+    """Yield each whole chunk with the settings of its run, and leave the file at its end."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(0)
+    line = file.readline(64)
+    found = re.fullmatch(rb"jaxwsr sweep, format (\d+)\n", line)
+    if not found and not _FIRST_LINE.startswith(line.rstrip(b"\0")):
+        raise FileError(path, "exists, and is not the saved work of a sweep")
+    if not found:
+        return
+    check_version(path, int(found[1]), FORMAT_VERSION)
+    settings, seed = {}, 0
+    while size - file.tell() >= _RECORD.size:
+        kind, length, checksum = _RECORD.unpack(file.read(_RECORD.size))
+        payload = file.read(min(length, size - file.tell()))
+        if kind == _SETTINGS and zlib.crc32(payload) == checksum:
+            settings, seed = json.loads(payload), checksum
+        elif kind == _CHUNK and zlib.crc32(payload, seed) == checksum:
+            with np.load(io.BytesIO(payload), allow_pickle=False) as chunk:
+                yield settings, dict(chunk)
+        else:
+            return
 
 
 class Journal:
     """The file ``OUT.partial``, locked while open. If it holds nothing, closing removes it."""
 
     def __init__(self, out: Path) -> None:
-        self.path = Path(f"{out.resolve() if out.is_symlink() else out}.partial")
+        self.path = journal_path(out)
         file = lock.open_locked(self.path)
         if file is None:
             raise FileError(out, "another run is writing it; wait for that, or choose another name")
@@ -52,27 +81,9 @@ class Journal:
 
     def replay(self) -> Iterator[tuple[Settings, dict[str, Array]]]:
         """Yield each whole chunk, with the settings of the run that saved it."""
-        size = self._file.seek(0, os.SEEK_END)
-        self._file.seek(0)
-        line = self._file.readline(64)
-        found = re.fullmatch(rb"jaxwsr sweep, format (\d+)\n", line)
-        if not found and not _FIRST_LINE.startswith(line.rstrip(b"\0")):
-            raise FileError(self.path, "exists, and is not the saved work of a sweep")
-        if not found:
-            return
-        check_version(self.path, int(found[1]), FORMAT_VERSION)
-        settings, seed = {}, 0
-        while size - self._file.tell() >= _RECORD.size:
-            kind, length, checksum = _RECORD.unpack(self._file.read(_RECORD.size))
-            payload = self._file.read(min(length, size - self._file.tell()))
-            if kind == _SETTINGS and zlib.crc32(payload) == checksum:
-                settings, seed = json.loads(payload), checksum
-            elif kind == _CHUNK and zlib.crc32(payload, seed) == checksum:
-                self._end = self._file.tell()
-                with np.load(io.BytesIO(payload), allow_pickle=False) as chunk:
-                    yield settings, dict(chunk)
-            else:
-                return
+        for saved in chunks(self.path, self._file):
+            self._end = self._file.tell()
+            yield saved
 
     def discard(self) -> None:
         """Let go of all that is saved."""

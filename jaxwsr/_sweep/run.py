@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import Any
@@ -49,7 +49,8 @@ def sweep(
 
     Finished instances go to ``OUT.partial`` every few seconds, and to ``out`` in the end. After any
     interruption the same call goes on where it stopped, and after the end it returns the saved
-    result. With a larger limit, it tries again only the instances which that limit stopped.
+    result. With a larger limit, it tries again only the instances which that limit stopped. With
+    another tolerance, it keeps all points and bounds, and solves what they do not prove.
 
     Args:
         model: The network or one of `jaxwsr.models`, or a batch of them.
@@ -79,30 +80,16 @@ def run(
 ) -> Solution:
     """Do a sweep. ``cluster`` gives a client or None, and is entered only if there is work."""
     options = settings.solve_options(given)
-    limit = options["time_limit"]
-    deadline = time.monotonic() + (
-        math.inf if limit is None else checks.option("time_limit", limit)
-    )
-    example = _check_request(batch, out, options)
-
+    deadline, tally = _deadline(options), _empty_tally(batch, out, options)
     with Journal(out) as journal:
         record = settings.record(batch, options, notes)
-        tally = Tally(batch.size, example, options["atol"], options["rtol"])
         store = Store(out, journal, record, overwrite)
         store.restore(tally)
-        queue = tally.queue()
-        if store.is_current and not len(queue):
+        if store.is_current and not len(tally.queue()):
             return tally.solution(batch.shape)
         try:
             journal.begin(record)
-            if len(queue):
-                meter = Meter(batch.size, batch.size - len(queue), options["progress"])
-                with closing(meter), cluster as client:
-                    runner = InProcess() if client is None else OnDask(client)
-                    with closing(runner):
-                        _work(batch, options, deadline, tally, journal, runner, meter)
-            _bound_untried(batch, options, tally)
-            solution = tally.solution(batch.shape)
+            solution = _complete(batch, options, deadline, tally, cluster, journal.append)
             store.finish(solution)
         except (KeyboardInterrupt, OSError) as error:
             if not journal.is_empty:
@@ -111,23 +98,63 @@ def run(
     return solution
 
 
-def _described(model: Model, objective: Objective, solution: Solution) -> Solution:
-    """Restore what a result file cannot hold: the details, and that a field is absent."""
-    problem = choose(model, objective, "auto")._pose(model, objective)
-    return solution._described(problem.describe(solution.x.reshape(-1, solution.x.shape[-1])))
+def run_unsaved(
+    batch: Batch, given: Mapping[str, Any], cluster: AbstractContextManager[Any]
+) -> Solution:
+    """Like `run`, without any file."""
+    options = settings.solve_options(given)
+    deadline, tally = _deadline(options), _empty_tally(batch, None, options)
+    return _complete(batch, options, deadline, tally, cluster, lambda _: None)
 
 
-def _check_request(batch: Batch, out: Path, options: dict[str, Any]) -> Solution:
-    """Refuse now what would fail later, and return a solution that shows the fields' shapes."""
-    checks.kind("objective", batch.objective, Objective, "jaxwsr.SumRate(weights)")
+def check_size(batch: Batch, out: Path | None) -> None:
+    """Refuse a batch whose result would not fit in memory, or in this file."""
     links = batch.model.links
     if batch.size * links > MOST_POWERS:
         raise ValueError(
             f"{batch.size:,} instances of {links} links are past the limit of {MOST_POWERS:,} "
             "powers in one result; sweep over parts of the batch"
         )
-    _results.check_target(out, batch.size, links)
-    return _at_once(batch, np.arange(min(1, batch.size)), options)
+    if out is not None:
+        _results.check_target(out, batch.size, links)
+
+
+def _described(model: Model, objective: Objective, solution: Solution) -> Solution:
+    """Restore what a result file cannot hold: the details, and that a field is absent."""
+    problem = choose(model, objective, "auto")._pose(model, objective)
+    return solution._described(problem.describe(solution.x.reshape(-1, solution.x.shape[-1])))
+
+
+def _deadline(options: dict[str, Any]) -> float:
+    limit = options["time_limit"]
+    return time.monotonic() + (math.inf if limit is None else checks.option("time_limit", limit))
+
+
+def _empty_tally(batch: Batch, out: Path | None, options: dict[str, Any]) -> Tally:
+    """Refuse now what would fail later, and return a tally with the shapes of a solution."""
+    checks.kind("objective", batch.objective, Objective, "jaxwsr.SumRate(weights)")
+    check_size(batch, out)
+    example = _at_once(batch, np.arange(min(1, batch.size)), options)
+    return Tally(batch.size, example, options["atol"], options["rtol"])
+
+
+def _complete(
+    batch: Batch,
+    options: dict[str, Any],
+    deadline: float,
+    tally: Tally,
+    cluster: AbstractContextManager[Any],
+    save: Callable[[dict[str, Array]], object],
+) -> Solution:
+    """Solve what the tally lacks, for as long as there is time."""
+    if left := len(tally.queue()):
+        meter = Meter(batch.size, batch.size - left, options["progress"])
+        with closing(meter), cluster as client:
+            runner = InProcess() if client is None else OnDask(client)
+            with closing(runner):
+                _work(batch, options, deadline, tally, save, runner, meter)
+    _bound_untried(batch, options, tally)
+    return tally.solution(batch.shape)
 
 
 def _work(
@@ -135,7 +162,7 @@ def _work(
     options: dict[str, Any],
     deadline: float,
     tally: Tally,
-    journal: Journal,
+    save: Callable[[dict[str, Array]], object],
     runner: Runner,
     meter: Meter,
 ) -> None:
@@ -155,12 +182,12 @@ def _work(
         if outcome := runner.collect():
             task, solution, seconds = outcome
             arrays = as_chunk(task.chunk.index, solution)
-            journal.append(arrays)
+            save(arrays)
             tally.enter(arrays)
             unfinished = tally.unfinished(task.chunk.index)
             schedule.report(task.chunk, seconds, unfinished)
             finished = len(task.chunk.index) - len(unfinished)
-        meter.update(finished, "" if slots else "waiting for workers")
+        meter.update(finished, runner.remark)
 
 
 def _bound_untried(batch: Batch, options: dict[str, Any], tally: Tally) -> None:

@@ -3,6 +3,7 @@
 import math
 import time
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Protocol
@@ -15,7 +16,13 @@ _CENSUS_SECONDS = 1.0
 
 
 class Runner(Protocol):
-    """Takes tasks, and hands them back in the order in which they finish."""
+    """Takes tasks, and hands them back in the order in which they finish.
+
+    Attributes:
+        remark: What holds up the work, if anything does.
+    """
+
+    remark: str
 
     def __len__(self) -> int:
         """Return the number of tasks in flight."""
@@ -37,6 +44,7 @@ class InProcess:
 
     def __init__(self) -> None:
         self._tasks: list[Task] = []
+        self.remark = ""
 
     def __len__(self) -> int:
         return len(self._tasks)
@@ -62,6 +70,8 @@ class OnDask:
         self._client = client
         self._flying: dict[Any, Task] = {}
         self._threads, self._counted = 0, -math.inf
+        self._reported: set[str] = set()
+        self.remark = ""
 
     def __len__(self) -> int:
         return len(self._flying)
@@ -69,7 +79,11 @@ class OnDask:
     def slots(self) -> int:
         if time.monotonic() - self._counted > _CENSUS_SECONDS:
             with _cluster_errors():
-                self._threads = sum(self._client.nthreads().values())
+                threads = self._client.nthreads()
+                workers = self._client.scheduler_info(n_workers=-1).get("workers", {})
+            paused = {at: one for at, one in workers.items() if one.get("status") == "paused"}
+            self._threads = sum(count for at, count in threads.items() if at not in paused)
+            self._report(paused, len(threads))
             self._counted = time.monotonic()
         return 2 * self._threads  # A worker finds its next task waiting.
 
@@ -91,6 +105,20 @@ class OnDask:
             with suppress(Exception):  # The scheduler may be what failed.
                 future.release()
         self._flying.clear()
+
+    def _report(self, paused: dict[str, Any], count: int) -> None:
+        """Dask pauses a worker that nears its limit on memory, and tells only the worker's log."""
+        self.remark = f"{len(paused)} of {count} workers paused" if paused else ""
+        self.remark = self.remark if count else "waiting for workers"
+        if new := sorted(paused.keys() - self._reported):
+            self._reported |= set(new)
+            others = f" and {len(new) - 1} more" * (len(new) > 1)
+            limit = (paused[new[0]].get("memory_limit") or 0) / 2**20
+            warnings.warn(
+                f"Dask has paused the worker {new[0]}{others} near its limit of {limit:,.0f} MiB, "
+                "and its work waits; start workers with --memory-limit 0",
+                stacklevel=1,
+            )
 
 
 @contextmanager

@@ -12,8 +12,8 @@ from jaxwsr.files._results import as_json
 
 Settings: TypeAlias = dict[str, Any]
 
-# Options of `solve` that must agree between runs. Its other options only limit the work.
-_BINDING = ("method", "atol", "rtol", "precision")
+# Of these options of `solve`, only the method must agree between runs.
+_RECORDED = ("method", "atol", "rtol", "precision", "time_limit", "max_boxes")
 # For each status that a larger limit can mend, that limit.
 _LIMITS = {"box_limit": "max_boxes", "memory_limit": "memory"}
 
@@ -30,10 +30,15 @@ def solve_options(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def record(batch: Batch, options: Mapping[str, Any], notes: Mapping[str, Any]) -> Settings:
-    """Return the settings just as they will come back from a file."""
-    settings = {name: options[name] for name in (*_BINDING, "time_limit", "max_boxes")}
+    """Return the settings that a sweep saves with its work."""
+    settings = {name: options[name] for name in _RECORDED}
     settings["method"] = _recorded(settings["method"])
     settings |= {"memory": options["resources"].memory, "problem": batch.fingerprint(), **notes}
+    return as_stored(settings)
+
+
+def as_stored(settings: Settings) -> Settings:
+    """Return settings as they will come back from a file."""
     return dict(json.loads(as_json(settings)))
 
 
@@ -52,9 +57,7 @@ def differences(saved: Settings, settings: Settings) -> list[str]:
     """Describe what keeps work with the saved settings from counting under these."""
     if not isinstance(saved.get("problem"), dict):
         return ["it does not record its problem"]
-    before, now = (
-        s["problem"] | {name: s.get(name) for name in _BINDING} for s in (saved, settings)
-    )
+    before, now = (s["problem"] | {"method": s.get("method")} for s in (saved, settings))
     return [
         f"{name} was {before[name]}"
         if isinstance(before.get(name), float | int | str) or name == "method"
@@ -65,9 +68,16 @@ def differences(saved: Settings, settings: Settings) -> list[str]:
 
 
 def worth_retrying(saved: Settings, settings: Settings) -> list[str]:
-    """Return the statuses whose limit has been raised since."""
-    return [
+    """Return the statuses that another attempt may mend, now that the settings have changed."""
+    if any(settings[name] > saved[name] for name in ("atol", "rtol")):
+        return [*_LIMITS, "precision_limit"]
+    raised = [
         status
         for status, limit in _LIMITS.items()
         if saved[limit] is not None and (settings[limit] is None or settings[limit] > saved[limit])
     ]
+    return raised + ["precision_limit"] * (saved["precision"] != settings["precision"])
+
+
+def same_tolerance(saved: Settings, settings: Settings) -> bool:
+    return all(saved[name] == settings[name] for name in ("atol", "rtol"))

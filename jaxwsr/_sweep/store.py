@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxwsr._core.solution import Solution
 from jaxwsr._sweep.journal import Journal
-from jaxwsr._sweep.settings import Settings, differences, worth_retrying
+from jaxwsr._sweep.settings import Settings, differences, same_tolerance, worth_retrying
 from jaxwsr._sweep.tally import Tally, as_chunk
 from jaxwsr.files import _atomic, _results
 from jaxwsr.files._variable import FileError, stamp
@@ -30,7 +30,7 @@ class Store:
                 solution, saved = _results.load(self._out)
                 retry = self._accept(self._out, saved)
                 tally.enter(as_chunk(np.arange(solution.value.size), solution), retry)
-                self._has_result = True
+                self._has_result = same_tolerance(saved, self._settings)
         with self._refusing():
             for saved, chunk in self._journal.replay():
                 tally.enter(chunk, self._accept(self._journal.path, saved))
@@ -39,7 +39,7 @@ class Store:
 
     @property
     def is_current(self) -> bool:
-        """Whether the result file has all that was saved."""
+        """Whether the result file has all that was saved, judged by this tolerance."""
         return self._has_result and self._journal.is_empty
 
     def finish(self, solution: Solution) -> None:

@@ -39,14 +39,18 @@ class Tally:
             name: np.zeros((size, *array.shape[1:]), _STATUS if name == "status" else array.dtype)
             for name, array in rows(example).items()
         }
+        for column in self._columns.values():
+            if column.dtype.kind == "f":
+                column[:] = np.nan
         self._columns["value"][:], self._columns["bound"][:] = -np.inf, np.inf
 
     def enter(self, chunk: Mapping[str, Array], reopened: Sequence[str] = ()) -> None:
-        """Keep the better point and the lower bound: those of every attempt are true.
+        """Keep the better point and the tighter bound: those of every attempt are true.
 
-        Instances with a status in ``reopened`` count as unfinished.
+        Instances with a status in ``reopened`` count as unfinished, and so do those that were
+        proven to a looser tolerance.
         """
-        columns, index = self._columns, chunk["index"]
+        columns, index, chunk = self._columns, chunk["index"], self._judged(chunk)
         better = chunk["value"] >= columns["value"][index]
         for name in columns.keys() - {"bound", "boxes", "status"}:
             columns[name][index[better]] = chunk[name][better]
@@ -66,6 +70,16 @@ class Tally:
         status[stopped & (bound == -np.inf)] = "infeasible"
         columns["bound"][index], columns["status"][index] = bound, status
         columns["boxes"][index] = np.maximum(columns["boxes"][index], chunk["boxes"])
+
+    def _judged(self, chunk: Mapping[str, Array]) -> Mapping[str, Array]:
+        """Take back each claim of optimality that does not hold at this tolerance."""
+        status, value, bound = chunk["status"].astype(_STATUS), chunk["value"], chunk["bound"]
+        with np.errstate(invalid="ignore"):
+            is_wide = bound - value > self._goal.tolerance(value)
+        is_essential = is_wide & np.isin(status, _ESSENTIAL)
+        status[is_essential | (is_wide & (status == b"optimal"))] = UNFINISHED
+        # Without its status, a bound on some of the points would pass for one on all.
+        return {**chunk, "status": status, "bound": np.where(is_essential, np.inf, bound)}
 
     def untried(self) -> Array:
         return np.flatnonzero(self._columns["status"] == b"")

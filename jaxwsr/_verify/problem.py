@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr._verify.models import MODELS, Array, Network
+from jaxwsr._verify.models import MODELS, ROUNDING, Array, Network
 
 
 class Problem:
@@ -42,12 +42,16 @@ class Problem:
             case "MinEfficiency":
                 each = weights * rates / (drawn + given["static_power"])
                 value = np.where(weights > 0, each, np.inf).min(2)
+            case "LeastPower":
+                value = -x.sum(2)
             case _:
                 raise ValueError(f"there is no second formula for {self._name}")
         return np.asarray(value)
 
     def doubt(self, x: Array, rates: Array) -> Array:
         """Return by how much rounding may have moved the value."""
+        if self._name == "LeastPower":
+            return np.asarray(ROUNDING * x.sum(2))
         return np.asarray(self.value(x, rates + self.model.error(rates)) - self.value(x, rates))
 
     def shortfall(self, rates: Array) -> Array:

@@ -1,13 +1,18 @@
 """The files that a folder or a pattern stands for."""
 
+import fnmatch
 import glob
+import os
 import re
 from pathlib import Path
 
 from jaxwsr.files._headings import natural
 from jaxwsr.files._variable import FileError, listing
 
-_DATA_SUFFIXES = ".npy .npz .mat .h5 .hdf5 .csv .tsv .txt .dat .json .jsonl .xlsx".split()
+_DATA_SUFFIXES = (
+    *(".npy", ".npz", ".mat", ".h5", ".hdf5", ".xlsx"),
+    *(".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl"),
+)
 _NOTES = ("readme", "license", "licence")
 
 
@@ -19,6 +24,15 @@ def is_several(path: Path) -> bool:
 def exists(path: Path) -> bool:
     """Tell whether this is a file, a folder, or a pattern that some file fits."""
     return path.exists() or (is_several(path) and any(glob.iglob(str(path), recursive=True)))
+
+
+def includes(path: Path, file: Path) -> bool:
+    """Tell whether a file, once it is written, is among those that a path stands for."""
+    if path.is_dir():
+        return file.resolve().parent == path.resolve()
+    if is_several(path):
+        return fnmatch.fnmatch(os.path.relpath(file), os.path.relpath(path))
+    return file.exists() and file.samefile(path)
 
 
 def members(path: Path) -> tuple[list[Path], list[Path]]:

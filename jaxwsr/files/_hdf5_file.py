@@ -111,7 +111,8 @@ def _source(path: Path, name: str) -> Path | None:
         return path
     given = Path(name)
     prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(path.parent))
-    folders = *filter(None, prefixes.split(os.pathsep)), path.parent, ".", path.resolve().parent
+    folders = [Path(prefix) for prefix in prefixes.split(os.pathsep) if prefix]
+    folders += path.parent, Path(), path.resolve().parent
     places = [Path(folder, given.name if given.is_absolute() else given) for folder in folders]
     return next((p for p in [given] * given.is_absolute() + places if p.is_file()), None)
 

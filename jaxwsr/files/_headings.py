@@ -65,7 +65,10 @@ def heading(name: str) -> Heading:
         unit = "amplitude"
     unit = _DECIBELS.get(unit.lower(), unit)
     ends = ("tx", "rx") if _ARROW.search(name) and words[:1] != ("rx",) else _ends(words)
-    return Heading(re.sub(r"\d+", "#", name), words, indices, _role(words), ends, unit)
+    role = _role(words)
+    if len(words) == len(ends) == 2 and not indices:  # A corner, of which only rx\tx has an order.
+        role = ends[0] if "\\" in name else "link"
+    return Heading(re.sub(r"\d+", "#", name), words, indices, role, ends, unit)
 
 
 def complex_part(name: str) -> tuple[str, bool] | None:

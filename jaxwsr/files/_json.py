@@ -90,7 +90,7 @@ def _as_table(value: Any, columns: Columns) -> dict[str, Array] | None:
     """Return the columns of records, of lists under names, or of pandas's other forms."""
     is_frame = False
     if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-        names = dict.fromkeys(name for item in value for name in item)
+        names = list(dict.fromkeys(name for item in value for name in item))
         value, is_frame = {name: [item.get(name) for item in value] for name in names}, True
     elif not isinstance(value, dict) or not value:
         return None

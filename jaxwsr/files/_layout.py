@@ -124,15 +124,14 @@ def choose_variable(
         if layout.links > 1 and sum(size > 1 for size in variable.shape) > 1
     ]
     # Weights for 1000 channels of 4 links also have the shape of flattened channels of 2 links.
-    per_link = {
-        tuple(sorted((*layout.batch, layout.links))) for _, layout in shaped if layout.batch
-    }
+    batches = [layout for _, layout in shaped if layout.batch]
+    beside = {tuple(sorted(one.batch + own)) for one in batches for own in ((), (one.links,))}
     candidates = {
         variable.name: variable
         for variable, layout in shaped
         if layout.form != "flat"
         or "entry" in variable.axes
-        or tuple(sorted(variable.shape)) not in per_link
+        or tuple(sorted(variable.shape)) not in beside
     }
     if len(candidates) == 1:
         return candidates.popitem()[1]
@@ -140,9 +139,8 @@ def choose_variable(
         problem = f"{listing([*candidates.values()])} may each be the channels"
         raise FileError(found[0].path, f"{problem}; choose one with `key=NAME`")
     problem = f"no array is shaped like channels among {listing(found)}"
-    if axes := sorted({axis for variable in found for axis in complex_axes(variable)}):
-        problem += f"; {if_complex(axes)}"
-    raise FileError(found[0].path, problem)
+    remedies = [f"for {v.name!r}, {remedy}" for v in found[:8] for remedy in _remedies(v)]
+    raise FileError(found[0].path, "; ".join([problem, *remedies[:3]]))
 
 
 def _remedies(variable: Variable) -> Iterator[str]:

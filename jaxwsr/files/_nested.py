@@ -59,7 +59,7 @@ def record_variables(whole: Variable, dtype: np.dtype[Any], columns: Columns) ->
         outer = len(whole.shape)
 
         def part(region: Region) -> Any:
-            return np.asarray(whole.fetch(region[:outer]))[(..., *region[outer:])]
+            return np.asarray(whole.fetch(region[:outer]))[(slice(None),) * outer + region[outer:]]
 
         shape = whole.shape + inner
         return record_variables(dataclasses.replace(whole, shape=shape, fetch=part), dtype, columns)

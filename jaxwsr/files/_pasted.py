@@ -74,7 +74,7 @@ class _Parser:
     """
 
     def __init__(self, path: Path, text: str) -> None:
-        self._path, self._lines = path, enumerate(_CALL.sub(" ", text).splitlines(), 1)
+        self._path, self._lines = path, self._counted(_CALL.sub(" ", text))
         self._line = 0
         self.skipped: list[int] = []
         self.is_matlab = False
@@ -82,7 +82,7 @@ class _Parser:
     def values(self) -> Iterator[tuple[str, Any]]:
         """Yield each value as nested lists, with its name."""
         name, display = "", _Display()
-        for self._line, line in self._lines:
+        for line in self._lines:
             if assigned := _NAME.match(line):
                 yield from self._displayed(name, display)
                 name, line, display = assigned[1], line[assigned.end() :], _Display()
@@ -101,6 +101,11 @@ class _Parser:
                 self._unexpected(next(token[0] for token in tokens if not token["number"]))
         yield from self._displayed(name, display)
 
+    def _counted(self, text: str) -> Iterator[str]:
+        for line in text.splitlines():
+            self._line += 1
+            yield line
+
     def _displayed(self, name: str, display: "_Display") -> Iterator[tuple[str, Any]]:
         if not display.is_whole:
             self._fail("ends a matrix of which some columns are missing; paste all of it")
@@ -110,7 +115,7 @@ class _Parser:
     def _tokens(self, line: str) -> Iterator[re.Match[str]]:
         """Yield the tokens of this line and, for as long as they are asked for, of the next."""
         yield from _TOKEN.finditer(line + "\n")
-        for self._line, line in self._lines:
+        for line in self._lines:
             yield from _TOKEN.finditer(line + "\n")
         self._fail("ends the file, and a bracket is still open")
 

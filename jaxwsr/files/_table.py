@@ -5,7 +5,7 @@ import itertools
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 
@@ -60,7 +60,7 @@ class Table(NamedTuple):
 
 
 def read_table(path: Path, rows: Iterator[Row]) -> Table | None:
-    """Return the table, if there are numbers. A row that may be data is never dropped in silence."""
+    """Return the table, if there is one. A row that may be data is never dropped in silence."""
     sample, cells = [], 0
     for row in rows:
         sample.append(row)
@@ -76,7 +76,7 @@ def read_table(path: Path, rows: Iterator[Row]) -> Table | None:
     return collector.table()
 
 
-def is_count(values: Array | list[float | complex]) -> bool:
+def is_count(values: Array | Sequence[complex]) -> bool:
     """Tell whether these are 0, 1, 2, ... or 1, 2, 3, ..."""
     return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
@@ -91,7 +91,7 @@ def is_small_matrix(height: int, width: int) -> bool:
 
 
 class _Collector:
-    """Takes rows, whose numbers stand in the ``block`` of columns. Other columns are kept as text."""
+    """Takes rows whose numbers stand in the ``block`` of columns, and keeps the rest as text."""
 
     def __init__(self, path: Path, block: list[int]) -> None:
         self._path, self._block, self._width = path, block, len(block)

@@ -109,7 +109,8 @@ class _Arranger:
                     array = array.take(0, axis)
                     del axes[axis]
             return array, tuple(axes)
-        is_per_link = is_side and len(group.columns) > 1 and not self._link_keys
+        is_per_link = group.role == "side" and not (self._link_keys or self._is_chosen)
+        is_per_link &= len(group.columns) > 1 and group.is_family
         axes.append(group.axis or "link" * is_per_link)
         if array.ndim == 2 and not axes[0] and (group.axis == "entry" or is_per_link):
             axes[0] = "batch"
@@ -122,9 +123,6 @@ class _Arranger:
             return rows if rows in OTHER_END else OTHER_END.get(last)
         if last in OTHER_END:
             return last if group.rows_are in (None, last) else None
-        corner = self._table.columns[0]
-        if group.rows_are is None and "\\" in corner.name and len(corner.heading.ends) == 2:
-            return corner.heading.ends[0]
         return group.rows_are
 
     def _remark(self, group: Group) -> str:
@@ -174,7 +172,7 @@ class _Arranger:
         has_numbered_columns = group.is_family and bool(group.columns[0].heading.indices)
         were_rows_sorted = (np.diff(self._rows.reshape(-1, rows.size)) < 0).any()
         names = [column.name for column in group.columns]
-        labels = next((c.values.tolist() for c in self._table.columns if c.is_text), [])
+        labels: list[str] = next((c.values.tolist() for c in self._table.columns if c.is_text), [])
         if not (has_numbered_rows and has_numbered_columns) and (
             group.was_sorted or were_rows_sorted or (labels != names and {*labels} == {*names})
         ):

@@ -38,7 +38,9 @@ class Key(NamedTuple):
 def index_keys(table: Table, chosen: Sequence[Column]) -> list[Key]:
     """Return a key for each column that numbers or labels the rows, apart from the chosen ones."""
     numeric = [column for column in table.columns if not column.is_text]
-    reserved = {column.place for column in chosen or numeric[-1:]}
+    # However much they look like indices, some column holds the values.
+    plain = [c for c in numeric if not (c.name and c.heading.is_index and is_whole(c.values))]
+    reserved = {column.place for column in chosen or (plain or numeric)[-1:]}
     free = [column for column in table.columns if column.place not in reserved]
     keys = {
         column.place: _key(table, column)
@@ -197,7 +199,7 @@ def _stacked(key: Key, width: int) -> list[Key]:
     counts = np.bincount(key.codes)
     if (counts != counts[0]).any():
         return []
-    if (counts[0] == width and (key.codes.reshape(-1, width).T == key.codes[::width]).all()) or (
+    if (counts[0] == width and (key.codes[::width] == key.codes.reshape(-1, width).T).all()) or (
         width == 1 and key.role == "batch"
     ):
         return [key._replace(role="batch"), _occurrences("link", [key])]

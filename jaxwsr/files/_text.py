@@ -66,7 +66,7 @@ def number(cell: str) -> float | complex | None:
         return float(text)
     except ValueError:
         pass
-    if not re.search(r"\d ?[ij]\)?$", text):
+    if not re.search(r"[\d.] ?[ij]\)?$", text):
         return None
     try:
         return complex(text.replace(" ", "").replace("+-", "-").replace("i", "j"))

@@ -131,9 +131,9 @@ def listing(items: Sequence[object], most: int = 8) -> str:
     return ", ".join(map(str, items[:most])) + rest
 
 
-def warn(path: Path, problem: str) -> None:
+def warn(subject: Path | str, problem: str) -> None:
     """Warn that a file may be misread. Each call is shown, even with the same words."""
-    warnings.warn_explicit(f"{path}: {problem}", UserWarning, "jaxwsr", 0)
+    warnings.warn_explicit(f"{subject}: {problem}", UserWarning, "jaxwsr", 0)
 
 
 def stamp(path: Path) -> tuple[int, int]:

@@ -37,7 +37,7 @@ def test_an_efficiency_with_units():
 
 def test_the_static_power_of_global_efficiency_is_one_for_each_channel():
     flags = {"file": "a.npz", "snr": "0,10", "objective": "global-efficiency"}
-    batch = problem.build(flags | {"inefficiency": "1,2,3", "static_power": ":static"})
+    batch = problem.build(flags | {"inefficiency": "1,2,3", "static_power": ":static"}).batch
     _, objective = batch.take(np.array([9, 0]))
     assert np.array_equal(objective.static_power, STATIC[[4, 0]])
     assert np.array_equal(objective.inefficiency, [[1, 2, 3]] * 2)

@@ -10,6 +10,7 @@ import scipy.io
 
 import jaxwsr
 from jaxwsr._cli import flags, problem
+from jaxwsr._objectives import OBJECTIVES
 from jaxwsr._sweep.batch import Batch
 from jaxwsr.files import _channel_file
 
@@ -37,7 +38,7 @@ def parser():
 
 def build(line):
     given = flags.given(parser().parse_args(["a.mat", *line.split()]))
-    return problem.build(json.loads(json.dumps(given)))
+    return problem.build(json.loads(json.dumps(given))).batch
 
 
 @pytest.mark.parametrize(
@@ -87,7 +88,7 @@ def test_a_file_and_an_array_are_the_same_problem():
 def test_every_argument_has_a_flag():
     """Multicast is the exception, since channel files hold square matrices."""
     names = vars(parser().parse_args(["a.mat"])).keys() | {"gains", "listens_to"}
-    for kind in jaxwsr.Network, *flags.OBJECTIVES.values():
+    for kind in jaxwsr.Network, *OBJECTIVES.values():
         assert inspect.signature(kind).parameters.keys() <= names
 
 

@@ -4,7 +4,9 @@ import json
 import os
 import signal
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -63,6 +65,38 @@ def test_local_workers(processes):
     assert run.wait(300) == 0, run.log.read_text()
     assert len(run.log.read_text().splitlines()) == 4, run.log.read_text()
     assert_proven(load_solution("optima.npz"))
+
+
+def test_local_workers_keep_their_freed_memory(processes):
+    pytest.importorskip("distributed")
+    Path("probe.py").write_text(
+        """if __name__ == "__main__":
+        import os
+        from jaxwsr._cli import cluster
+        with cluster.connect(1, None) as client:
+            print(client.submit(os.getenv, "MALLOC_TRIM_THRESHOLD_", "unset").result())"""
+    )
+    run = processes.start("probe")
+    assert run.wait(120) == 0, run.log.read_text()
+    assert run.log.read_text() == os.environ.get("MALLOC_TRIM_THRESHOLD_", "unset") + "\n"
+
+
+def test_a_paused_worker_is_reported(processes):
+    pytest.importorskip("distributed")
+    processes.start("dask", "scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", "at.json")
+    address = json.loads(processes.wait_for("at.json"))["address"]
+    worker = ["dask", "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", "1"]
+    processes.start(*worker, "--memory-limit", "10MiB")
+    run = processes.start("jaxwsr", *QUICK, "--scheduler", address, "--quiet")
+    deadline = time.monotonic() + 120
+    while "limit of 10 MiB" not in run.log.read_text():
+        assert run.poll() is None, run.log.read_text()
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+    assert run.log.read_text().count("jaxwsr: warning: Dask has paused the worker") == 1
+    processes.start(*worker, "--memory-limit", "0")
+    assert run.wait(120) == 0, run.log.read_text()
+    assert_verified("optima.npz")
 
 
 def test_a_worker_dies_in_mid_run(processes):

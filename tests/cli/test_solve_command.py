@@ -32,7 +32,7 @@ def test_a_sweep_over_snrs(capsys):
 
     settings = load_settings("a.mat")
     assert settings["snr_db"] == [-10, 0, 10]
-    assert problem.build(settings["flags"]).fingerprint() == settings["problem"]
+    assert problem.build(settings["flags"]).batch.fingerprint() == settings["problem"]
 
 
 def test_the_exit_code_tells_whether_all_is_proven(capsys):
@@ -53,7 +53,8 @@ def test_infeasible_counts_as_proven(capsys):
     ("line", "message"),
     [
         ("missing.mat", "missing.mat: No such file or directory"),
-        (".", ".: Is a directory"),
+        (".", ".: holds several kinds of file"),
+        ("gains*.npy --out gains2.npy", "would be read as an input"),
         ("cube.npy", "(--batch-axis first) or 3 channels of 3 links (--batch-axis last)"),
         ("gains.npy --out notes.csv", "choose another --out, or replace it with --overwrite"),
         ("notes.csv --out notes.csv --overwrite", "is an input of this command"),

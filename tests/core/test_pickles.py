@@ -19,7 +19,7 @@ def stored():
 
 
 def public(thing):
-    modules = jaxwsr, *map(vars(jaxwsr).get, jaxwsr.__all__)
+    modules = jaxwsr, *(getattr(jaxwsr, name) for name in jaxwsr.__all__)
     return any(getattr(module, thing.__name__, None) is thing for module in modules)
 
 

@@ -10,6 +10,7 @@ from jaxwsr.files import load_gains
 GAINS = np.random.default_rng(1).exponential(size=(5, 3, 3)) * [1, 1e-9, 1e3]
 NAMES = [f"g{rx}{tx}" for rx in "123" for tx in "123"]
 MATRIX = [[1.5, 0.25], [0.5, 2.0]]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +75,8 @@ def test_numbers_that_happen_to_count_stay_gains(load):
 
 def test_a_counter_does_not_make_a_table_square(load):
     rows = "".join(f"{n},1.5,0.25,0.5,2\n" for n in range(1, 6))
-    assert load(rows).tolist() == load("id,a,b,c,d\n" + rows).tolist() == [MATRIX] * 5
+    with pytest.warns(UserWarning, match="do not say which gain"):
+        assert load(rows).tolist() == load("id,a,b,c,d\n" + rows).tolist() == [MATRIX] * 5
 
 
 def test_complex_numbers_from_matlab_and_numpy(load):
@@ -90,11 +92,10 @@ def test_matrices_below_each_other(load):
         load(blocks(np.ones((3, 4, 4))))
 
 
-def test_a_header_in_column_order_allows_no_default(load):
+def test_names_give_the_order_of_the_entries(load):
     text = "g11,g21,g12,g22\n" + "1.5,0.5,0.25,2\n" * 2
-    with pytest.raises(ValueError, match="flattened="):
-        load(text)
-    assert load(text, flattened="columns").tolist() == [MATRIX] * 2
+    assert load(text).tolist() == load(text, flattened="columns").tolist() == [MATRIX] * 2
+    assert load("g11,g22,g12,g21\n1.5,2,0.25,0.5\n").tolist() == [MATRIX]
 
 
 @pytest.mark.parametrize(
@@ -112,9 +113,113 @@ def test_a_header_in_column_order_allows_no_default(load):
         ("0,1,2,3\n5,1,1,5\n", "line 1 may be a header or data"),
         ("tx2,tx1\n1,0.5\n0.5,1\n", "out of order"),
         ("rx2,1,0.5\nrx1,0.5,1\n", "out of order"),
-        ("g11,g22,g12,g21\n1,1,0.5,0.5\n", "out of order"),
+        (",bob,ann\nann,1,0.5\nbob,0.5,1\n", "out of order"),
+        ("g11,g12,g13,g21\n1,1,0.5,0.5\n", "do not fill a square"),
+        ("g11,g12,g21,g22,p\n1,1,1,1,1\n1,,1,1,1\n", "line 3 has nothing in column 2"),
+        ("g11,g12,g21,g22\n,1,1,1\n,1,1,1\n1,1,1,1\n,1,1,1\n", "line 2 has nothing in column 1"),
+        ("rx,tx,gain\n1,1,1\n1,2,1\n2,2,1\n", "no row for 'rx' 2, 'tx' 1"),
+        ("trial,rx,tx,g\n" + "1,1,1,1\n2,1,1,1\n2,1,1,1\n", "several rows for 'trial' 2"),
+        ("rx,tx,g\nann,cat,1\nann,dan,1\nbob,cat,1\nbob,dan,1\n", "which transmitter serves"),
+        ("rx,tx,loss_dB\n1,1,60\n1,2,90\n2,1,90\n2,2,60\n", "losses, not gains"),
+        ("rx,tx,distance\n1,1,6\n1,2,9\n2,1,9\n2,2,6\n", "do not name gains"),
+        ("length,width,height,volume\n" + "1.5,2,3,9\n" * 6, "columns=NAMES"),
+        ("p1,p2,p3,p4\n" + "1,0.5,0,1\n" * 6, "columns=NAMES"),
     ],
 )
 def test_doubtful_rows_are_never_dropped(load, text, message):
     with pytest.raises(ValueError, match=message):
         load(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",rx1,rx2\ntx1,1.5,0.5\ntx2,0.25,2\n",
+        "Tx 1,1.5,0.5\nTx 2,0.25,2\n",
+        "rx1,rx2\n1.5,0.5\n0.25,2\n",
+        "tx\\rx,1,2\n1,1.5,0.5\n2,0.25,2\n",
+        "tx,1,2\n2,0.25,2\n1,1.5,0.5\n",
+        ",rx2,rx1\ntx2,2,0.25\ntx1,0.5,1.5\n",
+        "rx1 rx2\ntx1 1.5 0.5\ntx2 0.25 2\n",
+        "tx1_rx1,tx1_rx2,tx2_rx1,tx2_rx2\n1.5,0.5,0.25,2\n",
+        "from,to,gain\nBS2,UE1,0.25\nBS1,UE1,1.5\nBS1,UE2,0.5\nBS2,UE2,2\n",
+    ],
+)
+@pytest.mark.parametrize("transposed", [False, True])
+def test_labels_say_that_the_rows_are_transmitters(load, text, transposed):
+    assert load(text, transposed=transposed).squeeze().tolist() == MATRIX
+
+
+def test_a_flag_may_not_contradict_the_labels(load):
+    with pytest.raises(ValueError, match="leave out `transposed`"):
+        load(",tx1,tx2\nrx1,1.5,0.25\nrx2,0.5,2\n", transposed=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        ("# g11 g12 g21 g22 p1 p2\n1.5 0.25 0.5 2 1 0\n", None),
+        ("id,g11,site,g12,g21,g22,rate\n7,1.5,roof,0.25,0.5,2,\n", None),
+        ("d11,d12,d21,d22,g11,g12,g21,g22\n9,9,9,9,1.5,0.25,0.5,2\n", None),
+        ("x0,x1,x2,x3,y0,y1\n1.5,0.25,0.5,2,1,0\n", None),
+        ("9,1.5,0.25,0.5,2,9,9,9,9\n", "2:5"),
+        ("own,heard,caused,other\n1.5,0.25,0.5,2\n", "own:other"),
+        ("a,b,c,d,e\n2,0.5,0.25,1.5,9\n", ["d", "c", "b", "a"]),
+        ("a1,a2,a3,a4,b1,b2,b3,b4\n9,9,9,9,1.5,0.25,0.5,2\n", "b*"),
+        ("rx,tx,old,new\n1,1,9,1.5\n1,2,9,0.25\n2,1,9,0.5\n2,2,9,2\n", "new"),
+    ],
+)
+def test_gains_beside_other_columns(load, text, columns):
+    assert load(text, columns=columns).squeeze().tolist() == MATRIX
+
+
+def test_headings_give_decibels_and_complex_parts(load):
+    assert load("rx,tx,gain (dB)\n1,1,20\n1,2,0\n2,1,10\n2,2,30\n").tolist() == [
+        [100, 1],
+        [10, 1000],
+    ]
+    assert load("rx,tx,im,re\n1,1,3,4\n1,2,0,1\n2,1,-2,0\n2,2,1,1\n").tolist() == [[25, 1], [4, 2]]
+
+
+@pytest.mark.parametrize("links", [10, 12])
+def test_indices_that_run_together(load, links):
+    gains = np.arange(1.0, links**2 + 1).reshape(links, links) / 7
+    names = [f"g{rx + 1}{tx + 1}" for tx in range(links) for rx in range(links)]
+    text = ",".join(names) + "\n" + ",".join(map(str, gains.T.flat))
+    assert np.array_equal(load(text)[0], gains)
+
+
+def test_the_line_names_all_that_is_left_out(tmp_path, capsys):
+    path = tmp_path / "a.csv"
+    path.write_text(
+        "seed,5\n\ntrial,g11,g12,g21,g22,noise,site\n1,1,2,3,4,0.1,roof\n2,1,2,3,4,,lab\n"
+    )
+    load_gains(path)
+    assert capsys.readouterr().err.endswith(
+        "from 'g11' to 'g22', rows indexed by 'trial', without 'noise', 'site', line 1\n"
+    )
+
+
+def test_a_shape_with_two_readings_is_read_as_flat_with_a_warning(load):
+    text = "1.5,0.25,0.5,2\n" * 8
+    with pytest.warns(UserWarning, match=r"links=2.* 2 channels of 4 links below .*links=4"):
+        assert load(text).tolist() == [MATRIX] * 8
+    assert load(text, links=2).shape == (8, 2, 2)
+    assert load(text, links=4).shape == load("tx1,tx2,tx3,tx4\n" + text).shape == (2, 4, 4)
+
+
+def test_headings_that_say_nothing_get_a_warning(load):
+    with pytest.warns(UserWarning, match="columns=NAMES"):
+        assert load("a,b,c,d\n" + "1.5,0.25,0.5,2\n" * 3).tolist() == [MATRIX] * 3
+
+
+def test_no_advice_makes_links_of_other_columns(load):
+    with pytest.raises(ValueError, match="columns=NAMES") as caught:
+        load("a,b,c,d,e\n" + "1.5,0.25,0.5,2,7\n" * 10)
+    assert "links=" not in str(caught.value)
+
+
+@pytest.mark.parametrize(("columns", "message"), [("z", "only 'a', 'b'"), ("a,a", "twice")])
+def test_columns_that_are_not_there(load, columns, message):
+    with pytest.raises(ValueError, match=message):
+        load("a,b\n1.5,2\n3,4\n", columns=columns)

@@ -143,7 +143,7 @@ def test_the_journal_outlives_a_failure_to_write_the_result(spy, monkeypatch):
         ([dataclasses.replace(NETWORK, noise=0.2)], {}, "noise was 0.1"),
         ([dataclasses.replace(NETWORK, sinr_gap=2)], {}, "other sinr_gap"),
         ([NETWORK, jaxwsr.SumRate([1, 1, 2])], {}, "other weights"),
-        ([NETWORK], {"atol": 0.01}, "atol was 0.001"),
+        ([NETWORK], {"method": "mmp"}, "method was auto"),
     ],
 )
 def test_other_work_is_neither_mixed_in_nor_lost(problem, options, named, finished, spy):
@@ -195,6 +195,50 @@ def test_only_a_larger_limit_retries_and_only_what_it_stopped(spy):
     assert_proven(final)
     assert (final.value >= first.value).all()
     assert load_settings("out.npz")["max_boxes"] == 10**6
+
+
+def test_a_looser_tolerance_keeps_the_proofs_and_retries_the_rest(spy):
+    first = spy.sweep(max_boxes=2)
+    final = spy.sweep(max_boxes=2, rtol=0.02)
+    assert spy.solved == np.flatnonzero(first.gap > 0.02 * first.value).tolist()
+    assert 0 < len(spy.solved) < (first.status == "box_limit").sum()
+    assert np.array_equal(final.status == "optimal", final.gap <= 0.02 * final.value)
+    assert (final.bound <= first.bound).all()
+    assert_true(final)
+    assert np.array_equal(load_solution("out.npz").status, final.status)
+    assert load_settings("out.npz")["rtol"] == 0.02
+
+
+@pytest.mark.parametrize("finished", [False, True])
+def test_a_tighter_tolerance_keeps_the_points_and_no_claim(finished, spy):
+    loose = spy.sweep(out="loose.npz", atol=0.5)
+    spy.sweep(atol=0.5) if finished else spy.interrupt(50, atol=0.5)
+    hurried = spy.sweep(time_limit=0)
+    assert (hurried.value[:50] >= loose.value[:50]).all()
+    assert np.array_equal(hurried.status == "optimal", hurried.gap <= 1e-3)
+    assert_proven(spy.sweep())
+    assert sorted(spy.solved) == np.flatnonzero(hurried.gap > 1e-3).tolist() != []
+
+
+def test_an_essential_bound_does_not_outlive_its_tolerance():
+    found = jaxwsr.solve(jaxwsr.Network(GAINS[:2], NOISE, 1))
+    status = np.full(2, "essential_optimal")
+    attempt = dataclasses.replace(found, status=status, bound=found.value + [1e-4, 0.1])
+    tally = Tally(2, found, atol=1e-3, rtol=0)
+    tally.enter(as_chunk(np.arange(2), attempt))
+    assert tally.solution((2,)).status.tolist() == ["essential_optimal", "time_limit"]
+    assert tally.solution((2,)).bound[1] == np.inf
+
+
+def test_another_precision_retries_what_rounding_stopped(spy):
+    few = jaxwsr.Network(GAINS[:2], NOISE, 1)
+    proven = spy.sweep(few, precision="float32")
+    stopped = dataclasses.replace(
+        proven, status=np.array(["optimal", "precision_limit"]), bound=proven.bound + [0, 1]
+    )
+    _results.save(Path("out.npz"), stopped, load_settings("out.npz"))
+    assert_proven(spy.sweep(few), GAINS[:2])
+    assert spy.solved == [1]
 
 
 def test_a_time_limit_gives_true_bounds_and_the_next_run_goes_on(spy):

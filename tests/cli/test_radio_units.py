@@ -1,0 +1,126 @@
+"""Bandwidths, SINR targets and subcarriers, against closed forms."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxwsr
+from jaxwsr._cli import flags, main, parser, problem
+from jaxwsr.files import load_solution
+
+GAINS = jaxwsr.channels.rayleigh(12, 3, seed=1) * (0.1 + np.eye(3))
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    np.save("g.npy", GAINS)
+
+    def run(command, code=0):
+        assert main(command.split()) == code
+        printed = capsys.readouterr()
+        return printed.err if code == 2 else printed.out
+
+    return run
+
+
+def build(line):
+    return problem.build(flags.given(parser().parse_args(f"solve {line}".split()))).batch
+
+
+def test_without_out_the_answer_is_printed_and_nothing_is_written(run, tmp_path):
+    np.savetxt("one.csv", np.diag([1.0, 3, 7]), delimiter=",")
+    printed = run("solve one.csv --noise 1e-6W/Hz --bandwidth 1MHz --max-power 1")
+    rows = [line.split() for line in printed.splitlines()]
+    assert ["2", "1", "4.77", "2.0000", "2", "Mbit/s"] in rows
+    bound = re.search(r"value 6 \(6 Mbit/s\); no feasible point exceeds (.*)", printed)[1]
+    assert 6 <= float(bound) <= 6.0011
+    assert run("solve g.npy --snr 0,10").count(": optimal") == 5
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["g.npy", "one.csv"]
+
+
+def test_densities_rates_and_targets(run):
+    line = "g.npy --noise -174dBm/Hz --bandwidth 10MHz --max-power 1 --min-rate 5Mbit/s,0bps,30Mbps"
+    network = build(f"{line} --min-sinr 6 --sinr-gap 2").model
+    assert network.noise == pytest.approx(10**-13.4, rel=1e-14, abs=0)
+    assert network.min_rate.tolist() == [2, 2, 3]
+
+
+def test_least_powers_solve_the_linear_system(run):
+    run("min-power g.npy --min-sinr 3dB --noise 0.1 --max-power 1 --out least.csv")
+    solution, own = load_solution("least.csv"), GAINS * np.eye(3)
+    exact = np.linalg.solve(own / 10**0.3 - (GAINS - own), np.full((12, 3, 1), 0.1))[..., 0]
+    feasible = ((exact > 0) & (exact <= 1)).all(1)
+    assert 0 < feasible.sum() < 12
+    assert solution.status.tolist() == np.where(feasible, "optimal", "infeasible").tolist()
+    np.testing.assert_allclose(solution.power[feasible], exact[feasible], rtol=1e-12)
+    assert (solution.bound[feasible] >= -exact[feasible].sum(1)).all()
+    assert "Bounds: all 12" in run("verify least.csv --tries 200")
+    assert "--overwrite" in run("min-power g.npy --min-sinr 1 --snr 0 --out least.csv", 2)
+    assert "only a network's sum rate" in run("score least.csv --heuristic wmmse", 2)
+
+
+def test_verify_refutes_powers_that_are_not_the_least(run):
+    run("min-power g.npy --min-sinr 0dB --snr 20 --out least.npz")
+    run("min-power g.npy --min-sinr 1dB --snr 20 --out more.npz")
+    settings = jaxwsr.files.load_settings("least.npz")
+    jaxwsr.files.save_solution("false.npz", load_solution("more.npz"), settings=settings)
+    assert "a feasible point beats the bound" in run("verify false.npz --tries 200", 1)
+
+
+def test_targets_at_the_edge_are_not_called_infeasible(run):
+    np.save("edge.npy", [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]])
+    line = "min-power edge.npy --min-sinr 1 --noise 0.5 --max-power "
+    assert "total power 2.5;" in run(line + "1")
+    assert "1 precision_limit" in run(line + "0.999999999999", 1)
+    assert "1 infeasible" in run(line + "0.999999")
+
+
+@pytest.mark.parametrize("layout", ["first", "last"])
+def test_subcarriers_join_as_in_python(layout, run):
+    gains, rng = GAINS.reshape(6, 2, 3, 3), np.random.default_rng(0)
+    limits, weights = rng.random((6, 3)), rng.random((6, 2, 3))
+    turn = (lambda array: array) if layout == "first" else np.transpose
+    np.savez("s.npz", H=gains if layout == "first" else gains.transpose(2, 3, 1, 0))
+    np.savez("v.npz", P=turn(limits), w=turn(weights))
+    line = (
+        "--noise 1W/Hz --bandwidth 4 --max-power v.npz:P --subcarrier-power 0.5 --weights v.npz:w"
+    )
+    network, objective = build(f"s.npz --subcarriers 2 {line}").take(np.array([4, 1]))
+    expected = jaxwsr.Network(gains, 2, limits[:, None]).join_channels(0.5)
+    assert np.array_equal(network.gains, expected.gains[[4, 1]])
+    assert np.array_equal(network.max_power, expected.max_power[[4, 1]])
+    assert np.array_equal(network.budget[1], limits[[4, 1]])
+    assert (network.noise == 2).all()
+    assert np.array_equal(objective.weights, weights.reshape(6, 6)[[4, 1]])
+
+
+@pytest.mark.slow
+def test_subcarriers_are_water_filled_verified_and_scored(run):
+    np.save("s.npy", np.array([4.0, 2.0, 0.5]).reshape(3, 1, 1))
+    run("solve s.npy --subcarriers 3 --noise 1 --max-power 1 --bandwidth 3kHz --out a.npz")
+    assert load_solution("a.npz").value == pytest.approx(np.log2(3.5 * 1.75), abs=1e-3)
+    run("verify a.npz --tries 200")
+    Path("p.csv").write_text("0.25\n0.5\n0")
+    assert "in bit/s        2 kbit/s, where the optimum has 2.61" in run("score a.npz p.csv")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve g.npy --noise -174dBm/Hz --max-power 1", "needs --bandwidth"),
+        ("solve g.npy --snr 0 --min-rate 1Mbit/s", "needs --bandwidth"),
+        ("solve g.npy --snr 0 --bandwidth 0", "must be positive"),
+        ("solve g.npy --snr 0 --min-sinr -3", "--min-sinr is -3"),
+        ("solve g.npy --snr 0 --overwrite", "only with --out"),
+        ("solve g.npy --snr 0 --subcarriers 5", "no axis of the batch has 5"),
+        ("solve g.npy --snr 0 --subcarrier-power 1", "only with --subcarriers"),
+        ("solve g.npy --snr 0 --subcarriers 12 --objective min-rate", "does not apply"),
+        ("solve g.npy --snr 0 --subcarriers 12 --min-sinr 1", "does not apply"),
+        ("min-power g.npy --snr 0", "no targets"),
+    ],
+)
+def test_bad_flags(line, message, run):
+    assert message in run(line, 2)
