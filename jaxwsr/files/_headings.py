@@ -23,6 +23,8 @@ _QUANTITY_WORDS = {
 }
 _NUMBERING = {"id", "idx", "index", "no", "nr", "num", "number"}
 _UNIT = re.compile(r"(?:[\s_(\[]+((?i:dB[mW]?|[kmuµnp]W)|W)[)\]]?|(dB[mW]?))$")
+_SQUARE = re.compile(r"(\.?\^|\*\*) ?2|²|[ _]?(?<![a-z])(squared?|sqr?)(?![a-z])", re.IGNORECASE)
+_AMPLITUDE = re.compile(r"amplitude|magnitude|^\|.*\|$|^abs[(_]", re.IGNORECASE)
 _DECIBELS = {"db": "dB", "dbm": "dBm", "dbw": "dBW"}
 _ARROW = re.compile(r"\d[\s_]*(to|->|→)[\s_]*\D{0,3}\d", re.IGNORECASE)
 _PART = re.compile(r"(?<![a-z])(?:(re|real)|im|imag|imaginary)(?![a-z])", re.IGNORECASE)
@@ -58,10 +60,11 @@ def heading(name: str) -> Heading:
     name, unit = re.sub(r"(?i)^unnamed: \d+$", "", name.strip()), ""
     if found := _UNIT.search(name):
         name, unit = name[: found.start()], found[1] or found[2]
+    name, squares = _SQUARE.subn("", name)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     words = tuple(word for word in re.findall(r"[^\W\d_]+", spaced) if word not in _NUMBERING)
     indices = tuple(re.findall(r"\d+", name))
-    if not unit and {"amplitude", "magnitude"} & set(words):
+    if not unit and not squares and "power" not in words and _AMPLITUDE.search(name):
         unit = "amplitude"
     unit = _DECIBELS.get(unit.lower(), unit)
     ends = ("tx", "rx") if _ARROW.search(name) and words[:1] != ("rx",) else _ends(words)

@@ -1,5 +1,6 @@
 """JSON and JSON Lines: nested lists, objects that hold them, and tables as pandas writes them."""
 
+import dataclasses
 import json
 import re
 from pathlib import Path
@@ -14,6 +15,10 @@ from jaxwsr.files._variable import COMPLEX_PARTS, Array, Columns, FileError, Reg
 
 _START = re.compile(r'[\s\[]*\{\s*["}]')
 _NEXT = re.compile(r"\S")
+_OUTER = (
+    "its outer names are read as columns, as pandas writes them; if they are the rows of a matrix, "
+    "pass `transposed=True`"
+)
 
 
 def is_json(path: Path, start: str) -> bool:
@@ -43,9 +48,16 @@ def arrays_in(path: Path, name: str, value: Any, columns: Columns = None) -> lis
     if (array := _numbers(value)) is not None:
         return [held(path, name, array)]
     if (fields := _as_table(value, columns)) is not None:
-        return within(name, field_variables(path, fields, columns))
+        found = field_variables(path, fields, columns)
+        if isinstance(value, dict) and all(isinstance(item, dict) for item in value.values()):
+            found = [_with_outer_doubt(variable) for variable in found]
+        return within(name, found)
     if isinstance(value, dict):
-        return within(name, [v for item in value.items() for v in arrays_in(path, *item, columns)])
+        vectors = {key: item for key, item in value.items() if isinstance(item, list)}
+        fields = _as_table(vectors, columns) or {}
+        found = field_variables(path, fields, columns)
+        others = (item for item in value.items() if item[0] not in fields)
+        return within(name, found + [v for item in others for v in arrays_in(path, *item, columns)])
     if not isinstance(value, list) or not any(isinstance(item, list | dict) for item in value):
         return []
     cells = [arrays_in(path, "", item, columns) for item in value]
@@ -58,6 +70,11 @@ def arrays_in(path: Path, name: str, value: Any, columns: Columns = None) -> lis
         ragged = Variable(path, name, (len(value), max(map(len, value))), refuse)
         return [ragged]
     return found
+
+
+def _with_outer_doubt(variable: Variable) -> Variable:
+    is_unlabelled = len(set(variable.shape)) == 1 and not variable.rows_are
+    return dataclasses.replace(variable, doubt=_OUTER) if is_unlabelled else variable
 
 
 def _numbers(value: Any) -> Array | None:

@@ -56,8 +56,8 @@ class Layout(NamedTuple):
 
 def choose_layout(variable: Variable, links: int | None, batch_axis: str | None) -> Layout:
     """Return the one layout that fits the shape and the options, or name the option to give."""
-    if variable.objection:
-        raise FileError(variable.path, variable.objection)
+    if variable.flaw or variable.objection:
+        raise FileError(variable.path, variable.flaw or variable.objection)
     fitting = _fitting(variable, links, batch_axis)
     allowed = [layout for layout in fitting if layout.links <= MOST_LINKS]
     if len(allowed) == 1:

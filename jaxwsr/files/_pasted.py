@@ -13,15 +13,17 @@ from jaxwsr.files._variable import FileError, Variable, listing
 
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?|nan)"
 # In MATLAB, [1 -2i] has two entries. NumPy pads a complex number before the sign.
-_NUMBER = rf"[-+]?{_REAL}(?:(?: *[-+] +|[-+]){_REAL}i| *[-+] *{_REAL}j|[ij])?(?![\w.])"
+_NUMBER = rf"(?<![\w.])[-+]?{_REAL}(?:(?: *[-+] +|[-+]){_REAL}i| *[-+] *{_REAL}j|[ij])?(?![\w.])"
 _TOKEN = re.compile(rf"(?P<number>{_NUMBER})|\.\.\. *\n|\.\.\.|\w+|[^ \t,()]", re.IGNORECASE)
 _COMMENT = re.compile(r"[#%].*")
 _SUBSCRIPT = re.compile(r"(?<=\w)(\[[\d, ]*\])+")
 _PROMPT = re.compile(r"^ *(>>>?|(In |Out)\[\d+\]:)", re.MULTILINE)
 _CALL = re.compile(
-    r"\b(\w+\.)*(as)?(array|matrix|tensor)\(|\b(dtype|device|requires_grad)=[^,)]+", re.IGNORECASE
+    r"\b(\w+\.)*(as)?(array|matrix|tensor|float\d+|int\d+|complex\d+)\(|\b(dtype|device|requires_grad)=[^,)]+",
+    re.IGNORECASE,
 )
 _NAME = re.compile(r" *([A-Za-z][\w.]*) *(\(:, *:(, *\d+)+\))? *=")
+_ASSIGNED_MATRIX = re.compile(r"= *\[[-+.\de, ]*[;\n]")
 _SCALE = re.compile(rf" *({_REAL}) +\* *", re.IGNORECASE)
 _WRAP = re.compile(r" *Columns? (\d+)( (through|to|and) \d+)?:? *")
 
@@ -29,10 +31,14 @@ _WRAP = re.compile(r" *Columns? (\d+)( (through|to|and) \d+)?:? *")
 def is_pasted(start: str) -> bool:
     """Tell whether most numbers of a text stand in brackets, or it is what MATLAB displays."""
     text = _SUBSCRIPT.sub("", _cleaned(start))
-    lines = text.splitlines()
-    if any(
-        pattern.fullmatch(line.rstrip()) for line in lines for pattern in (_NAME, _SCALE, _WRAP)
-    ):
+    lines = [line.rstrip() for line in text.split("\n")]
+    if any(pattern.fullmatch(line) for line in lines for pattern in (_SCALE, _WRAP)):
+        return True
+    if _ASSIGNED_MATRIX.search(text):
+        return True
+    # A table too may have a title such as "G =". The last line may have been cut.
+    names = [at for at, line in enumerate(lines) if _NAME.fullmatch(line)]
+    if names and all(map(_is_displayed, lines[names[0] : -1])):
         return True
     depth = balance = 0
     for token in _TOKEN.finditer(text):
@@ -59,6 +65,11 @@ def pasted_variables(path: Path) -> list[Variable]:
             }
             found.append(dataclasses.replace(variable, **known))
     return found
+
+
+def _is_displayed(line: str) -> bool:
+    is_row = all(token["number"] for token in _TOKEN.finditer(line)) and not {*line} & {*",\t"}
+    return is_row or line.strip().isidentifier() or bool(_NAME.fullmatch(line))
 
 
 def _cleaned(text: str) -> str:
@@ -95,7 +106,7 @@ class _Parser:
                 yield name, self._bracketed(self._tokens(line))
             elif tokens and all(token["number"] for token in tokens):
                 display.add([_text.number(token[0]) for token in tokens])
-            elif tokens and _is_prose(line, tokens):
+            elif tokens and not assigned and _is_prose(line, tokens):
                 self.skipped.append(self._line)
             elif tokens:
                 self._unexpected(next(token[0] for token in tokens if not token["number"]))
@@ -104,7 +115,7 @@ class _Parser:
     def _counted(self, text: str) -> Iterator[str]:
         for line in text.splitlines():
             self._line += 1
-            yield line
+            yield from re.split(r";(?= *[A-Za-z]\w* *=)", line)
 
     def _displayed(self, name: str, display: "_Display") -> Iterator[tuple[str, Any]]:
         if not display.is_whole:
@@ -191,7 +202,7 @@ class _Display:
 
 def _is_prose(line: str, tokens: list[re.Match[str]]) -> bool:
     numbers = sum(bool(token["number"]) for token in tokens)
-    is_code = "*" in line or re.search(r"\[\s*([-+.\d\[]|$)", line)
+    is_code = re.search(r"\*|\[\s*([-+.\d\[]|$)|[-+/)\]] *=", line)
     return not is_code and not tokens[0]["number"] and 2 * numbers <= len(tokens)
 
 

@@ -85,8 +85,12 @@ class StoredChannels:
         self.path, self._reading = path, reading
         self._stamp = stamp(path)
         links, batch_axis = reading.links, reading.batch_axis
-        variable = _layout.choose_variable(candidates(path, reading), links, batch_axis)
+        found = candidates(path, reading)
+        variable = _layout.choose_variable(found, links, batch_axis)
         check_size(path, variable.shape)
+        is_settled = links or reading.flattened
+        if variable.objection and is_settled and len(found) == 1:
+            variable = dataclasses.replace(variable, objection="", doubt=variable.objection)
         self.variable, self.layout = variable, _layout.choose_layout(variable, links, batch_axis)
         self.count, self._inner = (self.layout.batch or (1,))[0], math.prod(self.layout.batch[1:])
         self._flattened = self._flattening()
@@ -96,7 +100,6 @@ class StoredChannels:
         default = "amplitude" if self._is_complex else _HEADED.get(variable.unit, "power")
         self._values = reading.values or default
 
-        is_settled = links or reading.flattened
         other = "" if is_settled else _layout.other_reading(variable, self.layout)
         doubt = "" if reading.transposed and "`transposed" in variable.doubt else variable.doubt
         self.doubts = dict.fromkeys(filter(None, (doubt, other)))

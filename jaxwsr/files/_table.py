@@ -109,7 +109,7 @@ class _Collector:
 
     def add(self, line: int, cells: list[str]) -> None:
         inside = self._inside(cells)
-        is_summary = any(_SUMMARY.fullmatch(cell.strip()) for cell in cells[: self._first])
+        is_summary = any(_SUMMARY.fullmatch(cell.strip()) for cell in cells[: self._first + 1])
         if is_summary and any(map(_is_data, inside)):
             self._fail(line, "is a sum or a mean, not data; delete it")
         values = None if _is_comment(cells) else self._numbers(line, inside)
@@ -144,7 +144,8 @@ class _Collector:
             Column(place + 1, self._name(place), values, self._faults.get(place))
             for place, values in zip(self._block, numbers[top:].T, strict=True)
         ]
-        families = {column.heading.family for column in columns if column.heading.indices}
+        headings = [column.heading for column in columns]
+        families = {found.family for found in headings if found.indices and found.words}
         columns += [self._other_column(place, top, families) for place in self._texts]
         breaks = {at - top for at in self._breaks} & set(range(1, len(numbers) - top))
         lines = [line for line, cells in self._skipped if cells != self._header[1]]
@@ -236,9 +237,13 @@ class _Collector:
         if not numeric or (is_short and numeric <= self._width / 2 and not _is_data(filled[0])):
             return True
         # The columns' numbers, after a corner or with no cell above the rows' numbers.
-        has_corner = bool(inside) and not _is_data(inside[0])
-        rest = [value for value in map(number, inside[has_corner:]) if value is not None]
-        return len(rest) == self._width - 1 and is_count(rest) and (has_corner or rest[0] == 0)
+        rest = [*itertools.dropwhile(lambda cell: not _is_data(cell), inside)]
+        counted = [value for value in map(number, rest) if value is not None]
+        if len(counted) < len(rest) or not is_count(counted):
+            return False
+        if len(rest) < len(inside):
+            return len(inside) == self._width
+        return len(rest) == self._width - 1 and counted[0] == 0
 
     def _choose_header(self, length: int) -> None:
         """Take the last line that names the columns, unless an earlier one says more."""
@@ -291,8 +296,12 @@ def _names(cells: list[str], length: int, end: int) -> list[str]:
         is_prose = not names[0] or len(names) < end
         if is_prose:
             names = re.findall(r"[^\s,;]+", " ".join(names))
-    elif len(names) == length - 1 == end - 1:  # R and pandas leave out the corner.
-        is_prose, names = True, ["", *names]
+    elif len(names) == length - 1 and (length == end or heading(names[0]).indices):
+        is_prose, names = True, ["", *names]  # R and pandas leave out the corner.
+    if not is_prose and any(names[length:]) and all(names[1:]):
+        # Spaces have cut the headings into words, and only the first is surely in its place.
+        numbered = [f"column {place}" for place in range(2, length + 1)]
+        return [names[0], *numbered] if heading(names[0]).is_index else []
     if is_prose and not (len(names) == length and _is_telling(names)):
         return []
     return names if len(names) >= end and names[end - 1] else []

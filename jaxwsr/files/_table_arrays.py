@@ -14,6 +14,7 @@ from jaxwsr.files._variable import Array, Columns, FileError, Region, Variable, 
 
 _CHOOSE = "name the columns that hold gains, if any do, with `columns=NAMES`"
 _MAY_BE_GAIN = re.compile(r"^[gh]?.{0,2}$|\d|to|>|gain|chan|link|direct|cross|interf|signal", re.I)
+_OWN_PAIR = re.compile(r"(\w+)[\W_]+\1")
 
 
 def table_variables(table: Table, wanted: Columns = None) -> list[Variable]:
@@ -90,6 +91,7 @@ class _Arranger:
             instances=first.labels if has_instances else None,
             is_table=True,
             remark=self._remark(group),
+            flaw=min(faults)[1] if faults else self._flaw(group, array),
             objection=self._objection(group, array),
             doubt=self._doubt(group, array),
         )
@@ -135,18 +137,20 @@ class _Arranger:
         left_out = [*others, *self._unused, *filter(None, [self._table.remark])]
         return ", ".join(parts + [f"without {listing(left_out, 12)}"] * bool(left_out))
 
-    def _objection(self, group: Group, array: Array) -> str:
-        """Say why this is not the channels, if the table does."""
-        is_square = array.ndim > 1 and array.shape[-1] == array.shape[-2]
-        if is_square and group.axis != "entry" and (problem := self._unpaired(group)):
+    def _flaw(self, group: Group, array: Array) -> str:
+        """Say why no flag can make channels of this."""
+        if _is_square(array) and group.axis != "entry" and (problem := self._unpaired(group)):
             return problem
-        headings = [column.heading for column in group.columns]
-        if {"loss", "pathloss"} & set(headings[0].words) and np.median(array.real) > 1:
+        if {"loss", "pathloss"} & set(group.columns[0].heading.words) and np.median(array.real) > 1:
             return f"{group} holds losses, not gains; negate them if in dB, and else invert them"
+        return ""
+
+    def _objection(self, group: Group, array: Array) -> str:
+        """Say why the headings speak against taking this for the channels."""
         if self._is_chosen:
             return ""
         has_gains = group.role != "gain" and any(other.role == "gain" for other in self._groups)
-        is_matrix = group.axis == "entry" or (is_square and len(self._groups) == 1)
+        is_matrix = group.axis == "entry" or (_is_square(array) and len(self._groups) == 1)
         if has_gains or group.role == "position" or (group.role == "side" and not is_matrix):
             return f"the headings {group} do not name gains; {_CHOOSE}"
         if is_matrix:
@@ -154,7 +158,8 @@ class _Arranger:
         if group.is_family and group.role == "gain" and _has_two_indices(group):
             return f"the headings {group} do not fill a square matrix"
         names = [column.name for column in group.columns]
-        if not group.is_family and not all(map(_MAY_BE_GAIN.search, names)):
+        is_paired = _OWN_PAIR.fullmatch(names[0])
+        if not (group.is_family or is_paired or all(map(_MAY_BE_GAIN.search, names))):
             return f"the headings {group} do not name gains; {_CHOOSE}"
         return ""
 
@@ -185,10 +190,13 @@ class _Arranger:
         if is_corner and self._rows_are(group) is None:
             return f"its corner is {corner}; if the rows are transmitters, pass `transposed=True`"
         is_named = any(column.heading.role in ("side", "position") for column in group.columns)
-        is_square = array.ndim > 1 and array.shape[-1] == array.shape[-2]
-        if self._is_chosen or group.is_family or (is_square and not is_named):
+        if self._is_chosen or group.is_family or (_is_square(array) and not is_named):
             return ""
         return f"the headings {group} do not say which gain is which; {_CHOOSE}"
+
+
+def _is_square(array: Array) -> bool:
+    return array.ndim > 1 and array.shape[-1] == array.shape[-2]
 
 
 def _has_two_indices(group: Group) -> bool:

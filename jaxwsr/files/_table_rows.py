@@ -38,15 +38,14 @@ class Key(NamedTuple):
 def index_keys(table: Table, chosen: Sequence[Column]) -> list[Key]:
     """Return a key for each column that numbers or labels the rows, apart from the chosen ones."""
     numeric = [column for column in table.columns if not column.is_text]
+    has_header = any(column.name for column in numeric)
+    indices = [column for column in numeric if has_header and column.heading.is_index]
+    named = {column.place for column in indices if column.fault or is_whole(column.values)}
     # However much they look like indices, some column holds the values.
-    plain = [c for c in numeric if not (c.name and c.heading.is_index and is_whole(c.values))]
+    plain = [column for column in numeric if column.place not in named]
     reserved = {column.place for column in chosen or (plain or numeric)[-1:]}
     free = [column for column in table.columns if column.place not in reserved]
-    keys = {
-        column.place: _key(table, column)
-        for column in free
-        if column.is_text or (column.name and column.heading.is_index and is_whole(column.values))
-    }
+    keys = {c.place: _key(table, c) for c in free if c.is_text or c.place in named}
     if {"rx", "tx"} <= {key.role for key in keys.values()}:
         others = [c for c in free if c.place not in keys and c.heading.role != "gain"]
         return _with_needed(table, [*keys.values()], others)
@@ -140,9 +139,14 @@ def _with_needed(table: Table, keys: list[Key], others: list[Column]) -> list[Ke
     height = len(keys[0].codes)
     entries = _cells([key for key in keys if key.role in ("rx", "tx")])
     unnamed = [key for key in keys if not key.role]
-    keys = [key for key in keys if key.role]
+    # The row numbers of joined tables repeat, but do not number matrices.
+    keys = [
+        key._replace(role="") if key.role == "counter" and key.size * entries > 2 * height else key
+        for key in keys
+        if key.role
+    ]
     for key in *unnamed, *(_key(table, column) for column in others if not column.fault):
-        is_needed = _distinct([k for k in keys if k.size < height or k.role != "counter"]) < height
+        is_needed = _distinct([known for known in keys if known.role]) < height
         if is_needed and key.size > 1 and not (np.bincount(key.codes) % entries).any():
             keys.append(key._replace(role="batch"))
         elif key.columns[0].is_text:
@@ -157,7 +161,7 @@ def _unnamed_grid(table: Table, free: list[Column]) -> list[Key]:
     for column in free:
         if column.heading.indices or not (column.is_text or is_whole(column.values)):
             break
-        if column.heading.role in ("gain", "side") and keys:
+        if column.heading.role == "gain":
             break
         keys.append(_key(table, column)._replace(role="grid"))
     counters = [key._replace(role="counter") for key in keys if key.size in (1, height)]
@@ -165,9 +169,11 @@ def _unnamed_grid(table: Table, free: list[Column]) -> list[Key]:
     columns = [key.columns[0] for key in grid]
     if len(grid) < 2 or all(column.name and column.heading.is_index for column in columns):
         return []
-    if not any(column.name or column.is_text for column in columns):
+    if height <= width and table.columns[-1].heading.role != "gain":
+        return []
+    if not any(column.name or column.is_text for column in (*columns, table.columns[-1])):
         may_be_flat = math.isqrt(width) ** 2 == width and len(keys) < width - 1
-        if height == width or may_be_flat or not all(is_count(key.labels) for key in grid):
+        if may_be_flat or not all(is_count(key.labels) for key in grid):
             return []
     is_full = _distinct(grid) >= _NEARLY_FULL * max(height, _cells(grid))
     return counters + grid if is_full else []
@@ -180,8 +186,6 @@ def _counts_rows(numeric: list[Column]) -> bool:
     has_header = any(column.name for column in others)
     if not others or not is_whole(first.values):
         return False
-    if has_header and not first.name:
-        return True
     if first.heading.words and first.heading.family == others[0].heading.family:
         return False
     if height < 3 or is_small_matrix(height, len(numeric)):

@@ -96,7 +96,13 @@ def _delimiter(lines: list[str]) -> str:
         table = (cells for line in starts for _, cells in _split([line], delimiter))
         return sum(number(cell) is not None for cells in table for cell in cells)
 
-    return max(_DELIMITERS, key=numbers)
+    best = max(_DELIMITERS, key=numbers)
+    if best != " " or not numbers("\t"):
+        return best
+    # Spaces find numbers in labels such as "link 1" too, so they must also part some row's numbers.
+    cells = (cell.split() for line in starts for cell in line.split("\t"))
+    is_needed = any(len(words) > 1 and None not in map(number, words[-2:]) for words in cells)
+    return " " if is_needed else "\t"
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:

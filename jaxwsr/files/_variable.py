@@ -54,7 +54,8 @@ class Variable:
         is_table: Whether it is made of columns that could be chosen.
         by_name: Whether it is a part of another array, and so is taken only if it is named.
         remark: What the reader used and left out, for the line that says how the file was read.
-        objection: Why it cannot be the channels.
+        flaw: Why it cannot be read as channels, even if it is meant to hold them.
+        objection: Why its headings speak against taking it for the channels.
         doubt: Why it may be misread as channels.
     """
 
@@ -72,6 +73,7 @@ class Variable:
     is_table: bool = False
     by_name: bool = False
     remark: str = ""
+    flaw: str = ""
     objection: str = ""
     doubt: str = ""
 

@@ -45,6 +45,8 @@ def assert_refused(path, message, **options):
     [
         "[1.5 0.25; 0.5 2]",
         "G = [1.5, ...\n 0.25  % first row\n .5 2e0];\nnoise = 0.1;",
+        "noise = 0.1; G = [1.5 0.25; 0.5 2]; P = 1;",
+        "[[np.float64(1.5), np.float64(0.25)], [np.float64(0.5), np.float64(2.0)]]",
         "1.5 0.25;\n0.5 2;",
         "The gains:\n>>> G\narray([[1.5 , 0.25],\n       [0.5 , 2.  ]], dtype=float32)",
         "G = np.array([[1.5, 0.25], [0.5, 2]])",
@@ -54,7 +56,7 @@ def assert_refused(path, message, **options):
         "[1.5, 0.25]\n[0.5, 2]\n",
         "# SNR = [0 10 20 30 40]\n1.5,0.25\n0.5,2\n",
         '{"setup": {"name": "lab", "G": [[1.5, 0.25], [0.5, 2]]}, "weights": [1, 2]}',
-        '{"rx": [1, 1, 2, 2], "tx": [2, 1, 1, 2], "gain": [0.25, 1.5, 0.5, 2]}',
+        '{"rx": [1, 1, 2, 2], "tx": [2, 1, 1, 2], "gain": [0.25, 1.5, 0.5, 2], "seed": 1}',
         '{"columns": ["rx1", "rx2"], "index": [0, 1], "data": [[1.5, 0.5], [0.25, 2]]}',
         '{"tx1": {"rx1": 1.5, "rx2": 0.5}, "tx2": {"rx1": 0.25, "rx2": 2}}',
     ],
@@ -92,6 +94,9 @@ def test_one_matrix_after_another_is_a_batch(form):
         ("G = [1 2; 3 4]';", 'line 1 has "\'"'),
         ("G = 1e-3 * [1 2; 3 4];", r"line 1 has '\*'"),
         ("G = [1 2; 3 4] / 10;", "line 1 has '/'"),
+        ("G = [1 2-1; 3 4 5; 6 7 8];", "line 1 has '-'"),
+        ("G = [1 2; 3 4];\nG(1, 2) = 7 + 1 + 1;", "line 2 has 'G'"),
+        ("G = [1 2; 3 4];\nG = abs(G);", "line 2 has 'abs'"),
         ("G = [1 1/2; 3 4];", "line 1 has '/'"),
         ("G = [1 2 - 1; 3 4 5; 6 7 8];", "line 1 has '-'"),
         ("G = [1 2\n3 4\n", "bracket is still open"),
@@ -107,6 +112,13 @@ def test_one_matrix_after_another_is_a_batch(form):
 )
 def test_text_that_is_not_understood(text, message):
     assert_refused(written(text), message)
+
+
+def test_nested_objects_without_labels_get_a_warning():
+    with pytest.warns(UserWarning, match="transposed=True"):
+        assert_reads(
+            written('{"0": {"0": 1.5, "1": 0.5}, "1": {"0": 0.25, "1": 2}}'), np.array(MATRIX)
+        )
 
 
 def test_sheets_are_arrays_and_may_have_titles(monkeypatch):

@@ -117,6 +117,8 @@ def test_names_give_the_order_of_the_entries(load):
         ("g11,g12,g13,g21\n1,1,0.5,0.5\n", "do not fill a square"),
         ("g11,g12,g21,g22,p\n1,1,1,1,1\n1,,1,1,1\n", "line 3 has nothing in column 2"),
         ("g11,g12,g21,g22\n,1,1,1\n,1,1,1\n1,1,1,1\n,1,1,1\n", "line 2 has nothing in column 1"),
+        ("id,g11,g12,g21,g22\n1,1,1,1,1\n2,1,1,1,1\nTotal,2,2,2,2\n", "line 4 is a sum"),
+        ("id,g11,g12,g21,g22\n1,1,1,1,1\n2,1,1,1,1\n,2,2,2,2\n", "line 4 has nothing"),
         ("rx,tx,gain\n1,1,1\n1,2,1\n2,2,1\n", "no row for 'rx' 2, 'tx' 1"),
         ("trial,rx,tx,g\n" + "1,1,1,1\n2,1,1,1\n2,1,1,1\n", "several rows for 'trial' 2"),
         ("rx,tx,g\nann,cat,1\nann,dan,1\nbob,cat,1\nbob,dan,1\n", "which transmitter serves"),
@@ -136,6 +138,7 @@ def test_doubtful_rows_are_never_dropped(load, text, message):
     [
         ",rx1,rx2\ntx1,1.5,0.5\ntx2,0.25,2\n",
         "Tx 1,1.5,0.5\nTx 2,0.25,2\n",
+        "\trx 1\trx 2\ntx 1\t1.5\t0.5\ntx 2\t0.25\t2\n",
         "rx1,rx2\n1.5,0.5\n0.25,2\n",
         "tx\\rx,1,2\n1,1.5,0.5\n2,0.25,2\n",
         "tx,1,2\n2,0.25,2\n1,1.5,0.5\n",
@@ -161,6 +164,8 @@ def test_a_flag_may_not_contradict_the_labels(load):
         ("# g11 g12 g21 g22 p1 p2\n1.5 0.25 0.5 2 1 0\n", None),
         ("id,g11,site,g12,g21,g22,rate\n7,1.5,roof,0.25,0.5,2,\n", None),
         ("d11,d12,d21,d22,g11,g12,g21,g22\n9,9,9,9,1.5,0.25,0.5,2\n", None),
+        ("|h11|^2,|h12|^2,|h21|^2,|h22|^2\n1.5,0.25,0.5,2\n", None),
+        ("G =\nid,g1,g2,g3,g4\n1,1.5,0.25,0.5,2\n", None),
         ("x0,x1,x2,x3,y0,y1\n1.5,0.25,0.5,2,1,0\n", None),
         ("9,1.5,0.25,0.5,2,9,9,9,9\n", "2:5"),
         ("own,heard,caused,other\n1.5,0.25,0.5,2\n", "own:other"),
@@ -213,6 +218,11 @@ def test_headings_that_say_nothing_get_a_warning(load):
         assert load("a,b,c,d\n" + "1.5,0.25,0.5,2\n" * 3).tolist() == [MATRIX] * 3
 
 
+def test_the_number_of_links_outweighs_unknown_headings(load):
+    with pytest.warns(UserWarning, match="do not name gains"):
+        assert load("alice,bob\n" + "1.5,0.25\n0.5,2\n" * 3, links=2).tolist() == [MATRIX] * 3
+
+
 def test_no_advice_makes_links_of_other_columns(load):
     with pytest.raises(ValueError, match="columns=NAMES") as caught:
         load("a,b,c,d,e\n" + "1.5,0.25,0.5,2,7\n" * 10)
@@ -223,3 +233,16 @@ def test_no_advice_makes_links_of_other_columns(load):
 def test_columns_that_are_not_there(load, columns, message):
     with pytest.raises(ValueError, match=message):
         load("a,b\n1.5,2\n3,4\n", columns=columns)
+
+
+@pytest.mark.parametrize(
+    "header", ["trial,rx,0,1,2", ",,0,1,2", "drop,user,a,b,c", "n,i,j,value", ",t,rx,tx,x", ""]
+)
+def test_the_index_columns_that_pandas_writes(load, header):
+    rows = [[n, k, *GAINS[n, k]] for n, k in np.ndindex(5, 3)]
+    if "j" in header or "tx" in header:
+        rows = [[*at, GAINS[at]] for at in np.ndindex(GAINS.shape)]
+    if "tx" in header:
+        rows = [[number % 18, *row] for number, row in enumerate(rows)]
+    text = "\n".join([header, *(",".join(map(str, row)) for row in rows)])
+    assert np.array_equal(load(text), GAINS)
