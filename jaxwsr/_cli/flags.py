@@ -127,4 +127,7 @@ def add_all(parser: argparse.ArgumentParser) -> None:
 def given(arguments: argparse.Namespace) -> Flags:
     """Return the file's name and the flags that were given."""
     flags = {name: getattr(arguments, name, None) for name in _ALL}
+    named = [*(flags["per_link"] or ()), *(flags["per_channel"] or ())]
+    if "powers" in named and not getattr(arguments, "powers", None):
+        raise ValueError("--per-link and --per-channel take powers only where POWERS are scored")
     return {name: v for name, v in flags.items() if v is not None and v is not False}

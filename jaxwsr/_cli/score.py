@@ -92,8 +92,8 @@ def _fitted(side: SideArray, batch: tuple[int, ...], values: Values) -> Array:
     fitting = [
         end for end, (own, rest) in ends.items() if own == (channels.links,) and rest in shapes
     ]
-    if len(fitting) > 1 and side.first_axis:
-        fitting = ["first" if side.first_axis == "link" else "last"]
+    if side.is_binding or (side.first_axis and len(fitting) > 1):
+        fitting = [end for end in fitting if (end == "first") == (side.first_axis == "link")]
     if len(shape) < 2 or not fitting:
         return values.fit("powers", side, channels.links)
     fitting = fitting[:: -1 if channels.layout.batch_axis == "last" else 1]

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from jaxwsr._cli import quantities, side_array
-from jaxwsr._cli.flags import Flags
+from jaxwsr._cli.flags import VALUES, Flags
 from jaxwsr._cli.model_file import ModelFile
 from jaxwsr._cli.quantities import PLAIN, POWER, Units
 from jaxwsr._cli.side_array import SideArray
@@ -30,22 +30,13 @@ class Values:
     def __init__(self, channels: Source, flags: Flags) -> None:
         self.channels = channels
         self.lines: list[str] = []
-        self._first_axes = dict.fromkeys(flags.get("per_link", ()), "link")
-        for name in flags.get("per_channel", ()):
-            if self._first_axes.setdefault(name, "batch") != "batch":
-                raise ValueError(f"--per-link and --per-channel both name {name}; leave out one")
-        for name, axis in self._first_axes.items():
-            texts = [limit for _, limit in flags.get("budget", ())] * (name == "budget")
-            texts = texts or [flags.get(name.replace("-", "_"), "0")]
-            if name != "powers" and all(map(quantities.is_typed, texts)):
-                option = "--per-link" if axis == "link" else "--per-channel"
-                raise ValueError(f"{option} names {name}, but no file is given for --{name}")
+        self._first_axes = _first_axes(flags)
 
     def read(self, name: str, text: str, units: Units) -> SideArray:
         """Return typed numbers, or the array of a ``FILE``, ``FILE:NAME`` or ``:NAME``."""
         label = "POWERS" if name == "powers" else flag(name)
         side = side_array.read(label, text, units, self.channels.path, self.channels.layout)
-        first = self._first_axes.get(name.replace("_", "-"))
+        first = self._first_axes.get(name)
         return side._replace(first_axis=first, is_binding=True) if first else side
 
     def fitted(
@@ -158,6 +149,24 @@ class Values:
         """Keep the rows that belong to the selected channels."""
         rows = self.channels.selected
         return array[rows.start : rows.stop : rows.step]
+
+
+def _first_axes(flags: Flags) -> dict[str, str]:
+    """Return what ``--per-link`` and ``--per-channel`` say of each value's first axis."""
+    texts = {name: [flags[name]] for name in VALUES if name in flags}
+    texts["budget"] = [limit for _, limit in flags.get("budget", ())]
+    in_files = {name for name in texts if not all(map(quantities.is_typed, texts[name]))}
+    axes: dict[str, str] = {}
+    for option, axis in ("per_link", "link"), ("per_channel", "batch"):
+        for given in flags.get(option, ()):
+            name = given.replace("-", "_")
+            if name not in (*in_files, "powers"):
+                raise ValueError(
+                    f"{flag(option)} names {given}, but no file is given for --{given}"
+                )
+            if axes.setdefault(name, axis) != axis:
+                raise ValueError(f"--per-link and --per-channel both name {given}; leave out one")
+    return axes
 
 
 def _options(count: int, core: Axes, batch_axis: str | None) -> Iterator[Axes]:

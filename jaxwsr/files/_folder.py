@@ -2,7 +2,6 @@
 
 import fnmatch
 import glob
-import os
 import re
 from pathlib import Path
 
@@ -31,7 +30,8 @@ def includes(path: Path, file: Path) -> bool:
     if path.is_dir():
         return file.resolve().parent == path.resolve()
     if is_several(path):
-        return fnmatch.fnmatch(os.path.relpath(file), os.path.relpath(path))
+        is_as_deep = "**" in path.parts or len(file.resolve().parts) == len(path.resolve().parts)
+        return is_as_deep and fnmatch.fnmatch(str(file.resolve()), str(path.resolve()))
     return file.exists() and file.samefile(path)
 
 

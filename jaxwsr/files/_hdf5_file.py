@@ -92,6 +92,8 @@ def _require_sources(path: Path, dataset: Any, spans: list[range]) -> None:
         if not space.get_select_npoints():
             continue
         covered += space.get_select_npoints()
+        if "%b" in file_name + source_name:  # A numbered series, which ends at its first gap.
+            continue
         source = _source(path, file_name)
         missing = f"{name!r} is virtual, and its source {source_name!r} in {file_name} is missing"
         if source is None:

@@ -25,6 +25,7 @@ _NUMBERING = {"id", "idx", "index", "no", "nr", "num", "number"}
 _UNIT = re.compile(r"(?:[\s_(\[]+((?i:dB[mW]?|[kmuµnp]W)|W)[)\]]?|(dB[mW]?))$")
 _SQUARE = re.compile(r"(\.?\^|\*\*) ?2|²|[ _]?(?<![a-z])(squared?|sqr?)(?![a-z])", re.IGNORECASE)
 _AMPLITUDE = re.compile(r"amplitude|magnitude|^\|.*\|$|^abs[(_]", re.IGNORECASE)
+_DIGITS = re.compile(r"\d+")
 _DECIBELS = {"db": "dB", "dbm": "dBm", "dbw": "dBW"}
 _ARROW = re.compile(r"\d[\s_]*(to|->|→)[\s_]*\D{0,3}\d", re.IGNORECASE)
 _PART = re.compile(r"(?<![a-z])(?:(re|real)|im|imag|imaginary)(?![a-z])", re.IGNORECASE)
@@ -63,7 +64,7 @@ def heading(name: str) -> Heading:
     name, squares = _SQUARE.subn("", name)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     words = tuple(word for word in re.findall(r"[^\W\d_]+", spaced) if word not in _NUMBERING)
-    indices = tuple(re.findall(r"\d+", name))
+    indices = tuple(_DIGITS.findall(name))
     if not unit and not squares and "power" not in words and _AMPLITUDE.search(name):
         unit = "amplitude"
     unit = _DECIBELS.get(unit.lower(), unit)
@@ -71,7 +72,11 @@ def heading(name: str) -> Heading:
     role = _role(words)
     if len(words) == len(ends) == 2 and not indices:  # A corner, of which only rx\tx has an order.
         role = ends[0] if "\\" in name else "link"
-    return Heading(re.sub(r"\d+", "#", name), words, indices, role, ends, unit)
+    return Heading(family(name), words, indices, role, ends, unit)
+
+
+def family(name: str) -> str:
+    return _DIGITS.sub("#", name)
 
 
 def complex_part(name: str) -> tuple[str, bool] | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxwsr.files._headings import heading, natural
+from jaxwsr.files._headings import family, heading, natural
 from jaxwsr.files._table import Column, Table, is_count, is_small_matrix, is_whole
 from jaxwsr.files._variable import Array, FileError
 
@@ -119,9 +119,9 @@ def _key(table: Table, column: Column) -> Key:
     filled = np.maximum.accumulate(np.where(column.values != "", np.arange(len(column.values)), 0))
     labels, first, codes = np.unique(column.values[filled], True, True)
     names = labels.tolist()
-    one, *others = headings = [heading(name) for name in names]
-    is_numbered = all(one.indices and other.family == one.family for other in headings)
-    if is_numbered and others and role not in ("rx", "tx"):
+    one = heading(names[0])
+    is_numbered = bool(one.indices) and len(set(map(family, names))) == 1
+    if is_numbered and len(names) > 1 and role not in ("rx", "tx"):
         role = one.role if one.role in (*LINK_ROLES, "batch") else role or "counter"
     elif not column.name:
         role = ""

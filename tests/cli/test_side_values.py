@@ -96,6 +96,8 @@ def test_a_shape_that_fits_both_ways_gets_a_warning_and_a_flag():
     assert weights(build("--snr 0 --weights w.npy --per-channel weights"))[2][4] == [3, 3, 3]
     with pytest.raises(ValueError, match="no file is given for --noise"):
         build("--noise 1 --max-power 1 --per-link noise")
+    with pytest.raises(ValueError, match="only where POWERS are scored"):
+        build("--snr 0 --per-link powers")
 
 
 def test_powers_are_scored_by_their_instance_numbers(capsys):
@@ -109,3 +111,13 @@ def test_powers_are_scored_by_their_instance_numbers(capsys):
     for powers in "p.csv", "t.npy --per-link powers":
         assert main(f"score a.npz {powers} --json".split()) == 0
         assert json.loads(capsys.readouterr().out)["scores"][0]["share_optimal"] == 1
+
+
+def test_a_pattern_is_solved_and_found_again():
+    Path("out").mkdir()
+    for n in range(3):
+        np.savez(f"h{n}.npz", G=GAINS[n], sigma2=n + 1)
+    assert main("solve *.npz --noise :sigma2 --max-power 1 --out out/a.npz".split()) == 0
+    assert main("verify out/a.npz --tries 100".split()) == 0
+    np.savez("h3.npz", G=GAINS[0], sigma2=1)
+    assert main("verify out/a.npz --tries 100".split()) == 2
