@@ -17,7 +17,7 @@ RTOL = 1e-6
 _EASE = 1e-10
 
 
-class LeastPower(PricedRate):
+class TotalPower(PricedRate):
     """The sum of the powers, negated, since every objective is maximised."""
 
     def __init__(self) -> None:

@@ -12,11 +12,11 @@ import numpy as np
 
 from jaxwsr._cli import quantities, side_array
 from jaxwsr._cli.flags import LEAST_POWER, READING, VALUES, Flags
-from jaxwsr._cli.least_power import LeastPower
+from jaxwsr._cli.least_power import TotalPower
 from jaxwsr._cli.model_file import MODELS, ModelFile
 from jaxwsr._cli.spelling import flag
 from jaxwsr._cli.subcarriers import Subcarriers
-from jaxwsr._cli.values import Source, Values
+from jaxwsr._cli.values import FlagValues, Source
 from jaxwsr._core import checks
 from jaxwsr._objectives import OBJECTIVES
 from jaxwsr._sweep.batch import Batch
@@ -49,10 +49,10 @@ def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Stated:
     """Open the file, and return the problem. ``known`` arguments stand in for missing flags."""
     model_name, objective_name = flags.get("model", "network"), flags.get("objective", "sum-rate")
     model_kind = Network if model_name == "network" else MODELS[model_name]
-    objective_kind = LeastPower if objective_name == LEAST_POWER else OBJECTIVES[objective_name]
+    objective_kind = TotalPower if objective_name == LEAST_POWER else OBJECTIVES[objective_name]
     source = _open(flags, model_name)
     _refuse_unused(flags, model_kind, objective_kind)
-    values, bandwidth = Values(source, flags), _bandwidth(flags)
+    values, bandwidth = FlagValues(source, flags), _bandwidth(flags)
     arguments = {**(known or {}), **_stated(flags, values, objective_kind._per_instance, bandwidth)}
     if arguments.keys() & {"total_power", "budget", "subcarrier_power"}:
         arguments.setdefault("max_power", np.inf)
@@ -155,7 +155,7 @@ def _slice(text: str) -> slice:
 
 
 def _stated(
-    flags: Flags, values: Values, per_instance: tuple[str, ...], bandwidth: float | None
+    flags: Flags, values: FlagValues, per_instance: tuple[str, ...], bandwidth: float | None
 ) -> dict[str, Any]:
     """Return the arguments of the model and the objective that the flags give."""
     arguments: dict[str, Any] = {}

@@ -13,7 +13,7 @@ from jaxwsr._cli.problem import Stated
 from jaxwsr._cli.quantities import POWER, with_prefix
 from jaxwsr._cli.side_array import SideArray
 from jaxwsr._cli.subcarriers import Subcarriers
-from jaxwsr._cli.values import Values
+from jaxwsr._cli.values import FlagValues
 from jaxwsr._objectives import SumRate
 from jaxwsr._scoring.score import Score, score
 from jaxwsr.files._variable import Array, FileError
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise FileError(arguments.optima, f"is for {kind}; only a network's sum rate is scored")
     network, objective = batch.whole()[0], batch.objective
 
-    values = Values(stated.source, stated.flags)
+    values = FlagValues(stated.source, stated.flags)
     powers = {text: _read_powers(text, stated, values) for text in arguments.powers}
     lines = stated.lines + values.lines
     if is_unfinished:
@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _read_powers(text: str, stated: Stated, values: Values) -> Array:
+def _read_powers(text: str, stated: Stated, values: FlagValues) -> Array:
     """Return powers that broadcast against the batch."""
     side, file, shape = values.read("powers", text, POWER), stated.batch.file, stated.batch.shape
     if not isinstance(file, Subcarriers):
@@ -78,7 +78,7 @@ def _read_powers(text: str, stated: Stated, values: Values) -> Array:
     return file.joined(_fitted(side, levels + stated.source.batch_shape, values))
 
 
-def _fitted(side: SideArray, batch: tuple[int, ...], values: Values) -> Array:
+def _fitted(side: SideArray, batch: tuple[int, ...], values: FlagValues) -> Array:
     """Fit powers to the whole sweep, to the selected channels, or to all in the file.
 
     A matrix that fits both ways has its batch axis where the channels have theirs.

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxwsr._cli import problem, spelling
-from jaxwsr._cli.least_power import LeastPower
+from jaxwsr._cli.least_power import TotalPower
 from jaxwsr._cli.problem import Stated
 from jaxwsr._cli.quantities import with_prefix
 from jaxwsr._core.solution import REMEDIES, Solution
@@ -58,7 +58,7 @@ def statuses(solution: Solution) -> str:
 
 
 def _remedy(status: str, stated: Stated) -> str:
-    if isinstance(stated.batch.objective, LeastPower) and status == "precision_limit":
+    if isinstance(stated.batch.objective, TotalPower) and status == "precision_limit":
         return "the targets are within rounding of what can be met; lower them a little"
     remedy = spelling.in_remedy(REMEDIES[status])
     return remedy.replace("minimum rates", "targets") if "min_sinr" in stated.flags else remedy
@@ -78,7 +78,7 @@ def _means(solution: Solution, stated: Stated) -> Iterator[str]:
 
 def _value(value: float, stated: Stated) -> str:
     kind = type(stated.batch.objective)
-    if kind is LeastPower:
+    if kind is TotalPower:
         return f"total power {0 - value:.6g}"
     if stated.bandwidth and kind in _UNITS:
         return f"value {value:.6g} ({with_prefix(value * stated.bandwidth, _UNITS[kind])})"
@@ -105,7 +105,7 @@ def _instance(solution: Solution, stated: Stated, index: int) -> Iterator[str]:
     # A printed bound is still a bound.
     most = float(decimal.Context(6, decimal.ROUND_CEILING).create_decimal(bound))
     found = _value(value, stated) if np.isfinite(value) else "no feasible point found"
-    if isinstance(stated.batch.objective, LeastPower):
+    if isinstance(stated.batch.objective, TotalPower):
         yield f"  {found}; no powers meet the targets with less than {0 - most:.6g}"
     else:
         points = "point with epsilon to spare" if "essential" in solution.status[at] else "point"

@@ -20,7 +20,7 @@ Source: TypeAlias = ChannelFile | ModelFile
 Axes: TypeAlias = tuple[int, ...]
 
 
-class Values:
+class FlagValues:
     """Fits values to the channels.
 
     Attributes:

@@ -42,7 +42,7 @@ class Problem:
             case "MinEfficiency":
                 each = weights * rates / (drawn + given["static_power"])
                 value = np.where(weights > 0, each, np.inf).min(2)
-            case "LeastPower":
+            case "TotalPower":
                 value = -x.sum(2)
             case _:
                 raise ValueError(f"there is no second formula for {self._name}")
@@ -50,7 +50,7 @@ class Problem:
 
     def doubt(self, x: Array, rates: Array) -> Array:
         """Return by how much rounding may have moved the value."""
-        if self._name == "LeastPower":
+        if self._name == "TotalPower":
             return np.asarray(ROUNDING * x.sum(2))
         return np.asarray(self.value(x, rates + self.model.error(rates)) - self.value(x, rates))
 

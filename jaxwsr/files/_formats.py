@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from jaxwsr.files import _json, _npy, _pasted, _text
+from jaxwsr.files._nested import with_pairs_joined
 from jaxwsr.files._table import read_table
 from jaxwsr.files._table_arrays import table_variables
 from jaxwsr.files._variable import PICKLE, Columns, FileError, Variable, listing, parsing
@@ -64,6 +65,7 @@ def variables(path: Path, key: str | None = None, columns: Columns = None) -> li
     """Return the array that the key names, or else all, of which there is at least one."""
     with parsing(path):
         found = [v for v in _all_variables(path, key, columns) if 0 not in v.shape]
+        found = with_pairs_joined(found)
     if columns is not None:
         found = [variable for variable in found if variable.is_table]
         if not found:

@@ -28,7 +28,9 @@ _AMPLITUDE = re.compile(r"amplitude|magnitude|^\|.*\|$|^abs[(_]", re.IGNORECASE)
 _DIGITS = re.compile(r"\d+")
 _DECIBELS = {"db": "dB", "dbm": "dBm", "dbw": "dBW"}
 _ARROW = re.compile(r"\d[\s_]*(to|->|→)[\s_]*\D{0,3}\d", re.IGNORECASE)
-_PART = re.compile(r"(?<![a-z])(?:(re|real)|im|imag|imaginary)(?![a-z])", re.IGNORECASE)
+_PART = re.compile(
+    r"(real|(?<![a-z])re(?![a-z]))|imag(?:inary)?|(?<![a-z])im(?![a-z])", re.IGNORECASE
+)
 
 
 class Heading(NamedTuple):
@@ -84,7 +86,7 @@ def complex_part(name: str) -> tuple[str, bool] | None:
     found = _PART.search(name)
     if not found:
         return None
-    return (name[: found.start()] + name[found.end() :]).strip(" _.()"), bool(found[1])
+    return (name[: found.start()] + name[found.end() :]).strip(" _./()"), bool(found[1])
 
 
 def natural(name: str) -> list[tuple[str, int]]:

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr.files._headings import heading
-from jaxwsr.files._table import Column, Table
+from jaxwsr.files._headings import complex_part, heading
+from jaxwsr.files._table import Column, NumberTable
 from jaxwsr.files._table_arrays import table_variables
 from jaxwsr.files._table_columns import groups
 from jaxwsr.files._variable import Array, Columns, FileError, Region, Variable, is_numeric
@@ -98,7 +98,7 @@ def field_variables(path: Path, fields: Mapping[str, Array], columns: Columns) -
     ]
     if all(column.is_text or not len(column.values) for column in table):
         return []
-    return table_variables(Table(path, table), columns)
+    return table_variables(NumberTable(path, table), columns)
 
 
 def with_complex_axis(variable: Variable, axis: int) -> Variable | None:
@@ -122,6 +122,26 @@ def with_complex_axis(variable: Variable, axis: int) -> Variable | None:
         axes=variable.axes[:at] + variable.axes[at + 1 :],
         remark=", ".join(filter(None, (remark, variable.remark))),
     )
+
+
+def with_pairs_joined(found: Sequence[Variable]) -> list[Variable]:
+    """Put a complex array in the place of each pair such as ``H_re`` and ``H_im``."""
+    parts = {part: variable for variable in found if (part := complex_part(variable.name))}
+    joined, used = [], set()
+    for (name, is_real), real in parts.items():
+        imag = parts.get((name, False))
+        if is_real and imag and imag.shape == real.shape:
+            fetch = functools.partial(_from_parts, real, imag)
+            remark = f"from {real.name!r} and {imag.name!r}"
+            joined.append(dataclasses.replace(real, name=name, fetch=fetch, remark=remark))
+            used |= {real, imag}
+    names = {variable.name for variable in found}
+    others = [dataclasses.replace(v, by_name=True) if v in used else v for v in found]
+    return others + [variable for variable in joined if variable.name not in names]
+
+
+def _from_parts(real: Variable, imag: Variable, region: Region) -> Array:
+    return real.numbers(region) + 1j * imag.numbers(region)
 
 
 def _stacked(

@@ -45,7 +45,7 @@ class Column(NamedTuple):
         return repr(self.name) if self.name else f"column {self.place}"
 
 
-class Table(NamedTuple):
+class NumberTable(NamedTuple):
     """Columns of one length.
 
     Attributes:
@@ -59,7 +59,7 @@ class Table(NamedTuple):
     remark: str = ""
 
 
-def read_table(path: Path, rows: Iterator[Row]) -> Table | None:
+def read_table(path: Path, rows: Iterator[Row]) -> NumberTable | None:
     """Return the table, if there is one. A row that may be data is never dropped in silence."""
     sample, cells = [], 0
     for row in rows:
@@ -130,7 +130,7 @@ class _Collector:
         self._lines.append(line)
         self._real.extend(values)
 
-    def table(self) -> Table:
+    def table(self) -> NumberTable:
         numbers: Array = np.frombuffer(self._real)
         if self._imag:
             numbers = numbers + 1j * np.pad(self._imag, (0, len(self._real) - len(self._imag)))
@@ -150,7 +150,9 @@ class _Collector:
         breaks = {at - top for at in self._breaks} & set(range(1, len(numbers) - top))
         lines = [line for line, cells in self._skipped if cells != self._header[1]]
         remark = f"line{'s' * (len(lines) > 1)} {listing(lines)}" if lines else ""
-        return Table(self._path, sorted(columns, key=lambda c: c.place), frozenset(breaks), remark)
+        return NumberTable(
+            self._path, sorted(columns, key=lambda c: c.place), frozenset(breaks), remark
+        )
 
     def _other_column(self, place: int, top: int, families: set[str]) -> Column:
         """Return labels, or else numbers of which many are missing."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxwsr.files import _table_columns, _table_rows
 from jaxwsr.files._headings import OTHER_END, heading
-from jaxwsr.files._table import Column, Table
-from jaxwsr.files._table_columns import Group
-from jaxwsr.files._table_rows import LINK_ROLES, Key
+from jaxwsr.files._table import Column, NumberTable
+from jaxwsr.files._table_columns import ColumnGroup
+from jaxwsr.files._table_rows import LINK_ROLES, RowKey
 from jaxwsr.files._variable import Array, Columns, FileError, Region, Variable, listing
 
 _CHOOSE = "name the columns that hold gains, if any do, with `columns=NAMES`"
@@ -17,7 +17,7 @@ _MAY_BE_GAIN = re.compile(r"^[gh]?.{0,2}$|\d|to|>|gain|chan|link|direct|cross|in
 _OWN_PAIR = re.compile(r"(\w+)[\W_]+\1")
 
 
-def table_variables(table: Table, wanted: Columns = None) -> list[Variable]:
+def table_variables(table: NumberTable, wanted: Columns = None) -> list[Variable]:
     """Return the table's arrays, or only that of the wanted columns."""
     chosen = [] if wanted is None else _table_columns.select(table, wanted)
     indices = _table_rows.index_keys(table, chosen)
@@ -35,14 +35,14 @@ def table_variables(table: Table, wanted: Columns = None) -> list[Variable]:
     width = 0 if 0 in widths else max(widths)
     keys = _table_rows.axes(indices, height, width)
     if len(keys) == 1 and len(columns) == height and not any(c.heading.indices for c in columns):
-        groups = [Group(columns)]  # The links of a square matrix may have any names.
+        groups = [ColumnGroup(columns)]  # The links of a square matrix may have any names.
 
     used = {column.place for key in keys for column in key.columns} | {c.place for c in numeric}
     unused = [column for column in table.columns if column.place not in used]
     arranger = _Arranger(table, keys, groups, unused, is_chosen=bool(chosen))
     found = [arranger.variable(group) for group in groups]
     singles = [
-        Group([column])
+        ColumnGroup([column])
         for group in groups
         if len(group.columns) > 1 and not group.is_family
         for column in group.columns
@@ -55,9 +55,9 @@ class _Arranger:
 
     def __init__(
         self,
-        table: Table,
-        keys: list[Key],
-        groups: list[Group],
+        table: NumberTable,
+        keys: list[RowKey],
+        groups: list[ColumnGroup],
         unused: list[Column],
         is_chosen: bool,
     ) -> None:
@@ -66,7 +66,7 @@ class _Arranger:
         self._rows = _table_rows.row_order(table, keys)
         self._link_keys = [key for key in keys if key.role in LINK_ROLES]
 
-    def variable(self, group: Group) -> Variable:
+    def variable(self, group: ColumnGroup) -> Variable:
         array, axes = self._array(group)
         faults = [column.fault for column in group.columns if column.fault]
 
@@ -96,7 +96,7 @@ class _Arranger:
             doubt=self._doubt(group, array),
         )
 
-    def _array(self, group: Group) -> tuple[Array, tuple[str, ...]]:
+    def _array(self, group: ColumnGroup) -> tuple[Array, tuple[str, ...]]:
         array = np.stack([column.values for column in group.columns], -1)[self._rows]
         array = array.reshape(*(key.size for key in self._keys), -1)
         axes = ["link" if key.role in LINK_ROLES else key.role for key in self._keys]
@@ -118,7 +118,7 @@ class _Arranger:
             axes[0] = "batch"
         return array, tuple(axes)
 
-    def _rows_are(self, group: Group) -> str | None:
+    def _rows_are(self, group: ColumnGroup) -> str | None:
         last = self._keys[-1].role
         if len(self._keys) > 1 and len(group.columns) == 1:
             rows = self._keys[-2].role
@@ -127,7 +127,7 @@ class _Arranger:
             return last if group.rows_are in (None, last) else None
         return group.rows_are
 
-    def _remark(self, group: Group) -> str:
+    def _remark(self, group: ColumnGroup) -> str:
         parts = []
         if self._is_chosen or (len(self._groups) > 1 and len(group.columns) > 1):
             parts.append(f"from {group}")
@@ -137,7 +137,7 @@ class _Arranger:
         left_out = [*others, *self._unused, *filter(None, [self._table.remark])]
         return ", ".join(parts + [f"without {listing(left_out, 12)}"] * bool(left_out))
 
-    def _flaw(self, group: Group, array: Array) -> str:
+    def _flaw(self, group: ColumnGroup, array: Array) -> str:
         """Say why no flag can make channels of this."""
         if _is_square(array) and group.axis != "entry" and (problem := self._unpaired(group)):
             return problem
@@ -145,7 +145,7 @@ class _Arranger:
             return f"{group} holds losses, not gains; negate them if in dB, and else invert them"
         return ""
 
-    def _objection(self, group: Group, array: Array) -> str:
+    def _objection(self, group: ColumnGroup, array: Array) -> str:
         """Say why the headings speak against taking this for the channels."""
         if self._is_chosen:
             return ""
@@ -163,7 +163,7 @@ class _Arranger:
             return f"the headings {group} do not name gains; {_CHOOSE}"
         return ""
 
-    def _unpaired(self, group: Group) -> str:
+    def _unpaired(self, group: ColumnGroup) -> str:
         """Say why it is not known which row and which column of a matrix are one link's."""
         if len(self._link_keys) == 2:
             rx, tx = (key.labels for key in self._link_keys)
@@ -184,7 +184,7 @@ class _Arranger:
             return "its labels put the links out of order; sort the table"
         return ""
 
-    def _doubt(self, group: Group, array: Array) -> str:
+    def _doubt(self, group: ColumnGroup, array: Array) -> str:
         corner = self._table.columns[0]
         is_corner = corner.heading.ends == ("tx", "rx") and not corner.heading.indices
         if is_corner and self._rows_are(group) is None:
@@ -199,7 +199,7 @@ def _is_square(array: Array) -> bool:
     return array.ndim > 1 and array.shape[-1] == array.shape[-2]
 
 
-def _has_two_indices(group: Group) -> bool:
+def _has_two_indices(group: ColumnGroup) -> bool:
     indices = [column.heading.indices for column in group.columns]
     if not indices[0] or len(indices) == 1:
         return False

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxwsr.files._headings import OTHER_END, complex_part
-from jaxwsr.files._table import Column, Table, is_count
+from jaxwsr.files._table import Column, NumberTable, is_count
 from jaxwsr.files._variable import FileError, listing
 
 
-class Group(NamedTuple):
+class ColumnGroup(NamedTuple):
     """Columns that hold one quantity.
 
     Attributes:
@@ -54,7 +54,7 @@ class Group(NamedTuple):
         return listing(self.columns)
 
 
-def select(table: Table, wanted: str | Sequence[str]) -> list[Column]:
+def select(table: NumberTable, wanted: str | Sequence[str]) -> list[Column]:
     """Return the columns for names, numbers from 1, patterns such as ``g*`` and ranges ``a:b``."""
     by_name = {str(column.place): column for column in table.columns}
     by_name |= {column.name: column for column in table.columns if column.name}
@@ -93,7 +93,7 @@ def with_parts_joined(columns: list[Column]) -> list[Column]:
     return list(joined.values())
 
 
-def groups(columns: list[Column], *, is_long: bool) -> list[Group]:
+def groups(columns: list[Column], *, is_long: bool) -> list[ColumnGroup]:
     """Set apart each quantity that is known by its name. All other columns stay together."""
     if not is_long and all(len(column.name) <= 1 for column in columns):
         return [ordered(columns)]
@@ -113,23 +113,25 @@ def groups(columns: list[Column], *, is_long: bool) -> list[Group]:
     return found + ([ordered(sorted(rest, key=lambda column: column.place))] if rest else [])
 
 
-def ordered(columns: list[Column]) -> Group:
+def ordered(columns: list[Column]) -> ColumnGroup:
     """Return these columns as one group, in the order that the numbers in their names give."""
-    group, first = Group(columns), columns[0].heading
+    group, first = ColumnGroup(columns), columns[0].heading
     if not group.is_family or not first.indices:
         return group
     if entries := _entries(columns):
         rows_are = first.ends[0] if len(first.ends) == 2 else None
         by_rows = sorted(entries)
         if entries == [entry[::-1] for entry in by_rows]:
-            return Group(columns, "entry", "columns", rows_are)
-        return Group(_sorted(columns, entries), "entry", "rows", rows_are)
+            return ColumnGroup(columns, "entry", "columns", rows_are)
+        return ColumnGroup(_sorted(columns, entries), "entry", "rows", rows_are)
     numbers = [tuple(map(int, column.heading.indices)) for column in columns]
     if len(first.indices) > 1 or not is_count(sorted(number for (number,) in numbers)):
         return group
     rows_are = OTHER_END[first.ends[0]] if len(first.ends) == 1 else None
     axis = "link" if rows_are else ""
-    return Group(_sorted(columns, numbers), axis, "rows", rows_are, numbers != sorted(numbers))
+    return ColumnGroup(
+        _sorted(columns, numbers), axis, "rows", rows_are, numbers != sorted(numbers)
+    )
 
 
 def _entries(columns: list[Column]) -> list[tuple[int, ...]]:

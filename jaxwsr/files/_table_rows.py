@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxwsr.files._headings import family, heading, natural
-from jaxwsr.files._table import Column, Table, is_count, is_small_matrix, is_whole
+from jaxwsr.files._table import Column, NumberTable, is_count, is_small_matrix, is_whole
 from jaxwsr.files._variable import Array, FileError
 
 LINK_ROLES = ("rx", "tx", "link")
@@ -15,7 +15,7 @@ LINK_ROLES = ("rx", "tx", "link")
 _NEARLY_FULL = 0.75
 
 
-class Key(NamedTuple):
+class RowKey(NamedTuple):
     """An axis along which the rows run.
 
     Attributes:
@@ -35,7 +35,7 @@ class Key(NamedTuple):
         return len(self.labels)
 
 
-def index_keys(table: Table, chosen: Sequence[Column]) -> list[Key]:
+def index_keys(table: NumberTable, chosen: Sequence[Column]) -> list[RowKey]:
     """Return a key for each column that numbers or labels the rows, apart from the chosen ones."""
     numeric = [column for column in table.columns if not column.is_text]
     has_header = any(column.name for column in numeric)
@@ -56,7 +56,7 @@ def index_keys(table: Table, chosen: Sequence[Column]) -> list[Key]:
     return [keys[place] for place in sorted(keys)]
 
 
-def axes(keys: Sequence[Key], height: int, width: int) -> list[Key]:
+def axes(keys: Sequence[RowKey], height: int, width: int) -> list[RowKey]:
     """Return the keys that span the rows, batch first. A matrix would have this width."""
     if grid := [key for key in keys if key.role == "grid"]:
         return [key._replace(role=_grid_role(key.columns[0])) for key in grid]
@@ -78,13 +78,13 @@ def axes(keys: Sequence[Key], height: int, width: int) -> list[Key]:
         return _batch_axes(repeating)
     distinct = [key for key in counters if key.size == height]
     if not distinct:
-        return [Key("", (), np.arange(height), np.arange(height))]
+        return [RowKey("", (), np.arange(height), np.arange(height))]
     key = max(distinct, key=lambda key: key.role == "batch")
     role = "batch" if key.role == "batch" else ""
-    return [Key(role, key.columns, key.labels[key.codes], np.arange(height))]
+    return [RowKey(role, key.columns, key.labels[key.codes], np.arange(height))]
 
 
-def row_order(table: Table, keys: Sequence[Key]) -> Array:
+def row_order(table: NumberTable, keys: Sequence[RowKey]) -> Array:
     """Return the row for each position of the keys' grid, which must have exactly one."""
 
     def refuse(codes: Array, problem: str) -> None:
@@ -107,14 +107,14 @@ def row_order(table: Table, keys: Sequence[Key]) -> Array:
     return rows
 
 
-def _key(table: Table, column: Column) -> Key:
+def _key(table: NumberTable, column: Column) -> RowKey:
     if column.fault:
         raise FileError(table.path, column.fault[1])
     role = column.heading.role if column.heading.is_index else ""
     if not column.is_text:
         values = column.values.real
         labels, codes = np.unique(values.astype(int) if is_whole(values) else values, False, True)
-        return Key(role, (column,), labels, codes)
+        return RowKey(role, (column,), labels, codes)
     # A merged cell has its text in the first of its rows.
     filled = np.maximum.accumulate(np.where(column.values != "", np.arange(len(column.values)), 0))
     labels, first, codes = np.unique(column.values[filled], True, True)
@@ -126,7 +126,7 @@ def _key(table: Table, column: Column) -> Key:
     elif not column.name:
         role = ""
     order = sorted(range(len(names)), key=lambda i: natural(names[i]) if is_numbered else first[i])
-    return Key(role, (column,), labels[order], np.argsort(order)[codes])
+    return RowKey(role, (column,), labels[order], np.argsort(order)[codes])
 
 
 def _grid_role(column: Column) -> str:
@@ -134,7 +134,7 @@ def _grid_role(column: Column) -> str:
     return role if role in (*LINK_ROLES, "batch") else ""
 
 
-def _with_needed(table: Table, keys: list[Key], others: list[Column]) -> list[Key]:
+def _with_needed(table: NumberTable, keys: list[RowKey], others: list[Column]) -> list[RowKey]:
     """Add columns of any name, such as an SNR, for as long as they tell whole matrices apart."""
     height = len(keys[0].codes)
     entries = _cells([key for key in keys if key.role in ("rx", "tx")])
@@ -154,9 +154,9 @@ def _with_needed(table: Table, keys: list[Key], others: list[Column]) -> list[Ke
     return sorted(keys, key=lambda key: key.columns[0].place)
 
 
-def _unnamed_grid(table: Table, free: list[Column]) -> list[Key]:
+def _unnamed_grid(table: NumberTable, free: list[Column]) -> list[RowKey]:
     """Return the leading columns, if they run through all combinations of their values."""
-    keys: list[Key] = []
+    keys: list[RowKey] = []
     height, width = len(table.columns[0].values), len(table.columns)
     for column in free:
         if column.heading.indices or not (column.is_text or is_whole(column.values)):
@@ -198,7 +198,7 @@ def _counts_rows(numeric: list[Column]) -> bool:
     return any(is_count(run[0]) and (run == run[0]).all() for run in (blocks, blocks.T))
 
 
-def _stacked(key: Key, width: int) -> list[Key]:
+def _stacked(key: RowKey, width: int) -> list[RowKey]:
     """Return two axes if a counter marks square blocks of rows, or one column's runs."""
     counts = np.bincount(key.codes)
     if (counts != counts[0]).any():
@@ -213,25 +213,25 @@ def _stacked(key: Key, width: int) -> list[Key]:
     return []
 
 
-def _batch_axes(keys: Sequence[Key]) -> list[Key]:
+def _batch_axes(keys: Sequence[RowKey]) -> list[RowKey]:
     """Return an axis for each key if all their combinations occur, and else one for all."""
     if keys and _distinct(keys) < _cells(keys):
         _, first, codes = np.unique(_combined(keys), True, True)
         columns = tuple(column for key in keys for column in key.columns)
-        return [Key("batch", columns, keys[0].labels[keys[0].codes[first]], codes)]
+        return [RowKey("batch", columns, keys[0].labels[keys[0].codes[first]], codes)]
     return [key._replace(role="batch") for key in keys]
 
 
-def _occurrences(role: str, keys: Sequence[Key]) -> Key:
+def _occurrences(role: str, keys: Sequence[RowKey]) -> RowKey:
     """Return the axis that counts how often a row's labels have stood above it."""
     combined = _combined(keys)
     rows = np.argsort(combined, kind="stable")
     codes = np.empty_like(rows)
     codes[rows] = np.arange(len(rows)) - np.searchsorted(combined[rows], combined[rows])
-    return Key(role, (), np.arange(1, codes.max() + 2), codes)
+    return RowKey(role, (), np.arange(1, codes.max() + 2), codes)
 
 
-def _combined(keys: Sequence[Key]) -> Array:
+def _combined(keys: Sequence[RowKey]) -> Array:
     """Number the combinations of labels that occur, in their order."""
     combined = keys[0].codes
     for key in keys[1:]:
@@ -239,9 +239,9 @@ def _combined(keys: Sequence[Key]) -> Array:
     return combined
 
 
-def _distinct(keys: Sequence[Key]) -> int:
+def _distinct(keys: Sequence[RowKey]) -> int:
     return int(_combined(keys).max()) + 1
 
 
-def _cells(keys: Sequence[Key]) -> int:
+def _cells(keys: Sequence[RowKey]) -> int:
     return math.prod(key.size for key in keys)

@@ -24,6 +24,10 @@ def build(line, file="g.npy --batch-axis first"):
     return problem.build(flags.given(parser().parse_args(f"solve {file} {line}".split())))
 
 
+def run(line):
+    return main(line.split())
+
+
 def weights(stated):
     return np.broadcast_to(stated.batch.objective.weights, (*stated.batch.shape, 3)).tolist()
 
@@ -101,7 +105,7 @@ def test_a_shape_that_fits_both_ways_gets_a_warning_and_a_flag():
 
 
 def test_powers_are_scored_by_their_instance_numbers(capsys):
-    assert main("solve g.npy --batch-axis first --snr 0 --out a.npz".split()) == 0
+    assert run("solve g.npy --batch-axis first --snr 0 --out a.npz") == 0
     power = np.load("a.npz")["power"]
     assert (power[0] != power[2]).any()
     rows = (",".join(map(str, [n, *power[n]])) for n in (2, 0, 1))
@@ -109,7 +113,7 @@ def test_powers_are_scored_by_their_instance_numbers(capsys):
     np.save("t.npy", power.T)
     capsys.readouterr()
     for powers in "p.csv", "t.npy --per-link powers":
-        assert main(f"score a.npz {powers} --json".split()) == 0
+        assert run(f"score a.npz {powers} --json") == 0
         assert json.loads(capsys.readouterr().out)["scores"][0]["share_optimal"] == 1
 
 
@@ -117,7 +121,7 @@ def test_a_pattern_is_solved_and_found_again():
     Path("out").mkdir()
     for n in range(3):
         np.savez(f"h{n}.npz", G=GAINS[n], sigma2=n + 1)
-    assert main("solve *.npz --noise :sigma2 --max-power 1 --out out/a.npz".split()) == 0
-    assert main("verify out/a.npz --tries 100".split()) == 0
+    assert run("solve *.npz --noise :sigma2 --max-power 1 --out out/a.npz") == 0
+    assert run("verify out/a.npz --tries 100") == 0
     np.savez("h3.npz", G=GAINS[0], sigma2=1)
-    assert main("verify out/a.npz --tries 100".split()) == 2
+    assert run("verify out/a.npz --tries 100") == 2

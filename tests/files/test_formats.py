@@ -232,6 +232,13 @@ def test_parts_on_an_axis_are_not_passed_off_as_real_amplitudes():
     assert_refused("a.npy", "holds no table", columns="g*")
 
 
+@pytest.mark.parametrize("names", [("H_re", "H_im"), ("real", "imag"), ("Hreal", "Himag")])
+def test_parts_in_two_arrays_are_joined(names):
+    np.savez("a.npz", **dict(zip(names, [-GAINS, 2 * GAINS], strict=True)), noise=1)
+    np.testing.assert_allclose(load_gains("a.npz"), 5 * GAINS**2)
+    assert_reads("a.npz", 2 * GAINS, key=names[1])
+
+
 def test_chunks_that_were_never_written():
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("H", GAINS.shape, "f8", chunks=(2, 3, 3))[2:8] = GAINS[2:8]

@@ -223,7 +223,7 @@ def test_a_tighter_tolerance_keeps_the_points_and_no_claim(finished, spy):
 def test_an_essential_bound_does_not_outlive_its_tolerance():
     found = jaxwsr.solve(jaxwsr.Network(GAINS[:2], NOISE, 1))
     status = np.full(2, "essential_optimal")
-    attempt = dataclasses.replace(found, status=status, bound=found.value + [1e-4, 0.1])
+    attempt = dataclasses.replace(found, status=status, bound=found.value + np.array([1e-4, 0.1]))
     tally = Tally(2, found, atol=1e-3, rtol=0)
     tally.enter(as_chunk(np.arange(2), attempt))
     assert tally.solution((2,)).status.tolist() == ["essential_optimal", "time_limit"]
@@ -234,7 +234,7 @@ def test_another_precision_retries_what_rounding_stopped(spy):
     few = jaxwsr.Network(GAINS[:2], NOISE, 1)
     proven = spy.sweep(few, precision="float32")
     stopped = dataclasses.replace(
-        proven, status=np.array(["optimal", "precision_limit"]), bound=proven.bound + [0, 1]
+        proven, status=np.array(["optimal", "precision_limit"]), bound=proven.bound + np.arange(2)
     )
     _results.save(Path("out.npz"), stopped, load_settings("out.npz"))
     assert_proven(spy.sweep(few), GAINS[:2])
