@@ -38,7 +38,7 @@ def is_pasted(start: str) -> bool:
         return True
     # A table too may have a title such as "G =". The last line may have been cut.
     names = [at for at, line in enumerate(lines) if _NAME.fullmatch(line)]
-    if names and all(map(_is_displayed, lines[names[0] : -1])):
+    if names and "#" not in start and all(map(_is_displayed, lines[names[0] : -1])):
         return True
     depth = balance = 0
     for token in _TOKEN.finditer(text):

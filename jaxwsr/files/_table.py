@@ -51,12 +51,14 @@ class NumberTable(NamedTuple):
     Attributes:
         breaks: The rows before which a line is empty or text.
         remark: Which lines were passed over.
+        is_headed: Whether a line above the numbers spans them, even if it gives no usable names.
     """
 
     path: Path
     columns: list[Column]
     breaks: frozenset[int] = frozenset()
     remark: str = ""
+    is_headed: bool = False
 
 
 def read_table(path: Path, rows: Iterator[Row]) -> NumberTable | None:
@@ -150,9 +152,10 @@ class _Collector:
         breaks = {at - top for at in self._breaks} & set(range(1, len(numbers) - top))
         lines = [line for line, cells in self._skipped if cells != self._header[1]]
         remark = f"line{'s' * (len(lines) > 1)} {listing(lines)}" if lines else ""
-        return NumberTable(
-            self._path, sorted(columns, key=lambda c: c.place), frozenset(breaks), remark
-        )
+        above = (cells for line, cells in self._skipped if line < self._lines[0])
+        is_headed = any("".join(cells[self._end - 1 : self._end]).strip() for cells in above)
+        columns.sort(key=lambda column: column.place)
+        return NumberTable(self._path, columns, frozenset(breaks), remark, is_headed)
 
     def _other_column(self, place: int, top: int, families: set[str]) -> Column:
         """Return labels, or else numbers of which many are missing."""

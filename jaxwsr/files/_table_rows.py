@@ -51,7 +51,9 @@ def index_keys(table: NumberTable, chosen: Sequence[Column]) -> list[RowKey]:
         return _with_needed(table, [*keys.values()], others)
     if grid := _unnamed_grid(table, free):
         keys |= {key.columns[0].place: key for key in grid}
-    elif numeric[0].place not in {*reserved, *keys} and _counts_rows(numeric):
+    elif numeric[0].place not in {*reserved, *keys} and _counts_rows(
+        numeric, has_header or table.is_headed
+    ):
         keys[numeric[0].place] = _key(table, numeric[0])
     return [keys[place] for place in sorted(keys)]
 
@@ -179,11 +181,10 @@ def _unnamed_grid(table: NumberTable, free: list[Column]) -> list[RowKey]:
     return counters + grid if is_full else []
 
 
-def _counts_rows(numeric: list[Column]) -> bool:
+def _counts_rows(numeric: list[Column], has_header: bool) -> bool:
     """Tell whether the first column only counts the rows, or the matrices that they make."""
     first, *others = numeric
     values, height = first.values.real, len(first.values)
-    has_header = any(column.name for column in others)
     if not others or not is_whole(first.values):
         return False
     if first.heading.words and first.heading.family == others[0].heading.family:

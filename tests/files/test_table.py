@@ -79,6 +79,11 @@ def test_a_counter_does_not_make_a_table_square(load):
         assert load(rows).tolist() == load("id,a,b,c,d\n" + rows).tolist() == [MATRIX] * 5
 
 
+def test_a_counter_under_headings_that_spaces_have_cut(load):
+    rows = "".join(f"{n} 7 1 2 9\n" for n in range(1, 6))
+    assert load("# n g 11 g 12 g 21 g 22\n" + rows).tolist() == [[[7, 1], [2, 9]]] * 5
+
+
 def test_complex_numbers_from_matlab_and_numpy(load):
     assert load("1,2\n3+4i,(0-2j)\n").tolist() == [[1, 4], [25, 4]]
 
