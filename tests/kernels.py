@@ -1,27 +1,38 @@
-"""Pose a problem and trace its kernels as the search would, and lower them for accelerators."""
+"""Pose a problem, run its kernels as the search would, and lower them for accelerators."""
 
+import jax
 import numpy as np
 
-from jaxwsr._core.arithmetic import enable_float64
-from jaxwsr._search.device import Table, Tiling, tile_runner
+from experiments.accelerators.tracing import traced
+from jaxwsr._core.arithmetic import enable_float64, kernel_settings
+from jaxwsr._search.device import compiler_options
+from jaxwsr._search.tile import across
+from jaxwsr._search.tiling import Tiling
 from jaxwsr.models._catalogue import system_of
 from jaxwsr.models._problem import ModelProblem
+
+_across = jax.jit(across, static_argnums=0, compiler_options=compiler_options("cpu"))
 
 
 def posed(model, objective):
     return ModelProblem(model, objective, system_of(model))
 
 
+def applied(kernel, data, instance, *rows):
+    """Return ``kernel(data[instance], *row)`` for each row, in the data's type."""
+    dtype = jax.tree.leaves(data)[0].dtype
+    pairs = [x.astype(dtype).repeat(2, axis=0) for x in rows]
+    with kernel_settings(dtype == np.float64):
+        return jax.tree.map(lambda x: np.asarray(x)[::2], _across(kernel, data, instance, *pairs))
+
+
 def trace_tile(method, variables, kernel, platform, dtype):
-    tiling = Tiling.choose(platform, variables, None)
-    table = Table.filled(method.load(np.arange(1), np.dtype(dtype)), tiling.window).rows
-    shapes = [(variables,)] if kernel == "improve" else [(method.width,), ()]
-    rows = [np.zeros((tiling.size, *shape), dtype) for shape in shapes]
-    arguments = table, np.int32(1), np.zeros(tiling.size, np.int32), *rows
-    return tile_runner(platform).trace(getattr(method, kernel), tiling, *arguments)
+    return traced(
+        method, kernel, Tiling.choose(platform, variables, None), variables, platform, dtype
+    )
 
 
 def lowered(method, variables, kernel="examine"):
     with enable_float64(False):
-        traced = trace_tile(method, variables, kernel, "tpu", "float32")
-        return traced.lower(lowering_platforms=("cuda", "tpu")).as_text()
+        found = trace_tile(method, variables, kernel, "tpu", "float32")
+        return found.lower(lowering_platforms=("cuda", "tpu")).as_text()

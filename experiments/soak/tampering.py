@@ -13,7 +13,6 @@ from jax._src.interpreters import mlir
 from jaxwsr._core import arithmetic
 from jaxwsr._search import ledger
 from jaxwsr._search.device import Workers
-from jaxwsr._search.protocol import Verdict
 
 # Units in the last place by which each float32 result is moved.
 _LIBRARY = (lax.log_p, lax.log1p_p, lax.exp_p, lax.expm1_p, lax.pow_p, lax.tanh_p)
@@ -70,13 +69,10 @@ def weakened(weakness):
     rounding. ``"logarithm"`` has them use the device's logarithm in place of their own series.
     The solver's own check for a bound below its value is turned off, so that the checker is tested.
     """
-    run = Workers._run
+    explore = Workers.explore
 
-    def run_and_lower(*arguments):
-        found = run(*arguments)
-        if not isinstance(found, Verdict):
-            return found
-        return found._replace(bound=found.bound * np.where(found.bound > 0, 0.999, 1.001))
+    def explore_lowered(workers, examine, *arguments):
+        return explore(workers, _Lowered(examine), *arguments)
 
     def in_silence(bound, value, *_):
         return np.maximum(bound, value)
@@ -85,7 +81,7 @@ def weakened(weakness):
         if weakness:
             stack.enter_context(mock.patch.object(ledger, "reconciled", in_silence))
         if weakness == "bound":
-            stack.enter_context(mock.patch.object(Workers, "_run", run_and_lower))
+            stack.enter_context(mock.patch.object(Workers, "explore", explore_lowered))
         elif weakness == "rounding":
             stack.enter_context(_compiled_afresh())
             stack.enter_context(mock.patch.object(arithmetic, "_ROUNDINGS", _Nothing()))
@@ -93,6 +89,17 @@ def weakened(weakness):
             stack.enter_context(_compiled_afresh())
             stack.enter_context(mock.patch.object(arithmetic, "_log", _device_log))
         yield
+
+
+@dataclasses.dataclass(frozen=True)
+class _Lowered:
+    examine: object
+
+    def __call__(self, *arguments):
+        found = self.examine(*arguments)
+        return found._replace(
+            bound=jnp.where(found.bound > 0, 0.999 * found.bound, 1.001 * found.bound)
+        )
 
 
 class _Nothing:

@@ -8,10 +8,10 @@ for one box also handles a group of them, with the boxes along the vector axis.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import reduce
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import jax
 import jax.experimental
@@ -22,7 +22,19 @@ from jax import Array, lax
 # Roundings allowed to a short formula, the rounding of its data included. A quotient counts four,
 # since accelerators divide to two units in the last place.
 _ROUNDINGS = 16
+# The most terms of a sum that are written out for a CPU.
+_UNROLLED = 24
 
+# In float64, ``log(1 + f) = 2 atanh(z)`` with ``z = f / (2 + f)``. In float32 a polynomial saves
+# the quotient: it follows ``(log(1 + f) - f) / f²``, and moves the logarithm by under one rounding.
+_TWICE_ATANH = [2 / (2 * n + 1) for n in range(11)]
+_LOG_REMAINDER: list[Any] = (
+    np.polynomial.Chebyshev.interpolate(lambda f: (np.log1p(f) - f) / f**2, 8, [-0.293, 0.415])
+    .convert(kind=np.polynomial.Polynomial)
+    .coef.tolist()
+)
+
+_Join: TypeAlias = Callable[[Array, Array], Array]
 _Tree = TypeVar("_Tree")
 _Function = TypeVar("_Function", bound=Callable[..., Array])
 
@@ -76,7 +88,22 @@ def down(x: Array, terms: int = 0) -> Array:
 
     A GPU keeps subnormal numbers, and rounding may have doubled one. So all that are near go to 0.
     """
-    return (x * (1 - relative_error(x, terms)) - tiny(x)).clip(min=0)
+    return at_least(x * (1 - relative_error(x, terms)) - tiny(x), 0)
+
+
+def at_least(x: Array, floor: Array | float) -> Array:
+    """Raise x to the floor, unless either is NaN. A CPU does this far faster than a maximum."""
+    raised: Array = x.__array_namespace__().where(floor > x, floor, x)
+    return raised
+
+
+def at_most(x: Array, ceiling: Array | float) -> Array:
+    """Lower x to the ceiling, unless either is NaN."""
+    return jnp.where(ceiling < x, ceiling, x)
+
+
+def between(x: Array, floor: Array | float, ceiling: Array | float) -> Array:
+    return at_most(at_least(x, floor), ceiling)
 
 
 def log(x: Array) -> Array:
@@ -91,21 +118,29 @@ def log1p(x: Array) -> Array:
 
 @_traced_once
 def _log(x: Array, x_minus_one: Array) -> Array:
-    """Write x as ``2^e (1 + f)`` with ``1 + f`` near 1, and sum ``2 atanh(f / (2 + f))``."""
+    """Write x as ``2^e (1 + f)`` with ``1 + f`` near 1, and sum a series for that."""
     single = x.dtype == jnp.float32
-    integer, mantissa_bits, terms = (np.int32, 23, 5) if single else (np.int64, 52, 11)
+    integer, mantissa_bits = (np.int32, 23) if single else (np.int64, 52)
     bits = lax.bitcast_convert_type(x, integer)
     exponent = (bits - np.array(math.sqrt(0.5), x.dtype).view(integer)) >> mantissa_bits
     mantissa = lax.bitcast_convert_type(bits - (exponent << mantissa_bits), x.dtype)
     fraction = lax.select(exponent == 0, x_minus_one, mantissa - 1)
-    z = fraction / (2 + fraction)
-    square = z * z
-    series = square * (2 / (2 * terms - 1))
-    for n in range(terms - 2, 0, -1):
-        series = square * (series + 2 / (2 * n + 1))
+    if single:
+        small = fraction + fraction * fraction * _polynomial(_LOG_REMAINDER, fraction)
+    else:
+        z = fraction / (2 + fraction)
+        small = z * _polynomial(_TWICE_ATANH, z * z)
     whole = exponent.astype(np.int32).astype(x.dtype) * math.log(2)
     # The bits of NaN and infinity read as large numbers; the last term turns them into NaN.
-    return stored(z * (series + 2) + whole + 0 * x)
+    return stored_on_cpu(small + whole + 0 * x)
+
+
+def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    """Evaluate by Horner's rule. The constant comes first."""
+    value = x * coefficients[-1]
+    for coefficient in coefficients[-2:0:-1]:
+        value = x * (value + coefficient)
+    return value + coefficients[0]
 
 
 def exp_above(x: Array) -> Array:
@@ -120,21 +155,22 @@ def stored(x: _Tree) -> _Tree:
     return kept
 
 
-# The link axis is unrolled in what follows, so that XLA vectorises over boxes: its own reductions
-# were up to twenty times slower on a CPU. No matrix unit is involved either, so nothing is silently
-# rounded to TF32 or bfloat16.
+def stored_on_cpu(x: _Tree) -> _Tree:
+    """Like `stored`, where only speed is at stake. A GPU would rather repeat work than read it."""
+    kept: _Tree = lax.platform_dependent(x, cpu=stored, default=lambda x: x)
+    return kept
 
 
 @_traced_once
 def total(x: Array) -> Array:
     """Sum over the first axis."""
-    return stored(reduce(lax.add, jnp.unstack(stored(x))))
+    return stored(_reduced(lax.add, x))
 
 
 @_traced_once
 def largest(x: Array) -> Array:
     """Take the maximum over the first axis."""
-    return stored(reduce(lax.max, jnp.unstack(stored(x))))
+    return stored(_reduced(lax.max, x))
 
 
 def smallest(x: Array) -> Array:
@@ -145,26 +181,56 @@ def smallest(x: Array) -> Array:
 @_traced_once
 def times(matrix: Array, vector: Array) -> Array:
     """Return ``matrix @ vector``."""
-    return stored(reduce(lax.add, _scaled_slices(matrix, vector, 1)))
+    return _reduced(lax.add, matrix, vector, axis=1)
 
 
 @_traced_once
 def transposed_times(matrix: Array, vector: Array) -> Array:
     """Return ``matrix.T @ vector``."""
-    return stored(reduce(lax.add, _scaled_slices(matrix, vector, 0)))
+    return _reduced(lax.add, matrix, vector)
 
 
 @_traced_once
 def largest_product(matrix: Array, vector: Array) -> Array:
     """Return the largest ``matrix[i, j] * vector[i]`` for each j."""
-    return stored(reduce(lax.max, _scaled_slices(matrix, vector, 0)))
+    return _reduced(lax.max, matrix, vector)
 
 
-def _scaled_slices(matrix: Array, vector: Array, axis: int) -> Iterator[Array]:
-    vector = stored(vector)
-    for n in range(len(vector)):
-        part = lax.index_in_dim(matrix, n, axis, keepdims=False)
-        yield lax.mul(part, lax.slice_in_dim(vector, n, n + 1))
+def _reduced(join: _Join, x: Array, weight: Array | None = None, axis: int = 0) -> Array:
+    """Reduce x along an axis, weighted along it, in the way that suits the backend.
+
+    No matrix unit is involved, so nothing is silently rounded to TF32 or bfloat16.
+    """
+
+    def plain(x: Array, weight: Array | None) -> Array:
+        terms = x if weight is None else x * jnp.expand_dims(weight, 1 - axis)
+        return terms.sum(axis, terms.dtype) if join is lax.add else terms.max(axis)
+
+    def unrolled(x: Array, weight: Array | None) -> Array:
+        factors = [stored(x)] if weight is None else [x, jnp.expand_dims(stored(weight), 1 - axis)]
+        return stored(_unrolled(join, axis, *factors))
+
+    reduced: Array = lax.platform_dependent(x, weight, cpu=unrolled, default=plain)
+    return reduced
+
+
+def _unrolled(join: _Join, axis: int, *factors: Array) -> Array:
+    """Join slices, so that a CPU vectorises over boxes. XLA's reductions are 20 times slower there.
+
+    A long axis is first folded into a short one, which keeps the code small.
+    """
+
+    def part(first: int, end: int) -> Array:
+        return reduce(lax.mul, (lax.slice_in_dim(x, first, end, axis=axis) for x in factors))
+
+    length = factors[0].shape[axis]
+    if length <= _UNROLLED:
+        return lax.squeeze(reduce(join, (part(n, n + 1) for n in range(length))), [axis])
+    size = -(-length // _UNROLLED)
+    whole = length - length % size
+    folded = stored(reduce(join, (part(n, n + size) for n in range(0, whole, size))))
+    rest = [lax.squeeze(part(n, n + 1), [axis]) for n in range(whole, length)]
+    return reduce(join, rest, _unrolled(join, axis, folded))
 
 
 def link_numbers(like: Array) -> Array:

@@ -16,7 +16,8 @@ LINEAR = "pass it on a linear scale, not in dB: 10 ** (x / 10)"
 
 def is_traced(*values: object) -> bool:
     """Tell whether any array in these pytrees belongs to a JAX transformation."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+    tracer = jax.core.Tracer
+    return any(isinstance(leaf, tracer) for leaf in jax.tree.leaves(values))
 
 
 def as_numbers(name: str, value: Any, if_complex: str = "pass real numbers") -> Numbers:
@@ -72,7 +73,7 @@ def nonnegative(
 
 def refuse(name: str, array: Numbers, bad: Numbers, remedy: str) -> None:
     """Raise a ValueError that names the first entry of ``array`` marked as ``bad``."""
-    if not is_traced(array, bad) and np.any(bad):
+    if not isinstance(bad, jax.core.Tracer) and np.count_nonzero(bad) and not is_traced(array):
         # ``bad`` may have been broadcast against other arguments.
         found = _first(bad)[np.ndim(bad) - array.ndim :]
         index = tuple(i % size for i, size in zip(found, array.shape, strict=True))

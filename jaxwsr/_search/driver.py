@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from contextlib import closing
 from typing import Any
 
 import jax
@@ -10,12 +9,13 @@ import numpy as np
 
 from jaxwsr._core import checks
 from jaxwsr._core.arrays import Dtype
-from jaxwsr._search.device import Tiling, Workers
+from jaxwsr._search.device import Workers
 from jaxwsr._search.goal import Goal
 from jaxwsr._search.ledger import PRECISION, Ledger
 from jaxwsr._search.loop import Search
 from jaxwsr._search.progress import Progress
 from jaxwsr._search.protocol import Data, Kernels
+from jaxwsr._search.tiling import Tiling
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,8 @@ class Resources:
     """What a solve may use. It changes the speed, and never the truth of a bound.
 
     Attributes:
-        memory: Bytes for the open boxes on the host.
+        memory: Bytes for the open boxes. They stay on an accelerator while they take under a
+            quarter of its memory, and the rest go to the host.
         tile_size: Boxes sent to a device at a time. By default it suits the backend.
         devices: JAX devices of one kind. By default, all local ones.
     """
@@ -53,28 +54,21 @@ def search(
     ledger: Ledger,
     precisions: Sequence[str],
     resources: Resources,
-    progress: bool | None,
+    progress: Progress,
 ) -> None:
     """Solve every instance as far as the goal allows. Each precision takes what the last left."""
-    with closing(Progress(len(ledger.value), progress)) as bar:
-        for dtype in map(np.dtype, precisions):
-            wanted = ledger.unproven() & (ledger.cause == PRECISION) & ledger.problem.fits(dtype)
-            if not wanted.any():
-                continue
-            settled = int((~wanted).sum())
-
-            def report(finished: int, settled: int = settled) -> None:
-                bar.update(settled + finished, ledger.boxes)
-
-            devices = _devices(resources, dtype)
-            tiling = Tiling.choose(devices[0].platform, ledger.x.shape[1], resources.tile_size)
-            workers = Workers(devices, dtype, tiling)
-            try:
-                Search(kernels, ledger, workers, resources.memory, report).run(
-                    np.flatnonzero(wanted)
-                )
-            finally:
-                workers.close(wait=ledger.problem.runs_user_code)
+    for dtype in map(np.dtype, precisions):
+        wanted = ledger.unproven() & (ledger.cause == PRECISION) & ledger.problem.fits(dtype)
+        if not wanted.any():
+            continue
+        devices = _devices(resources, dtype)
+        tiling = Tiling.choose(devices[0].platform, ledger.x.shape[1], resources.tile_size)
+        workers = Workers(devices, dtype, tiling)
+        try:
+            instances = np.flatnonzero(wanted)
+            Search(kernels, ledger, instances, workers, resources.memory, progress).run()
+        finally:
+            workers.close(wait=ledger.problem.runs_user_code)
 
 
 def choose_precisions(precision: str | None, goal: Goal) -> list[str]:

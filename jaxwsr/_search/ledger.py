@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from jaxwsr._core.arrays import Floats, Indices, Mask
+from jaxwsr._core.batch import page_size, pages
 from jaxwsr._core.contradiction import reconciled
 from jaxwsr._search.goal import Goal
 from jaxwsr._search.history import Recorder
-from jaxwsr._search.protocol import Problem
+from jaxwsr._search.protocol import Candidate, Problem
 
 # Why an instance may end unproven. Where several causes meet, the last is reported.
 CAUSES = ("precision_limit", "memory_limit", "box_limit", "time_limit", "relaxation_limit")
@@ -60,8 +61,8 @@ class Standing:
             return self.bound[index] - self.value[index] > self.goal.tolerance(self.value[index])
 
     def status(self) -> NDArray[np.str_]:
-        proven = np.where(self.bound > -np.inf, "optimal", "infeasible")
-        return np.where(self.unproven(), np.array(CAUSES)[self.cause], proven)
+        code = np.where(self.unproven(), self.cause, len(CAUSES) + (self.bound > -np.inf))
+        return np.array([*CAUSES, "infeasible", "optimal"]).take(code)
 
 
 class Ledger(Standing):
@@ -81,12 +82,12 @@ class Ledger(Standing):
         self._aside = np.full(len(value), -np.inf)
         self._essential: Mask = np.zeros(len(value), bool)
 
-    def offer(self, index: Indices, x: Floats, value: Floats, share: float = 0.0) -> Indices:
+    def offer(self, index: Indices, found: Candidate, share: float = 0.0) -> Indices:
         """Confirm each instance's best candidate, and return the instances that gained.
 
         Candidates come in the device's units, and must promise ``share`` of the tolerance.
         """
-        incumbent = self.value[index]
+        (x, value), incumbent = map(np.asarray, found), self.value[index]
         gain = value * self.problem.value_unit[index] - share * self.goal.tolerance(incumbent)
         rows = np.flatnonzero(gain > incumbent)
         if not len(rows):
@@ -98,10 +99,18 @@ class Ledger(Standing):
     def accept(self, index: Indices, x: Floats) -> Indices:
         """Confirm a point in the user's units for each instance, and return those that gained."""
         x, value = self.problem.confirm(index, x)
-        better = self.attain(index, value)
+        better = value > self.value[index]
         gained: Indices = index[better]
-        self.x[gained] = x[better]
+        self.x[gained] = x[better]  # Before the value, for `recover`.
+        self.attain(index, value)
         return gained
+
+    def recover(self) -> None:
+        """After work was broken off at any point, give each incumbent its value again."""
+        for index in pages(len(self.x), page_size(self.x.shape[1] ** 2)):
+            if len(index := index[~np.isnan(self.x[index]).any(1)]):
+                self.accept(index, self.x[index])
+        self.stop(self.unproven(), TIME)
 
     def set_aside(self, index: Indices, bound: Floats) -> None:
         """Note the bounds of boxes that the search has dropped unproven. They stay in `record`."""

@@ -1,26 +1,34 @@
 """The one search loop: admit instances, fill tiles, prune, update incumbents and branch."""
 
 from collections import deque
-from collections.abc import Callable
 from concurrent import futures
 from typing import Any, Generic
 
 import numpy as np
 
-from jaxwsr._core.arrays import Dtype, Floats, Indices, Mask
-from jaxwsr._search.device import Table, Workers
-from jaxwsr._search.frontier import WHOLE, Boxes, Entries, Frontier
+from jaxwsr._core.arrays import Dtype, Floats, Indices
+from jaxwsr._core.checks import Numbers
+from jaxwsr._search.bus import Bus
+from jaxwsr._search.device import Workers
+from jaxwsr._search.frontier import CROWDED, Entries, Frontier
 from jaxwsr._search.history import Recorder
 from jaxwsr._search.ledger import BOXES, MEMORY, PRECISION, TIME, Ledger
-from jaxwsr._search.local import search_locally
-from jaxwsr._search.protocol import Data, Fault, Kernels, Verdict
+from jaxwsr._search.load import Load
+from jaxwsr._search.local import LocalSearch
+from jaxwsr._search.pool import Pool
+from jaxwsr._search.progress import Progress
+from jaxwsr._search.protocol import Data, Fault, Kernels
+from jaxwsr._search.roots import Roots
 from jaxwsr._search.stepwise import StepwiseFrontier
+from jaxwsr._search.table import Table
+from jaxwsr._search.tile import GENERATIONS, HOPELESS, SPLIT_COLUMNS, WHOLE, Explored, Orders
 
-# A box is given up once its bound exceeds the best value by no more than this many allowances
-# for rounding: splitting it could go on for ever.
-_HOPELESS = 2.5
 # A candidate is worth the host's time if it gains this share of the tolerance.
 _WORTHWHILE = 0.01
+# A full tile begins with this many turns of hard instances.
+_TURNS = 8
+# The seconds between two looks at the clock, while the host waits.
+_GLANCE = 0.05
 
 
 class _OutOfTime(Exception):
@@ -30,9 +38,9 @@ class _OutOfTime(Exception):
 class Search(Generic[Data]):
     """Branch and bound for some instances of a ledger, in one arithmetic.
 
-    Instances stream through a window of slots. For an instance in the window, an optimum lies in
-    one of its open boxes, or is worth at most its threshold, or at most the largest bound among
-    the boxes given up. The greatest of the three is the bound that goes into the ledger.
+    Once an instance's first boxes are out, an optimum lies in one of its open boxes, or is worth at
+    most its threshold, or at most the largest bound among the boxes given up. The greatest of the
+    three is the bound that goes into the ledger.
 
     Tiles are landed in the order of their launch, so results do not depend on the threads' timing.
     """
@@ -41,70 +49,61 @@ class Search(Generic[Data]):
         self,
         kernels: Kernels[Data],
         ledger: Ledger,
+        instances: Indices,
         workers: Workers,
         memory: int,
-        report: Callable[[int], None],
+        progress: Progress,
     ) -> None:
-        self._kernels, self._ledger, self._workers, self._report = kernels, ledger, workers, report
-        stepwise = ledger.recorder is not None and ledger.recorder.stepwise
-        kind = StepwiseFrontier if stepwise else Frontier
-        self._frontier = kind(kernels.width, workers.dtype, memory, kernels.oldest_first)
-        self._most_flying = 1 if stepwise else workers.count + 1
-        self._flying: deque[tuple[Boxes, futures.Future[Verdict]]] = deque()
-        self._finished = 0
-        self._gained = np.zeros(len(ledger.value), bool)
+        self._kernels, self._ledger, self._instances = kernels, ledger, instances
+        self._workers, self._progress, count = workers, progress, len(ledger.value)
+        self._table = Table(kernels, workers.dtype, count)
+        self._roots = Roots(kernels, ledger, self._table, instances)
+        self._local = LocalSearch(kernels, ledger, workers, self._table, self._wait)
 
-        slots = workers.tiling.window
-        self._instance = np.full(slots, -1)
-        self._open = np.zeros(slots, np.int64)
-        self._threshold = np.zeros(slots)
-        self._given_up = np.zeros(slots)
+        # Each instance's rows in the frontier and in flight.
+        self._open = np.zeros(count, np.int64)
+        self._threshold, self._given_up = np.full((2, count), -np.inf)
         # The best value on the device, which the host may have failed to confirm.
-        self._claimed = np.zeros(slots)
+        self._claimed = np.full(count, -np.inf)
+        self._gained = np.zeros(count, bool)
 
-    def run(self, instances: Indices) -> None:
-        """Search until these instances are proven or a limit stops them."""
-        kernels, ledger, workers = self._kernels, self._ledger, self._workers
-        self._queue = instances
+        self._stepwise = ledger.recorder is not None and ledger.recorder.stepwise
+        kind = StepwiseFrontier if self._stepwise else Frontier
+        columns = kernels.width + SPLIT_COLUMNS
+        capacity = max(1, memory // (columns * workers.dtype.itemsize + kind.BOOKKEEPING_BYTES))
+        self._pool = Pool(workers.buses[0], columns, workers.dtype, capacity)
+        turn = max(1, min(workers.tiling.pairs, capacity // 16) // (GENERATIONS * _TURNS))
+        self._frontier = (
+            StepwiseFrontier(self._threshold, kernels.oldest_first)
+            if self._stepwise
+            else Frontier(capacity, turn, ledger.boxes, kernels.oldest_first)
+        )
+        self._most_flying = 1 if self._stepwise else workers.count + 1
+        self._flying: deque[tuple[Load, futures.Future[tuple[Bus, Explored]]]] = deque()
+        self._is_compiling = False
+
+    def run(self) -> None:
+        """Search until the instances are proven or a limit stops them."""
+        ledger, instances = self._ledger, self._instances
         ledger.stop(instances, PRECISION)
         try:
             self._check_time()
-            self._table = Table.filled(kernels.load(instances[:1], workers.dtype), len(self._open))
-            self._compile_ahead()
-            search_locally(kernels, ledger, workers, self._wait, instances, kernels.starts)
+            self._local.begin(instances)
+            self._follow_incumbents(instances)
             ledger.record(instances)
-            while len(self._queue) or len(self._frontier) or self._flying:
+            while len(self._roots) or len(self._frontier) or self._flying:
                 self._launch()
                 if self._flying:
                     self._land()
-                self._retire((self._instance >= 0) & (self._open == 0))
-                if ledger.recorder is not None:
-                    self._record(ledger.recorder)
                 self._check_time()
-            search_locally(kernels, ledger, workers, self._wait, np.flatnonzero(self._gained), None)
+            self._local.finish(instances, np.flatnonzero(self._gained))
         except _OutOfTime:
-            self._give_up(*self._frontier.bounds(), TIME)
-            for boxes, _ in self._flying:
-                self._give_up(boxes.slot, boxes.bound, TIME)
-            self._retire(self._instance >= 0)
-            ledger.stop(self._queue, TIME)
-
-    def _compile_ahead(self) -> None:
-        """Send an empty tile, so that the bounds compile while the local search does."""
-        empty = np.zeros((0, self._kernels.width))
-        slots = np.zeros(0, np.intp)
-        self._workers.submit(self._kernels.examine, self._table, slots, empty, empty[:, 0])
-
-    @property
-    def _tile(self) -> int:
-        """The most entries to launch at once. Each may come back as two, which must find room."""
-        frontier, workers = self._frontier, self._workers
-        best_first = (frontier.capacity // 2 - len(frontier)) // (2 * workers.count + 2)
-        # Depth-first search adds up to a tile of boxes for each level.
-        return min(workers.tiling.size // 2, max(1, best_first, frontier.capacity // 512))
+            index = np.flatnonzero(self._roots.waiting | (self._open > 0))
+            ledger.record(index, self._bounds()[index])
+            ledger.stop(index, TIME)
 
     def _check_time(self) -> None:
-        self._report(self._finished)
+        self._progress.update(self._ledger, self._bounds)
         if not self._ledger.goal.seconds_left():
             raise _OutOfTime
 
@@ -112,133 +111,195 @@ class Search(Generic[Data]):
         """Wait for a tile, but not past the deadline: it may be compiling."""
         while True:
             self._check_time()
-            if futures.wait([future], min(0.2, self._ledger.goal.seconds_left())).done:
+            if futures.wait([future], min(_GLANCE, self._ledger.goal.seconds_left())).done:
                 return future.result()
+            if not self._is_compiling:
+                self._compile_ahead()
+
+    def _compile_ahead(self) -> None:
+        """Send a tile with no boxes, so that the bounds compile while the local search does."""
+        load = Load.of(self._instances[:1], np.zeros(1), whole=True)
+        rows = np.full((1, self._kernels.width + SPLIT_COLUMNS), WHOLE, self._workers.dtype)
+        self._submit(load._replace(source=load.source[:0]), rows, 0)
 
     def _launch(self) -> None:
-        """Keep one tile more in flight than there are workers, if there are boxes enough."""
-        workers = self._workers
+        """Keep one tile more in flight than there are workers, if there are boxes enough.
+
+        New instances go before hard ones, while the pool has room for them.
+        """
+        frontier, roots, pool, tiling = (
+            self._frontier,
+            self._roots,
+            self._pool,
+            self._workers.tiling,
+        )
         while len(self._flying) < self._most_flying:
-            if len(self._frontier) < self._tile:
-                self._admit()
-            idle = workers.count - len(self._flying)
-            if not len(self._frontier) or (not idle and len(self._frontier) < self._tile // 4):
+            most, idle = self._tile_size(), self._workers.count - len(self._flying)
+            full = min(most, max(tiling.step_size, most // GENERATIONS))
+            admits = len(pool) < CROWDED * pool.capacity or not (len(frontier) or self._flying)
+            fresh = admits and len(roots) and 2 * frontier.easy < full
+            ready = len(roots) if fresh else 2 * len(frontier)
+            if not ready or (idle <= 0 and ready < full // 4):
                 return
-            share = max(workers.tiling.step_size, -(-len(self._frontier) // max(1, idle)))
-            boxes = self._affordable(self._frontier.pop(min(self._tile, share), self._threshold))
-            if not len(boxes.slot):
-                self._check_time()
-                continue
-            unit = self._ledger.problem.value_unit[self._instance[boxes.slot]]
-            threshold = _rounded_down(self._threshold[boxes.slot] / unit, workers.dtype)
-            tile = workers.submit(
-                self._kernels.examine, self._table, boxes.slot, boxes.rows, threshold
-            )
-            self._flying.append((boxes, tile))
+            # Few boxes are shared out, so that no worker idles.
+            count = max(tiling.step_size, -(-ready // max(1, idle)))
+            if fresh:
+                # Most first boxes have no halves, so a tile takes more of those.
+                self._launch_roots(min(count, 3 * full // 2), most)
+            else:
+                self._launch_entries(frontier.pop(-(-min(count, full) // 2)), most)
+            self._check_time()
 
-    def _admit(self) -> None:
-        """Move instances from the queue into free slots, and open their first boxes."""
-        ledger = self._ledger
-        fit = self._frontier.room // (4 * ledger.x.shape[1])
-        count = min(len(self._queue), max(1, min(self._tile // 2, fit)))
-        slots = np.flatnonzero(self._instance < 0)[:count]
-        if not len(slots):
-            return
-        index, self._queue = np.split(self._queue, [len(slots)])
-        data = self._kernels.load(index, self._workers.dtype)
-        self._table = self._table.replaced(slots, data)
-        self._instance[slots] = index
-        self._threshold[slots] = ledger.goal.threshold(ledger.value[index])
-        self._claimed[slots] = ledger.value[index]
-        self._given_up[slots] = -np.inf
-        owner, rows = self._kernels.roots(data, ledger.scaled_x(index))
-        self._store(Entries.whole(Boxes(rows, slots[owner], ledger.bound[index[owner]])))
+    def _tile_size(self) -> int:
+        """Return the most boxes for a tile. Each may come back as an entry that needs room."""
+        pool = self._pool
+        best_first = (int(CROWDED * pool.capacity) - len(pool)) // self._most_flying
+        # Depth-first search adds up to a tile for each level, so tiles shrink with the room.
+        return min(
+            self._workers.tiling.size, max(2, best_first, pool.room // 64, pool.capacity // 256)
+        )
 
-    def _affordable(self, boxes: Boxes) -> Boxes:
-        """Keep the boxes that still matter and that their instance may pay for, and count them."""
+    def _launch_roots(self, count: int, most: int) -> None:
+        tiling = self._workers.tiling
+        instance, rows = self._roots.take(count, min(most, tiling.pairs), tiling.window)
+        np.add.at(self._open, instance, 1)
+        self._send(Load.of(instance, self._ledger.bound[instance], whole=True), rows, most)
+
+    def _launch_entries(self, entries: Entries, most: int) -> None:
+        self._pool.free(entries.place)
+        if not (alive := entries.bound > self._threshold[entries.instance]).all():
+            self._close(entries.instance[~alive], 1)
+            entries = entries[alive.nonzero()[0]]
+        if len(entries):
+            load = Load.of(entries.instance, entries.bound, whole=False)
+            self._send(load, self._pool.read(entries.place), most)
+
+    def _send(self, load: Load, rows: Numbers, most: int) -> None:
+        """Count and submit the boxes that their instances may pay for."""
         ledger = self._ledger
-        index = self._instance[boxes.slot]
-        keep = boxes.bound > self._threshold[boxes.slot]
-        if ledger.boxes[index].max() + len(index) > ledger.goal.max_boxes:
-            over = keep & (
-                ledger.boxes[index] + _running_count(index, keep) > ledger.goal.max_boxes
+        allowed = ledger.goal.max_boxes - ledger.boxes[load.instance]
+        if allowed.min() < load.source.size:
+            load, unpaid = load.within(allowed)
+            self._give_up(load.instance[load.owner[unpaid]], load.bound[unpaid], BOXES)
+        if len(load.source):
+            np.add.at(ledger.boxes, load.instance, load.boxes)
+            self._flying.append((load, self._submit(load, rows, most)))
+        else:
+            self._close(load.instance, load.rows)
+
+    def _submit(self, load: Load, rows: Numbers, most: int) -> futures.Future[tuple[Bus, Explored]]:
+        ledger, index, dtype = self._ledger, load.instance, self._workers.dtype
+        unit, value = ledger.problem.value_unit[index], ledger.value[index]
+        # The device's own splits are counted when they land. Until then, neither they nor the
+        # tiles that follow may exhaust the boxes.
+        in_flight = 2 * self._most_flying * self._workers.tiling.size
+        needed = np.minimum(2 ** (GENERATIONS + 2) * self._open[index], in_flight)
+        splits = (ledger.boxes[index] + needed <= ledger.goal.max_boxes) & (not self._stepwise)
+        with np.errstate(over="ignore"):
+            orders = Orders(
+                _rounded_down(self._threshold[index] / unit, dtype),
+                _rounded_down((value + _WORTHWHILE * ledger.goal.tolerance(value)) / unit, dtype),
+                np.where(splits, self._claimed[index] / unit, np.inf).astype(dtype),
             )
-            self._give_up(boxes.slot[over], boxes.bound[over], BOXES)
-            keep &= ~over
-        np.add.at(ledger.boxes, index[keep], 1)
-        if keep.all():
-            return boxes
-        np.subtract.at(self._open, boxes.slot[~keep], 1)
-        return Boxes._make(column[keep] for column in boxes)
+            sent = rows, load.owner, -_rounded_down(load.bound / -unit.repeat(load.rows), dtype)
+        self._is_compiling, data = True, self._table.rows(index)
+        return self._workers.explore(self._kernels.examine, data, orders, sent, load.source, most)
 
     def _land(self) -> None:
-        """Take in the oldest tile: update incumbents, prune, and branch on what is left."""
+        """Take in the oldest tile: update incumbents, prune, and keep what is left."""
         ledger = self._ledger
-        verdict: Any = self._wait(self._flying[0][1])  # A Verdict of NumPy arrays.
-        (_, slot, inherited), _ = self._flying.popleft()
-        index = self._instance[slot]
-        unit = ledger.problem.value_unit[index]
-        np.subtract.at(self._open, slot, 1)
+        bus, explored = self._wait(self._flying[0][1])
+        (load, _), found = self._flying.popleft(), explored.findings
+        index, unit = load.instance, ledger.problem.value_unit[load.instance]
+        boxes = np.bincount(found.owner + 1, minlength=len(index) + 1)[1:]
+        np.add.at(ledger.boxes, index, boxes - load.boxes)
 
-        x, value = verdict.candidate
-        if verdict.fault is not None and verdict.fault.any():
-            row = np.flatnonzero(verdict.fault)[0]
-            raise ledger.problem.error_for(Fault(verdict.fault[row]), index[row], x[row])
-        if verdict.set_aside is not None:
-            ledger.set_aside(index, verdict.set_aside * unit)
-        gained = ledger.offer(index, x, value, _WORTHWHILE)
-        if len(gained):
-            self._gained[gained] = True
-            raised = ledger.goal.threshold(ledger.value[index])
-            self._threshold[slot] = np.maximum(self._threshold[slot], raised)
-        np.fmax.at(self._claimed, slot, value * unit)
+        if found.fault is not None or found.set_aside is not None:
+            self._heed(bus, explored, index)
+        self._gained[ledger.offer(index, explored.best, _WORTHWHILE)] = True
+        self._follow_incumbents(index)
+        np.fmax.at(self._claimed, index, explored.best.value * unit)
+        self._keep(bus, explored, index)
+        self._close(index, load.rows)
+        self._follow_incumbents(self._local.shake(index[self._open[index] > 0]))
+        if ledger.recorder is not None:
+            self._record(ledger.recorder, index)
 
-        bound = np.fmin(inherited, verdict.bound * unit)
-        alive = bound > self._threshold[slot]
-        splittable = bound - _HOPELESS * verdict.rounding * unit > self._claimed[slot]
-        hopeless = alive & ~splittable
-        self._give_up(slot[hopeless], bound[hopeless], PRECISION)
+    def _heed(self, bus: Bus, explored: Explored, index: Indices) -> None:
+        """Raise a fault that a kernel saw, and note the bounds of the boxes that it set aside."""
+        found, problem = explored.findings, self._ledger.problem
+        live = np.flatnonzero(found.owner >= 0)
+        instance = index[found.owner[live]]
+        if found.fault is not None and len(rows := np.flatnonzero(found.fault[live])[:1]):
+            x = bus.pick(explored.x, live[rows])[0]
+            raise problem.error_for(Fault(found.fault[live[rows[0]]]), instance[rows[0]], x)
+        if found.set_aside is not None:
+            self._ledger.set_aside(instance, found.set_aside[live] * problem.value_unit[instance])
 
-        parents = np.flatnonzero(alive & splittable)
-        columns = verdict.box, slot, bound, *verdict.split
-        self._store(Entries._make(column.take(parents, axis=0) for column in columns))
+    def _follow_incumbents(self, index: Indices) -> None:
+        value = self._ledger.value[index]
+        self._threshold[index] = np.maximum(
+            self._threshold[index], self._ledger.goal.threshold(value)
+        )
+        self._claimed[index] = np.maximum(self._claimed[index], value)
 
-    def _store(self, entries: Entries) -> None:
-        room = self._frontier.room
-        self._give_up(entries.slot[room:], entries.bound[room:], MEMORY)
-        kept = Entries._make(column[:room] for column in entries)
-        self._frontier.push(kept)
-        np.add.at(self._open, kept.slot, 1 + (kept.lower != WHOLE))
+    def _keep(self, bus: Bus, explored: Explored, index: Indices) -> None:
+        """Prune a tile's boxes, and move the rest to the pool."""
+        found, unit = explored.findings, self._ledger.problem.value_unit[index]
+        threshold = self._threshold[index]
+        # An instance may have a bound from elsewhere, which now proves it.
+        threshold[self._ledger.bound[index] <= threshold] = np.inf
+        # A rough look in the device's type spares most boxes the exact one.
+        with np.errstate(over="ignore"):
+            least = _rounded_down(threshold / unit, self._workers.dtype)
+        rows = (found.bound > least.take(found.owner)).nonzero()[0]
+        owner = found.owner.take(rows).astype(np.min_scalar_type(len(index)))
+        rows, counts = rows[owner.argsort(kind="stable")], np.bincount(owner, minlength=len(index))
+        instance, unit = index.repeat(counts), unit.repeat(counts)
+        bound = found.bound.take(rows) * unit
+        alive = bound > threshold.repeat(counts)
+        floor = bound - HOPELESS * found.rounding.take(rows) * unit
+        splittable = floor > self._claimed[index].repeat(counts)
+        hopeless, kept = (alive & ~splittable).nonzero()[0], (alive & splittable).nonzero()[0]
+        self._give_up(instance[hopeless], bound[hopeless], PRECISION)
+        kept, homeless = kept[: self._pool.room], kept[self._pool.room :]
+        self._give_up(instance[homeless], bound[homeless], MEMORY)
 
-    def _give_up(self, slot: Indices, bound: Floats, cause: int) -> None:
+        instance = instance[kept]
+        places = self._pool.add(bus, explored.rows, rows[kept] + self._workers.tiling.pairs)
+        self._frontier.push(Entries.of(places, instance, bound[kept]))
+        np.add.at(self._open, instance, 1)
+
+    def _give_up(self, index: Indices, bound: Floats, cause: int) -> None:
         """Close boxes unproven. Their bounds stay in their instances' bounds."""
-        if len(slot):
-            np.maximum.at(self._given_up, slot, bound)
-            index = self._instance[slot[bound > self._threshold[slot]]]
+        if len(index):
+            np.maximum.at(self._given_up, index, bound)
+            index = index[bound > self._threshold[index]]
             self._ledger.cause[index] = np.maximum(self._ledger.cause[index], cause)
 
-    def _retire(self, slots: Mask) -> None:
-        """Enter the bounds of instances with no open box in the ledger, and free their slots."""
-        index = self._instance[slots]
-        self._ledger.record(index, np.maximum(self._threshold[slots], self._given_up[slots]))
-        self._instance[slots] = -1
-        self._finished += len(index)
+    def _close(self, index: Indices, rows: Indices | int) -> None:
+        """Count rows as done, and enter the bounds of instances that have none left."""
+        np.subtract.at(self._open, index, rows)
+        if len(done := index[(self._open[index] == 0) & ~self._roots.waiting[index]]):
+            self._ledger.record(done, np.maximum(self._threshold[done], self._given_up[done]))
 
-    def _record(self, recorder: Recorder) -> None:
-        """Enter the present bounds of the instances that are due for a step in their history."""
-        ledger = self._ledger
-        pending = np.zeros_like(self._open)
-        for boxes, _ in self._flying:
-            np.add.at(pending, boxes.slot, 1)
-        slots = np.flatnonzero(self._instance >= 0)
-        index = self._instance[slots]
-        slots = slots[recorder.is_due(index, ledger.boxes[index] - pending[slots])]
-        if len(slots):
-            bound = np.maximum(self._threshold, self._given_up)
-            np.maximum.at(bound, *self._frontier.bounds())
-            for boxes, _ in self._flying:
-                np.maximum.at(bound, boxes.slot, boxes.bound)
-            ledger.record(self._instance[slots], bound[slots], pending[slots])
+    def _bounds(self) -> Floats:
+        """Return what is proven at this moment, for every instance of the search."""
+        bound: Floats = np.maximum(self._threshold, self._given_up)
+        bound[self._roots.waiting] = np.inf
+        np.maximum.at(bound, *self._frontier.bounds())
+        for load, _ in self._flying:
+            np.maximum.at(bound, load.instance[load.owner], load.bound)
+        return bound
+
+    def _record(self, recorder: Recorder, index: Indices) -> None:
+        """Enter the present bounds of those instances that are due for a step in their history."""
+        ledger, pending = self._ledger, np.zeros_like(self._open)
+        for load, _ in self._flying:
+            np.add.at(pending, load.instance, load.boxes)
+        index = index[recorder.is_due(index, ledger.boxes[index] - pending[index])]
+        if len(index):
+            ledger.record(index, self._bounds()[index], pending[index])
 
 
 def _rounded_down(values: Floats, dtype: Dtype) -> Floats:
@@ -246,12 +307,3 @@ def _rounded_down(values: Floats, dtype: Dtype) -> Floats:
     values = np.minimum(values, float(info.max))
     with np.errstate(over="ignore"):  # Below the type's range, -inf is right.
         return (values - (np.abs(values) * float(info.eps) + float(info.tiny))).astype(dtype)
-
-
-def _running_count(index: Indices, counted: Mask) -> Indices:
-    """For each row, count the counted rows of its instance up to and including it."""
-    order = np.argsort(index, kind="stable")
-    running = np.concatenate([[0], np.cumsum(counted[order])])
-    count = np.empty_like(index)
-    count[order] = running[1:] - running[np.searchsorted(index[order], index[order])]
-    return count

@@ -1,10 +1,12 @@
-"""Ledgers for a search of another problem, which pass what it finds on to the user's own."""
+"""Ledgers for a search of another problem or goal, which pass its finds on to the user's own."""
+
+import dataclasses
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core.arrays import Floats, Indices
-from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.ledger import BOXES, PRECISION, Ledger
 from jaxwsr._search.protocol import Problem
 
 
@@ -41,3 +43,15 @@ class TightenedLedger(Ledger):
     ) -> None:
         self.tighten(index, bound)
         self._original.record(index, self.bound[index], pending)
+
+
+class CappedLedger(Ledger):
+    """Has a box limit of its own, and shares all else."""
+
+    def __init__(self, original: Ledger, max_boxes: float) -> None:
+        goal = dataclasses.replace(original.goal, max_boxes=max_boxes)
+        vars(self).update(vars(original), goal=goal)
+
+    def lift(self) -> None:
+        """Let the instances that this limit stopped go on in a later search."""
+        self.stop(self.cause == BOXES, PRECISION)

@@ -3,39 +3,78 @@
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from jaxwsr._core.arrays import Floats
+from jaxwsr._search.ledger import Ledger
+
 PATIENCE_SECONDS = 2.0
+_PAUSE_SECONDS = 0.5
+# The last instances are the hard ones, so a share or a time left would mislead.
+_FORMAT = "jaxwsr: {n:,}/{total:,} proven |{bar}| {elapsed}{postfix}"
 
 
 class Progress:
-    """Counts finished instances. With ``show=None``, it appears on terminals and in notebooks."""
+    """Shows what is left of a ledger. With ``show=None``, on terminals and in notebooks only."""
 
-    def __init__(self, total: int, show: bool | None) -> None:
-        self._total = total
+    def __init__(self, ledger: Ledger, show: bool | None) -> None:
+        self._ledger = ledger
         self._show = is_watched() if show is None else show
         self._due = time.monotonic() + (0 if show else PATIENCE_SECONDS)
         self._bar: Any = None
 
-    def update(self, finished: int, boxes: Any) -> None:
-        """Show the count of finished instances and the sum of ``boxes``, five times a second."""
+    def update(self, searched: Ledger, bounds: Callable[[], Floats]) -> None:
+        """Draw the bar if that is due. The search of ``searched`` can tell its present bounds."""
         if not self._show or time.monotonic() < self._due:
             return
-        self._due = time.monotonic() + 0.2
+        ledger, left = self._ledger, np.flatnonzero(self._ledger.unproven())
+        bound = ledger.bound[left]
+        if searched.value is ledger.value:
+            bound = np.minimum(bound, bounds()[left])
+        boxes = ledger.boxes.sum() + (searched.boxes is not ledger.boxes) * searched.boxes.sum()
+        proven = len(ledger.value) - len(left)
         if self._bar is None:
-            with warnings.catch_warnings():
-                # Without ipywidgets, tqdm warns and then draws a good text bar.
-                warnings.simplefilter("ignore")
-                from tqdm.auto import tqdm
-            self._bar = tqdm(
-                total=self._total, initial=finished, desc="jaxwsr", unit=" instances", leave=False
-            )
-        self._bar.n = finished
-        self._bar.set_postfix_str(f"{boxes.sum():,} boxes")
+            self._bar = new_bar(total=len(ledger.value), initial=proven, bar_format=_FORMAT)
+        self._bar.n = proven
+        self._bar.set_postfix_str(f"{what_is_left(ledger.value[left], bound)}, {boxes:,} boxes")
+        self._due = time.monotonic() + _PAUSE_SECONDS
 
     def close(self) -> None:
         if self._bar is not None:
-            self._bar.close()
+            close_bar(self._bar)
+
+
+def what_is_left(value: Floats, bound: Floats) -> str:
+    """Describe unproven instances by their count and their largest gap."""
+    if not len(value):
+        return "none left"
+    if (pointless := (value == -np.inf).sum()) > 0:
+        return f"{len(value):,} left, {pointless:,} with no feasible point yet"
+    worst = np.argmax(bound - value)
+    gap = max(0.0, bound[worst] - value[worst])
+    share = f" ({gap / abs(value[worst]):.1%})" if gap < 10 * abs(value[worst]) else ""
+    return f"{len(value):,} left, gap up to {gap:.3g}{share}"
+
+
+def tqdm_class() -> Any:
+    with warnings.catch_warnings():
+        # Without ipywidgets, tqdm warns and then draws a good text bar.
+        warnings.simplefilter("ignore")
+        from tqdm.auto import tqdm
+    return tqdm
+
+
+def new_bar(**options: Any) -> Any:
+    return tqdm_class()(leave=False, **options)
+
+
+def close_bar(bar: Any) -> None:
+    """Remove a bar. A notebook would keep one that is not full, and colour it red."""
+    bar.n = bar.total
+    bar.close()
 
 
 def is_watched() -> bool:

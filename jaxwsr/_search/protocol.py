@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxwsr._core.arrays import Dtype, Floats, Indices, Mask
@@ -130,7 +131,9 @@ class Kernels(abc.ABC, Generic[Data]):
         examine: Takes data, a box and a threshold, and shrinks and bounds the box. Points worth no
             more than the threshold may be cut off.
         improve: Takes data and a point, and searches locally from there. There may be none.
-        starts: ``[start, variable]``, the points from which ``improve`` first searches.
+        starts: ``[start, variable]``, where ``improve`` first searches, besides the incumbent.
+        shaken: Moves points ``[..., variable]`` at random, to where ``improve`` may find better
+            ones. It runs on the host, and there may be none.
         oldest_first: Whether open boxes are taken by age, and not best first.
     """
 
@@ -138,6 +141,7 @@ class Kernels(abc.ABC, Generic[Data]):
     examine: Callable[[Data, Array, Array], Verdict]
     improve: Callable[[Data, Array], Candidate] | None = None
     starts: Floats | None = None
+    shaken: Callable[[Floats, np.random.Generator], Floats] | None = None
     oldest_first = False
 
     @abc.abstractmethod
@@ -148,5 +152,5 @@ class Kernels(abc.ABC, Generic[Data]):
     def roots(self, data: Data, x: Floats) -> tuple[Indices, Floats]:
         """Given data and incumbents, return boxes that hold an optimum, after their instances.
 
-        An instance may have about as many as it has variables.
+        Each has at least one, and at most about as many as it has variables, next to each other.
         """

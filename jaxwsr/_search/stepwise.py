@@ -2,69 +2,60 @@
 
 import heapq
 import itertools
-from typing import Any
 
 import numpy as np
 
-from jaxwsr._core.arrays import Dtype, Floats, Indices
-from jaxwsr._search.frontier import WHOLE, Boxes, Entries
-
-# Python's objects for one entry, besides its row.
-_BOOKKEEPING_BYTES = 400
+from jaxwsr._core.arrays import Floats, Indices
+from jaxwsr._search.frontier import Entries
 
 
 class StepwiseFrontier:
     """Stands in for a `Frontier`, and hands out only the best entry of each instance at a time.
 
-    It has a heap for each slot, and takes microseconds for a box. That is little beside the
-    round trip to the device that each step costs.
+    It has a heap for each instance, and takes microseconds for a box. That is little beside the
+    round trip to the device that each step costs. Instances take turns.
     """
 
-    def __init__(self, width: int, dtype: Dtype, memory: int, oldest_first: bool = False) -> None:
-        self.capacity = max(1, memory // (width * dtype.itemsize + _BOOKKEEPING_BYTES))
-        self._dtype, self._width, self._oldest_first = dtype, width, oldest_first
-        self._heaps: dict[int, list[tuple[Any, ...]]] = {}
+    # Python's objects for one entry.
+    BOOKKEEPING_BYTES = 400
+
+    def __init__(self, threshold: Floats, by_age: bool) -> None:
+        self._threshold, self._by_age = threshold, by_age
+        self._heaps: dict[int, list[tuple[float, int, int, float]]] = {}
         self._ages = itertools.count()
-        self._size = 0
 
     def __len__(self) -> int:
-        return self._size
+        """The entries that can be handed out now."""
+        return len(self._heaps)
 
     @property
-    def room(self) -> int:
-        return self.capacity - len(self)
+    def easy(self) -> int:
+        return len(self)
 
     def push(self, entries: Entries) -> None:
-        """Store entries, which must fit the room."""
-        rows = entries.rows.astype(self._dtype, copy=False)
-        columns = (column.tolist() for column in entries[1:])
-        for row, slot, bound, *split in zip(rows, *columns, strict=True):
-            entry = 0 if self._oldest_first else -bound, next(self._ages), bound, row.tobytes()
-            heapq.heappush(self._heaps.setdefault(slot, []), (*entry, *split))
-        self._size += len(rows)
+        columns = entries.place, entries.instance, entries.bound
+        for place, instance, bound in zip(*(column.tolist() for column in columns), strict=True):
+            entry = 0 if self._by_age else -bound, next(self._ages), place, bound
+            heapq.heappush(self._heaps.setdefault(instance, []), entry)
 
-    def pop(self, count: int, threshold: Floats) -> Boxes:
-        """For up to ``count`` slots, remove and split entries until one beats the threshold."""
+    def pop(self, count: int) -> Entries:
+        """For up to ``count`` instances, remove entries until one beats the threshold."""
         taken = []
-        for slot, heap in list(itertools.islice(self._heaps.items(), count)):
+        for instance in list(itertools.islice(self._heaps, count)):
+            heap = self._heaps.pop(instance)
             while heap:
-                _, _, bound, row, lower, upper, point = heapq.heappop(heap)
-                self._size -= 1
-                for column in [WHOLE] if lower == WHOLE else [lower, upper]:
-                    half = np.frombuffer(row, self._dtype).copy()
-                    if column != WHOLE:
-                        half[column] = point
-                    taken.append((half, slot, bound))
-                if bound > threshold[slot]:
+                *_, place, bound = heapq.heappop(heap)
+                taken.append((place, instance, bound))
+                if bound > self._threshold[instance]:
                     break
-            if not heap:
-                del self._heaps[slot]
-        return Boxes._make(map(np.array, zip(*taken, strict=True)))
+            if heap:
+                self._heaps[instance] = heap
+        return Entries.of(*zip(*taken, strict=True))
 
     def bounds(self) -> tuple[Indices, Floats]:
-        """Return the slots that have open boxes, and the largest bound in each."""
+        """Return the instances that have open boxes, and the largest bound in each."""
         largest = [
-            max(entry[2] for entry in heap) if self._oldest_first else heap[0][2]
+            max(entry[-1] for entry in heap) if self._by_age else heap[0][-1]
             for heap in self._heaps.values()
         ]
         return np.array(list(self._heaps), np.intp), np.array(largest)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import closing
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +14,9 @@ from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._search.driver import Resources, choose_precisions, search
 from jaxwsr._search.goal import Goal
 from jaxwsr._search.history import Recorder
+from jaxwsr._search.interrupt import deferred_interrupt
 from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.progress import Progress
 from jaxwsr._search.protocol import Data, Kernels, Problem
 from jaxwsr._solve.choice import choose
 from jaxwsr.models._base import Model
@@ -58,6 +61,10 @@ def solve(
             splits one box of an instance at a time, as a serial search would, and records each.
         resources: Memory, tile size and devices.
 
+    Raises:
+        KeyboardInterrupt: After Ctrl-C. Its attribute ``solution`` holds all that was proven, as if
+            the time limit had passed.
+
     Example:
         >>> from jaxwsr import Network
         >>> network = Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0)
@@ -82,18 +89,28 @@ def solve(
         raise ValueError("atol and rtol must be finite; for a quick answer, set max_boxes=0")
 
     precisions = choose_precisions(precision, goal)
-
-    def run(kernels: Kernels[Data], ledger: Ledger) -> None:
-        search(kernels, ledger, precisions, resources, progress)
-
     problem = chosen._pose(model, objective)
     everything = np.arange(math.prod(problem.shape))
     recorder = Recorder(len(everything), started, history == "stepwise") if history else None
     ledger = Ledger(problem, goal, recorder)
     ledger.record(everything)
-    chosen._prove(problem, ledger, run)
-    ledger.record(everything)
-    return _assemble(problem, ledger)
+
+    def run(kernels: Kernels[Data], searched: Ledger) -> None:
+        search(kernels, searched, precisions, resources, bar)
+
+    with closing(Progress(ledger, progress)) as bar, deferred_interrupt(goal):
+        try:
+            chosen._prove(problem, ledger, run)
+        except KeyboardInterrupt:
+            goal.interrupted.set()
+            ledger.recover()
+        ledger.record(everything)
+        solution = _assemble(problem, ledger)
+    if goal.interrupted.is_set():
+        interrupt = KeyboardInterrupt()
+        vars(interrupt)["solution"] = solution
+        raise interrupt
+    return solution
 
 
 def _assemble(problem: Problem, ledger: Ledger) -> Solution:

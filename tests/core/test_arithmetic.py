@@ -56,3 +56,19 @@ def test_exp_above_is_above_and_close(dtype):
     ratio = evaluate(arithmetic.exp_above, x) / np.exp(x.astype(np.longdouble))
     assert ratio.min() >= 1
     assert ratio[x < 1].max() < 1.002
+
+
+@pytest.mark.parametrize("length", [1, 24, 25, 49, 101, 256])
+def test_reductions_agree_with_numpy_at_any_length(length, dtype):
+    """Small whole numbers leave nothing to round."""
+    matrix = np.random.default_rng(0).integers(-9, 10, (length, length + 1, 3)).astype(dtype)
+
+    def ours(matrix):
+        row, column = matrix[0], matrix[:, 0]
+        products = arithmetic.transposed_times(matrix, column), arithmetic.times(matrix, row)
+        whole = arithmetic.total(matrix), arithmetic.smallest(matrix)
+        return jax.numpy.vstack([*products, arithmetic.largest_product(matrix, column), *whole])
+
+    scaled = matrix * matrix[:, :1]
+    exact = scaled.sum(0), (matrix * matrix[0]).sum(1), scaled.max(0), matrix.sum(0), matrix.min(0)
+    np.testing.assert_array_equal(evaluate(ours, matrix), np.vstack(exact))

@@ -3,7 +3,6 @@
 import itertools
 import os
 import re
-from contextlib import closing
 
 import jax
 import numpy as np
@@ -11,10 +10,9 @@ import pytest
 import scipy.optimize
 
 import jaxwsr
-from jaxwsr._search.device import Table, Tiling, Workers
 from jaxwsr.methods._linear.duality import Linear, solve_linear
 from jaxwsr.methods._rate_region.method import RegionKernels
-from tests.kernels import lowered, posed
+from tests.kernels import applied, lowered, posed
 from tests.models.regions import general
 
 INSTANCES = 4 * int(os.environ.get("JAXWSR_EXAMPLES", "25"))
@@ -63,42 +61,37 @@ def test_a_box_keeps_and_bounds_its_points(name, precision, decades):
     }[name]
     weights, cost = (weights**0, cost) if name == "efficiency" else (weights, 0 * cost)
     problem = posed(region, objective)
-    method, tiling = RegionKernels(problem), Tiling.choose("cpu", problem.x_unit.shape[1], None)
+    method = RegionKernels(problem)
     checked = tight = 0
-    with closing(Workers(jax.devices("cpu")[:1], dtype, tiling)) as workers:
-        for n in range(INSTANCES):
-            data, unit = method.load(np.array([n]), dtype), problem.x_unit[n, -3:]
-            low, high = random_boxes(rng, data.model.top, dtype)
-            share = np.clip(rng.uniform(-0.5, 1.5, (POINTS, BOXES, 3)), 0, 1).astype(np.longdouble)
-            x = np.clip(low + share * (high - low), low, high)
-            power, member = x * unit, rng.integers(3)
-            least = region.min_rate[n].astype(np.longdouble)
-            value = exact(
-                general.polytope(region, n, power.reshape(-1, 3), member),
-                weights[n],
-                least,
-                name == "minimum",
-            )
-            value = value.reshape(POINTS, BOXES) / (1 + general.link_power(power) @ cost[n])
-            value = (
-                np.where(general.allowed(region, n, power), value, -np.inf) / problem.value_unit[n]
-            )
+    for n in range(INSTANCES):
+        data, unit = method.load(np.array([n]), dtype), problem.x_unit[n, -3:]
+        low, high = random_boxes(rng, data.model.top, dtype)
+        share = np.clip(rng.uniform(-0.5, 1.5, (POINTS, BOXES, 3)), 0, 1).astype(np.longdouble)
+        x = np.clip(low + share * (high - low), low, high)
+        power, member = x * unit, rng.integers(3)
+        least = region.min_rate[n].astype(np.longdouble)
+        value = exact(
+            general.polytope(region, n, power.reshape(-1, 3), member),
+            weights[n],
+            least,
+            name == "minimum",
+        )
+        value = value.reshape(POINTS, BOXES) / (1 + general.link_power(power) @ cost[n])
+        value = np.where(general.allowed(region, n, power), value, -np.inf) / problem.value_unit[n]
 
-            threshold = (value.max(0) * rng.choice([-1, 0.9, 0.999, 1 - 1e-7], BOXES)).astype(dtype)
-            threshold[np.isinf(threshold)] = -np.inf
-            alone = rng.random(BOXES) < 0.8
-            members = np.where(alone[:, None], [member, member + 1], [0, 3])
-            rows, table = np.hstack([low, high, members]), Table.filled(data, tiling.window)
-            found = workers.submit(
-                method.examine, table, np.zeros(BOXES, int), rows, threshold
-            ).result()
+        threshold = (value.max(0) * rng.choice([-1, 0.9, 0.999, 1 - 1e-7], BOXES)).astype(dtype)
+        threshold[np.isinf(threshold)] = -np.inf
+        alone = rng.random(BOXES) < 0.8
+        members = np.where(alone[:, None], [member, member + 1], [0, 3])
+        rows = np.hstack([low, high, members])
+        found = applied(method.examine, data, np.zeros(BOXES, int), rows, threshold)
 
-            matters = value > threshold
-            inside = ((found.box[:, :3] <= x) & (x <= found.box[:, 3:6])).all(2)
-            assert (inside & (value <= found.bound))[matters].all()
-            point = alone & (low == high).all(1) & matters[0] & (threshold > 0)
-            checked += point.sum()
-            tight += (found.bound - value[0].clip(0) <= 2.5 * found.rounding)[point].sum()
+        matters = value > threshold
+        inside = ((found.box[:, :3] <= x) & (x <= found.box[:, 3:6])).all(2)
+        assert (inside & (value <= found.bound))[matters].all()
+        point = alone & (low == high).all(1) & matters[0] & (threshold > 0)
+        checked += point.sum()
+        tight += (found.bound - value[0].clip(0) <= 2.5 * found.rounding)[point].sum()
     assert checked > INSTANCES / 10
     assert name == "efficiency" or tight >= 0.95 * checked
 

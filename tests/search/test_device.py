@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import jaxwsr
+from experiments.accelerators.host import Meter
 from jaxwsr import Network, Resources, solve
 from jaxwsr._core.arithmetic import enable_float64
-from jaxwsr._search.device import Tiling
+from jaxwsr._search.tiling import Tiling
 from jaxwsr.methods._prices.boxes import PriceKernels
 from tests import oracle
 from tests.kernels import posed, trace_tile
@@ -76,6 +77,34 @@ def test_an_accelerators_tiling_gives_the_same_optima(monkeypatch):
     np.testing.assert_allclose(solution.value, expected.value, atol=1e-3)
 
 
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+def test_boxes_that_spill_to_the_host_change_nothing(precision, monkeypatch):
+    network = Network(jaxwsr.channels.square(40, 3, side=3), 1e-4, 1)
+    monkeypatch.setattr(Tiling, "choose", lambda *_: Tiling(4, 32, remote=True))
+    expected = solve(network, precision=precision)
+    monkeypatch.setattr("jaxwsr._search.pool.device_bytes", lambda _: 1000)
+    solution = solve(network, precision=precision)
+    assert (solution.status == "optimal").all()
+    np.testing.assert_array_equal(solution.bound, expected.bound)
+    np.testing.assert_array_equal(solution.boxes, expected.boxes)
+
+
+@pytest.mark.slow
+def test_the_boxes_stay_on_the_device():
+    gains, tiling = jaxwsr.channels.rayleigh(30, 20), Tiling.choose("gpu", 20, 4096)
+    with (meter := Meter(tiling)).installed():
+        boxes = solve(Network(gains, 1, 1), atol=0.01).boxes.sum()
+    assert boxes > 10 * tiling.size
+    assert meter.bytes_up + meter.bytes_down < 100 * boxes
+
+
+def test_one_small_channel_moves_little():
+    with (meter := Meter(Tiling.choose("gpu", 3, None))).installed():
+        solution = solve(Network(jaxwsr.channels.rayleigh(1, 3), 0.1, 1))
+    assert solution.status == "optimal"
+    assert meter.bytes_up + meter.bytes_down < 2**22
+
+
 SEVERAL_DEVICES = """
 import logging
 import jax
@@ -89,7 +118,7 @@ import jaxwsr
 from jaxwsr._search.device import Workers
 
 used, run = set(), Workers._run
-Workers._run = lambda *arguments: used.add(arguments[2]) or run(*arguments)
+Workers._run = lambda *arguments: used.add(arguments[2].device) or run(*arguments)
 network = jaxwsr.Network(jaxwsr.channels.rayleigh(2000, 2), 0.1, 1)
 solution = jaxwsr.solve(network, precision="float64")
 best = jaxwsr.rates(network, [[[1, 0]], [[0, 1]], [[1, 1]]]).sum(-1).max(0)

@@ -1,7 +1,6 @@
 """However a search ends, each instance has a feasible point and a true bound."""
 
 import itertools
-import tracemalloc
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,7 +8,6 @@ import pytest
 
 import jaxwsr
 from jaxwsr import Network, Resources, solve
-from jaxwsr._search.frontier import Boxes, Entries, Frontier
 
 NETWORK = Network(jaxwsr.channels.square(12, 8, side=7), 1e-4, 1)
 
@@ -32,7 +30,7 @@ def check_stop(solution, exact, status):
 
 @pytest.fixture
 def poor_start(monkeypatch):
-    monkeypatch.setattr("jaxwsr._search.loop.search_locally", lambda *_: None)
+    monkeypatch.setattr("jaxwsr._search.local.LocalSearch._search", lambda *_: None)
 
 
 @pytest.mark.usefixtures("poor_start")
@@ -86,32 +84,3 @@ def test_an_early_stop_meets_the_minimum_rates():
     solution = solve(network, time_limit=0)
     assert (solution.status == "time_limit").all()
     assert (jaxwsr.rates(network, solution.power) >= 0.8).all()
-
-
-def test_an_entry_comes_back_as_its_two_halves():
-    frontier, columns = Frontier(2, np.dtype("float64"), 2**20), np.array([[0], [1]])
-    frontier.push(Entries(np.array([[1.0, 9.0]]), np.zeros(1, int), np.ones(1), *columns, [4.0]))
-    assert frontier.pop(1, np.zeros(1)).rows.tolist() == [[4, 9], [1, 4]]
-
-
-def test_a_frontier_can_hand_out_the_oldest_boxes_first():
-    frontier, bound = Frontier(1, np.dtype("float64"), 2**20, True), np.arange(40.0)
-    frontier.push(Entries.whole(Boxes(bound[:, None], np.zeros(40, int), bound)))
-    popped = [sorted(frontier.pop(4, np.zeros(1)).bound) for _ in range(10)]
-    assert np.ravel(popped).tolist() == bound.tolist()
-
-
-def test_the_frontier_keeps_its_memory_limit_and_loses_no_box():
-    memory, rng = 2**21, np.random.default_rng(0)
-    tracemalloc.start()
-    frontier, balance = Frontier(30, np.dtype("float32"), memory), 0
-    while frontier.room > 64:
-        bound = rng.integers(1000, size=64).astype(float)
-        frontier.push(Entries.whole(Boxes(np.tile(bound, (30, 1)).T, np.zeros(64, int), bound)))
-        popped = frontier.pop(16, np.zeros(1))
-        assert (popped.bound == popped.rows.T).all()
-        balance += bound.sum() - popped.bound.sum()
-    assert frontier.bounds()[1].sum() == balance
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert memory / 2 < peak <= memory

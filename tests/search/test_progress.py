@@ -1,6 +1,9 @@
+import re
 import sys
 from types import SimpleNamespace
+from unittest import mock
 
+import numpy as np
 import pytest
 
 import jaxwsr
@@ -35,3 +38,33 @@ def test_a_notebook_counts_as_watched(monkeypatch):
     assert not progress.is_watched()
     monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
     assert progress.is_watched()
+
+
+def test_the_bar_shows_what_is_left_and_promises_no_time(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_PAUSE_SECONDS", 0)
+    gains = np.vstack([np.tile(np.eye(8), (299, 1, 1)), jaxwsr.channels.square(1, 8, side=5)])
+    jaxwsr.solve(jaxwsr.Network(gains, 1e-4, 1), progress=True, max_boxes=200)
+    shown = capsys.readouterr().err
+    assert re.search(r"299/300 proven.*1 left, gap up to \d", shown)
+    assert "100%" not in shown
+    assert "<" not in shown
+
+
+def test_a_bar_is_full_when_it_closes(monkeypatch):
+    """A notebook colours any other bar red, and keeps it."""
+    bar = mock.Mock(total=7)
+    monkeypatch.setattr(progress, "new_bar", lambda **_: bar)
+    jaxwsr.solve(NETWORK, progress=True)
+    assert (bar.n, bar.close.call_count) == (7, 1)
+
+
+@pytest.mark.parametrize(
+    ("value", "bound", "text"),
+    [
+        ([10, 4], [11, 6], "2 left, gap up to 2 (50.0%)"),
+        ([0], [3], "1 left, gap up to 3"),
+        ([-np.inf, 1], [2, 2], "2 left, 1 with no feasible point yet"),
+    ],
+)
+def test_what_is_left_is_put_in_words(value, bound, text):
+    assert progress.what_is_left(np.array(value, float), np.array(bound, float)) == text

@@ -38,7 +38,7 @@ def test_bound_is_above_brute_force(kind, precision, seed):
 @pytest.mark.parametrize("kind", oracle.KINDS)
 def test_the_proof_does_not_lean_on_local_search(kind, monkeypatch):
     """A good first incumbent would hide a box that was wrongly pruned."""
-    monkeypatch.setattr("jaxwsr._search.loop.search_locally", lambda *_: None)
+    monkeypatch.setattr("jaxwsr._search.local.LocalSearch._search", lambda *_: None)
     rng = np.random.default_rng(1)
     instances = [oracle.draw(rng, kind, decades=(-1, 5)) for _ in range(40)]
     solution = solve(*oracle.stack(instances), atol=1e-3)

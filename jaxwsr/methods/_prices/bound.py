@@ -24,6 +24,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import (
+    at_least,
+    at_most,
+    between,
     down,
     exp_above,
     log,
@@ -86,8 +89,8 @@ class Bound(NamedTuple):
 
 def shape_of(data: Scaled, box: Box, interference: Interference) -> Shape:
     links = len(data.direct)
-    on = box.sinr_low > _ON * jnp.minimum(box.sinr_high, 1)
-    on &= jnp.minimum(box.sinr_low, box.power_low) > 1e8 * tiny(box.point)
+    on = box.sinr_low > _ON * at_most(box.sinr_high, 1)
+    on &= at_most(box.sinr_low, box.power_low) > 1e8 * tiny(box.point)
     rate_low, rate_high = data.weight * log1p(box.sinr_low), data.weight * log1p(box.sinr_high)
     span = log(jnp.where(on, box.sinr_high / box.sinr_low, 1))
     # Over a short span the chord's slope cancels badly, and the tangent's is as good.
@@ -113,7 +116,7 @@ def corner_bound(data: Scaled, box: Box, shape: Shape, threshold: Array) -> Boun
         return Bound(-_sum_below(expense, -free.value), rounding, free.box)
     plain = total(shape.rate_high)
     value = up(up(plain), len(data.direct))
-    floor = _sinr_after_loss(data, box, jnp.maximum(value - threshold, 0))
+    floor = _sinr_after_loss(data, box, at_least(value - threshold, 0))
     # The highest SINRs carry rounding of their own.
     rounding, box = 2 * (value - plain), box.narrowed(sinr_low=floor)
     if data.rivals is not None:
@@ -141,7 +144,7 @@ def price_bound(data: Scaled, box: Box, shape: Shape, prices: Prices, threshold:
     rounding = up(error * (size + total(term.size)))
     value += rounding
 
-    slack = up(jnp.maximum(value - threshold, 0))
+    slack = up(at_least(value - threshold, 0))
     cuts = jax.tree.map(partial(jnp.where, shape.on), lit.cuts(slack), dim.cuts(slack + rounding))
     lasting, box = error * size, box.narrowed(*cuts)
     if data.rivals is not None:
@@ -157,15 +160,18 @@ def levy(data: Scaled, budget_price: Array) -> Array | int:
     return charge if data.cost is None else charge + data.cost
 
 
-def best_response(
-    data: Scaled, box: Box, interference: Array, charge: Array
-) -> tuple[Array, Array]:
-    """Water-fill: return the largest ``w log(1 + g p / I) - charge (p - l)``, and its p."""
+def _best_response(data: Scaled, box: Box, interference: Array, charge: Array) -> Array:
+    """Return the largest ``w log(1 + g p / I) - charge (p - l)``."""
     per_sinr = interference / data.direct
-    power = jnp.minimum(data.weight / charge - per_sinr, box.sinr_high * per_sinr)
-    power = jnp.clip(power, box.power_low, box.power_high)
-    rate = data.weight * log1p(jnp.minimum(power / per_sinr, box.sinr_high))
-    return rate - charge * _above_lowest(box, power), power
+    power = water_filled(box, data.weight / charge, per_sinr)
+    rate: Array = data.weight * log1p(at_most(power / per_sinr, box.sinr_high))
+    return rate - charge * _above_lowest(box, power)
+
+
+def water_filled(box: Box, level: Array, per_sinr: Array) -> Array:
+    """Return the power that fills a link up to this level, as far as the box allows."""
+    power = at_most(level - per_sinr, box.sinr_high * per_sinr)
+    return between(power, box.power_low, box.power_high)
 
 
 class _Summand(NamedTuple):
@@ -223,13 +229,13 @@ def _term_if_undecided(
     multiplier, (least, most) = prices.receiver, shape.interference
     charge = transposed_times(data.cross, multiplier * shape.harm) + levy(data, prices.budget)
     charge = down(charge, len(data.direct))
-    quiet, _ = best_response(data, box, least, charge)
-    noisy, _ = best_response(data, box, most, charge)
+    quiet = _best_response(data, box, least, charge)
+    noisy = _best_response(data, box, most, charge)
 
     # Along the ray of the highest SINR, the term is ``m log p - charge p`` and a constant.
     ray = box.sinr_high / data.direct
     power = jnp.minimum(multiplier / (charge + tiny(charge)), most * ray)
-    power = jnp.clip(jnp.maximum(power, least * ray), box.power_low, box.power_high)
+    power = between(jnp.maximum(power, least * ray), box.power_low, box.power_high)
     # A ray that underflowed gives 0 / 0, and the most interference is always safe to assume.
     rise = log(jnp.maximum(jnp.fmin(power / ray, most), least) / least)
     on_ray = shape.rate_high + multiplier * rise - charge * _above_lowest(box, power)
@@ -239,7 +245,7 @@ def _term_if_undecided(
     size = multiplier * (shape.swing + jnp.abs(offset)) + shape.rate_high
 
     def cuts(slack: Array) -> tuple[Array, ...]:
-        loss = slack + jnp.maximum(shape.rate_high + multiplier * shape.swing - best, 0)
+        loss = slack + at_least(shape.rate_high + multiplier * shape.swing - best, 0)
         power_high = up(box.power_low + loss / charge)
         return box.power_low, power_high, _sinr_after_loss(data, box, loss), box.sinr_high
 
@@ -251,7 +257,7 @@ def _term_if_undecided(
 
 def _above_lowest(box: Box, power: Array) -> Array:
     """Return at most ``p - l``, for a p that carries rounding."""
-    return jnp.maximum(down(power), box.power_low) - box.power_low
+    return at_least(down(power), box.power_low) - box.power_low
 
 
 def _sinr_after_loss(data: Scaled, box: Box, loss: Array) -> Array:

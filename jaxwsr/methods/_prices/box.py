@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._core.arithmetic import down, largest, up
+from jaxwsr._core.arithmetic import at_least, at_most, down, largest, up
 from jaxwsr._core.checks import Numbers
 from jaxwsr.models._network.interference import interference_at, terms
 from jaxwsr.models._network.scaled import Scaled
@@ -15,10 +15,11 @@ class Box(NamedTuple):
     """The powers with ``power_low <= p <= power_high`` and ``sinr_low <= sinr(p) <= sinr_high``.
 
     Attributes:
-        loudest: ``[link]``; 1 for a link whose power no other exceeds, and 0 elsewhere.
-        point: ``[link]``; with the next two, where the parent's search for multipliers ended. They
-            affect only how tight a bound is.
+        point: ``[link]``; with ``surcharge`` and ``budget_price``, where the parent's search for
+            multipliers ended. They affect only how tight a bound is.
         surcharge: ``[link]``; a link's multiplier less the slope of its chord.
+        loudest: ``[link]``; 1 for a link whose power no other exceeds, and 0 elsewhere. It is
+            empty without budgets, where that link is simply at its limit.
         budget_price: ``[row]``.
     """
 
@@ -26,16 +27,20 @@ class Box(NamedTuple):
     power_high: Array
     sinr_low: Array
     sinr_high: Array
-    loudest: Array
     point: Array
     surcharge: Array
+    loudest: Array
     budget_price: Array
+
+    @staticmethod
+    def width(links: int, budgets: int) -> int:
+        return _PER_LINK * links + budgets if budgets else (_PER_LINK - 1) * links
 
     @classmethod
     def unpack(cls, vector: Any, links: int) -> "Box":
         """Return views of a flat vector's parts."""
-        parts = [vector[n * links : (n + 1) * links] for n in range(PER_LINK)]
-        return cls._make([*parts, vector[PER_LINK * links :]])
+        parts = [vector[n * links : (n + 1) * links] for n in range(_PER_LINK)]
+        return cls._make([*parts, vector[_PER_LINK * links :]])
 
     def pack(self) -> Array:
         return jnp.concatenate(self)
@@ -50,10 +55,10 @@ class Box(NamedTuple):
         """Intersect with new limits. A NaN among them cuts nothing."""
 
         def raised(old: Array, new: Array | None) -> Array:
-            return old if new is None else jnp.where(new > old, new, old)
+            return old if new is None else at_least(old, new)
 
         def lowered(old: Array, new: Array | None) -> Array:
-            return old if new is None else jnp.where(new < old, new, old)
+            return old if new is None else at_most(old, new)
 
         return self._replace(
             power_low=raised(self.power_low, power_low),
@@ -67,7 +72,7 @@ class Box(NamedTuple):
         return largest((self.power_low > self.power_high) | (self.sinr_low > self.sinr_high))
 
 
-PER_LINK = len(Box._fields) - 1
+_PER_LINK = len(Box._fields) - 1
 
 
 class Notes(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from jaxwsr._core.arrays import Dtype, Floats, Indices, rounded_to
 from jaxwsr._search.protocol import Kernels
 from jaxwsr.methods._prices import kernel, local
-from jaxwsr.methods._prices.box import PER_LINK, Box, Notes
+from jaxwsr.methods._prices.box import Box, Notes
 from jaxwsr.models._network.scaled import Scaled, floored, negligible_dropped
 from jaxwsr.models._problem import NetworkProblem
 
@@ -20,11 +20,11 @@ class PriceKernels(Kernels[Scaled]):
 
     def __init__(self, problem: NetworkProblem) -> None:
         self._problem, system, links = problem, problem.system, problem.links
-        self._box_width = PER_LINK * links + system.model._limits.row_count
+        self._box_width = Box.width(links, system.model._limits.row_count)
         self.width = self._box_width + Notes.width(links, system.members, system.has_rivals)
         self.examine, self.improve = kernel.examine, local.improve
-        # From each single link, and from all links on.
-        self.starts = np.vstack([np.eye(links), np.ones(links)])
+        # Single links as further starts save under 2% of the boxes, and cost far more.
+        self.starts, self.shaken = np.ones((1, links)), local.shaken
 
     def load(self, index: Indices, dtype: Dtype) -> Scaled:
         data, (weight, cost) = self._problem.system.scaled(index), self._problem.terms(index)
@@ -48,20 +48,24 @@ class PriceKernels(Kernels[Scaled]):
         choices = np.hstack([crowded[:, None] & (data.limit > 0), ~crowded[:, None]])
         owner, loudest = np.nonzero(choices)
 
-        rows = np.zeros((len(owner), self.width), data.direct.dtype)
-        box: Any = Box.unpack(rows.T[: self._box_width], links)
-        rows[:, self._box_width :] = 1
-        margin = 1 + 8 * (links + 16) * np.finfo(rows.dtype).eps
+        common = np.zeros((count, self.width), data.direct.dtype)
+        box: Any = Box.unpack(common.T[: self._box_width], links)
+        common[:, self._box_width :] = 1
+        margin = 1 + 8 * (links + 16) * np.finfo(common.dtype).eps
         least = np.ones(count)
         if data.budget is not None:
             fullest = data.budget.sum(2).max(1)
             least = 1 / np.maximum(1, fullest * margin)
             prices = (data.weight * (x > 0) / interference).sum(1)
-            box.budget_price[:] = prices[owner] / len(box.budget_price)
-        box.loudest[:] = np.arange(links)[:, None] == loudest
-        box.power_low[:] = box.loudest * least[owner]
-        box.power_high[:] = box.point[:] = data.limit[owner].T
-        box.sinr_high[:] = data.direct[owner].T * margin
+            box.budget_price[:] = prices / len(box.budget_price)
+        box.power_high[:] = box.point[:] = data.limit.T
+        box.sinr_high[:] = data.direct.T * margin
         if data.target is not None:
-            box.sinr_low[:] = data.target[owner].T * (1 - 4 * np.finfo(rows.dtype).eps)
+            box.sinr_low[:] = data.target.T * (1 - 4 * np.finfo(common.dtype).eps)
+
+        rows, named = common.take(owner, axis=0), np.flatnonzero(loudest < links)
+        box = Box.unpack(rows.T[: self._box_width], links)
+        box.power_low[loudest[named], named] = least[owner[named]]
+        if data.budget is not None:
+            box.loudest[loudest[named], named] = 1
         return owner, rows

@@ -8,10 +8,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import (
+    at_least,
+    at_most,
     down,
     largest,
     largest_product,
     smallest,
+    stored,
+    stored_on_cpu,
     times,
     tiny,
     total,
@@ -41,6 +45,15 @@ def contract(data: Scaled, box: Box, dearest: Array | None = None) -> Box:
     return box if data.rivals is None else silence_rivals(data, box)
 
 
+def contract_plain(data: Scaled, box: Box) -> tuple[Box, Interference]:
+    """Do all that pays in a plain network, where each pass over the gains is a large part."""
+    for _ in range(2):
+        box, interference = sinr_range(data, box)
+        box = _power_from_sinr(data, box, interference)
+        box = stored_on_cpu(stationary(data, box, interference))
+    return stored((_sinr_from_power(data, box, interference), interference))
+
+
 def sinr_range(data: Scaled, box: Box) -> tuple[Box, Interference]:
     """Narrow SINRs and interference by ``sinr = g p / I``. It keeps every point of the box."""
     linear = Interference.over(data, box)
@@ -64,10 +77,7 @@ def agree(data: Scaled, box: Box) -> tuple[Box, Interference]:
         least = down(heard_by_each(data.receivers, box.power_low), terms(data))
         cross, room = map(in_a_row, (down(data.receivers.cross), bearable - least))
     box = box.narrowed(power_high=_cap(box, cross, room))
-    return box.narrowed(
-        power_low=down(box.sinr_low * interference.low / data.direct),
-        power_high=up(box.sinr_high * interference.high / data.direct),
-    ), interference
+    return _power_from_sinr(data, box, interference), interference
 
 
 def stationary(
@@ -104,16 +114,16 @@ def stationary(
         cost_high += data.cost if dearest is None else dearest
     per_cost_high, per_cost_low = down(1 / up(cost_high, links)), up(1 / down(cost_low, links))
 
-    floor = jnp.maximum(
+    floor = at_least(
         down(data.weight * per_cost_high) - up(interference.high / data.direct),
         share_low * per_cost_high,
     )
-    ceiling = jnp.minimum(
+    ceiling = at_most(
         up(data.weight * per_cost_low) - down(interference.low / data.direct),
         share_high * per_cost_low,
     )
     unrounded = ceiling
-    floor, ceiling = jnp.minimum(down(floor), data.limit), up(jnp.maximum(ceiling, 0))
+    floor, ceiling = at_most(down(floor), data.limit), up(at_least(ceiling, 0))
     if data.rivals is not None:
         floor = jnp.where(has_rival(data, box.power_high > 0), 0, floor)
         # Only a link that is exactly off frees its rivals.
@@ -178,10 +188,17 @@ def _sinr_from_power(data: Scaled, box: Box, interference: Interference) -> Box:
     )
 
 
+def _power_from_sinr(data: Scaled, box: Box, interference: Interference) -> Box:
+    return box.narrowed(
+        power_low=down(box.sinr_low * interference.low / data.direct),
+        power_high=up(box.sinr_high * interference.high / data.direct),
+    )
+
+
 def _interference_from_sinr(data: Scaled, box: Box, linear: Interference) -> Interference:
     return Interference(
-        jnp.maximum(linear.low, down(data.direct * box.power_low / up(box.sinr_high))),
-        jnp.minimum(linear.high, _bearable(data, box)),
+        at_least(linear.low, down(data.direct * box.power_low / up(box.sinr_high))),
+        at_most(linear.high, _bearable(data, box)),
     )
 
 
@@ -191,5 +208,5 @@ def _bearable(data: Scaled, box: Box) -> Array:
 
 def _cap(box: Box, matrix: Array, room: Array) -> Array:
     """Return the highest powers that ``matrix @ (p - l) <= room`` allows."""
-    pressure = largest_product(matrix, 1 / jnp.maximum(room, tiny(room)))
+    pressure = largest_product(matrix, 1 / at_least(room, tiny(room)))
     return up(box.power_low + 1 / pressure)

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import down, log1p, total, up
@@ -96,7 +97,9 @@ class EfficiencyKernels(Kernels[Drained]):
 
     def __init__(self, problem: NetworkProblem) -> None:
         self._sum_rate = PriceKernels(problem)
-        self.width, self.starts = self._sum_rate.width, self._sum_rate.starts
+        self.width, links = self._sum_rate.width, problem.links
+        # From each single link, and from all links on.
+        self.starts = np.vstack([np.eye(links), np.ones(links)])
         self.examine, self.improve = examine, improve
 
     def load(self, index: Indices, dtype: Dtype) -> Drained:

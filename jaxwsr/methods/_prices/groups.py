@@ -5,13 +5,16 @@ optimum is at most the sum of the groups' optima, and equals it if the groups do
 """
 
 import dataclasses
+from functools import partial
+from itertools import chain
 from typing import TypeAlias
 
 import jax
 import numpy as np
 
 from jaxwsr._core.arrays import EPS, Floats, Indices, Mask
-from jaxwsr._search.ledger import Ledger
+from jaxwsr._search.ledger import ALL, BOXES, Ledger
+from jaxwsr._search.nested import CappedLedger
 from jaxwsr.methods._base import Run
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.partition import partition
@@ -25,32 +28,93 @@ _SMALL = 16
 # A network is sparse if ``Σ sinr / (1 + sinr)`` at full power is at least this.
 _SPARSE = 4
 _FIRST_SIZE = 7
+# Groups are solved only if their bound can close at least this share of the gap.
+_LEAST_GAIN = 0.1
+# Each round takes this many times the boxes of the last, and the whole network gets one share.
+_GROWTH = 4
 
 _Partitions: TypeAlias = dict[int, list[Indices]]
 
 
 def bound_by_groups(problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
-    """Improve the ledger with ever fewer groups, while they cost far less than the whole."""
+    """Take turns between the whole and ever fewer groups, for as long as those promise a gain.
+
+    The whole goes first, so that an easy network pays nothing. Its search begins anew in each
+    round, which wastes a third of the last one.
+    """
     if problem.links <= _SMALL:
         return
     pages = [index[_is_sparse(problem.system.scaled(index))] for index in problem.system.pages()]
-    # The first round searches the whole network locally, so that an early stop has a good point.
-    sizes = [problem.links, *range(_FIRST_SIZE, 2 * problem.links // 3 + 1)]
-    fewest = np.full(len(ledger.value), np.inf)
-    for size in sizes:
-        for page in pages:
-            if not ledger.goal.seconds_left():
-                return
-            if not len(index := page[ledger.unproven(page)]):
-                continue
-            data = problem.system.scaled(index)
-            pairs = zip(data.direct, _coupling(data), strict=True)
-            found = [partition(*gains, size) for gains in pairs]
-            fewer = {i: each for i, each in zip(index, found, strict=True) if len(each) < fewest[i]}
-            if fewer:
-                _solve_groups(problem, ledger, run, fewer, size)
-            if size < problem.links:
-                fewest[index] = np.minimum(fewest[index], [len(each) for each in found])
+    plans = {int(index): _Plan(problem, ledger, index) for page in pages for index in page}
+    # The more links, the less likely is a proof that does not come at once.
+    boxes = max(4 * problem.links, 2**15 * 20**4 // problem.links**4)
+    boxes = int(min(boxes, ledger.goal.max_boxes / _GROWTH))
+    while plans and boxes < ledger.goal.max_boxes and ledger.goal.seconds_left():
+        run(PriceKernels(problem), whole := CappedLedger(ledger, boxes))
+        whole.lift()
+        boxes = max(1, _GROWTH * boxes)
+        _advance(problem, ledger, run, plans, min(boxes - boxes // _GROWTH, ledger.goal.max_boxes))
+
+
+class _Plan:
+    """An instance's partitions, from the smallest groups to two thirds of the network."""
+
+    def __init__(self, problem: NetworkProblem, ledger: Ledger, index: Indices) -> None:
+        self._problem, self._ledger, self._index = problem, ledger, np.array([index])
+        self.size, self._largest = _FIRST_SIZE, 2 * problem.links // 3
+        self._fewest = problem.links + 1
+
+    def groups(self) -> list[Indices] | None:
+        """Return the next partition that is worth solving, if there is one."""
+        links, ledger = self._problem.links, self._ledger
+        if self.size > self._largest or not ledger.unproven(self._index)[0]:
+            return None
+        data = self._problem.system.scaled(self._index)
+        cut = partial(partition, data.direct[0], _coupling(data)[0])
+        if self.size == _FIRST_SIZE and not self._promises(cut(self._largest)):
+            return None
+        while self.size <= self._largest and ledger.goal.seconds_left():
+            if (
+                links / self.size <= self._fewest - 1
+                and len(found := cut(self.size)) < self._fewest
+            ):
+                if self._promises(found):
+                    return found
+                self._fewest = len(found)
+            self.size += 1
+        return None
+
+    def done(self, groups: list[Indices]) -> None:
+        self._fewest = len(groups)
+
+    def _promises(self, groups: list[Indices]) -> bool:
+        """The groups' bound is at least what the incumbent gives them, each by itself."""
+        ledger, (index,) = self._ledger, self._index
+        if ledger.value[index] == -np.inf:
+            return True
+        parts, links = _parts(self._problem, {index: groups}, max(map(len, groups)))
+        floor = parts.confirm(np.arange(len(groups)), ledger.x[index, links])[1].sum()
+        bound = ledger.bound[index]
+        return bool(bound - floor >= _LEAST_GAIN * (bound - ledger.value[index]))
+
+
+def _advance(
+    problem: NetworkProblem, ledger: Ledger, run: Run, plans: dict[int, _Plan], boxes: float
+) -> None:
+    """Solve groups until each instance has had this many boxes. Drop the plans that are done."""
+    going = set(plans)
+    while going and ledger.goal.seconds_left():
+        by_width: dict[int, _Partitions] = {}
+        for index in sorted(going):
+            if (groups := plans[index].groups()) is None:
+                del plans[index]
+            elif ledger.boxes[index] + len(groups) <= boxes:
+                by_width.setdefault(_width(plans[index].size, problem.links), {})[index] = groups
+        going.clear()
+        for width, partitions in by_width.items():
+            for index in _solve_groups(problem, ledger, run, partitions, width, boxes).tolist():
+                plans[index].done(partitions[index])
+                going.add(index)
 
 
 def _coupling(data: Scaled) -> Floats:
@@ -64,42 +128,55 @@ def _is_sparse(data: Scaled) -> Mask:
     return sparse
 
 
+def _parts(
+    problem: NetworkProblem, partitions: _Partitions, width: int
+) -> tuple[NetworkProblem, Indices]:
+    """Return all groups as one batch, and each one's links. Idle links fill it to this width."""
+    index = np.array(list(partitions)).repeat([len(each) for each in partitions.values()])
+    members = np.zeros((len(index), problem.links), bool)
+    for row, group in zip(members, chain(*partitions.values()), strict=True):
+        row[group] = True
+    links = np.argsort(~members, kind="stable")[:, :width]
+    return restricted(problem, index, links, np.take_along_axis(members, links, 1)), links
+
+
 def _solve_groups(
     problem: NetworkProblem,
     ledger: Ledger,
     run: Run,
     partitions: _Partitions,
-    size: int,
-) -> None:
-    """Solve all groups in one batch, and enter their sums in the ledger."""
+    width: int,
+    boxes: float,
+) -> Indices:
+    """Enter the groups' sums in the ledger, and return the instances that had boxes enough."""
     index = np.array(list(partitions))
     counts = np.array([len(each) for each in partitions.values()])
-    members = np.array(
-        [np.isin(range(problem.links), group) for each in partitions.values() for group in each]
-    )
-    links = np.argsort(~members, kind="stable")[:, : _width(size, problem.links)]
-    parts = restricted(problem, index.repeat(counts), links, np.take_along_axis(members, links, 1))
+    parts, links = _parts(problem, partitions, width)
 
     # The groups share what is left of the boxes, and their gaps add up to less than the tolerance.
     goal, most = ledger.goal, int(counts.max())
-    allowed = (goal.max_boxes - ledger.boxes[index].max()) / most if size < problem.links else 0
+    allowed = ((boxes - ledger.boxes[index]) // counts).repeat(counts).astype(np.int64)
     goal = dataclasses.replace(
-        goal, atol=goal.atol / (2 * most), rtol=goal.rtol / 2, max_boxes=allowed
+        goal, atol=goal.atol / (2 * most), rtol=goal.rtol / 2, max_boxes=allowed.max()
     )
     found = Ledger(parts, goal)
+    found.spend(ALL, withheld := allowed.max() - allowed)
     run(PriceKernels(parts), found)
 
-    power = np.zeros(members.shape)
+    power = np.zeros((len(links), problem.links))
     np.put_along_axis(power, links, found.x, axis=1)
     # With a cost on power, a group's bound may be negative.
     raised = found.bound * (1 + np.sign(found.bound) * (most + 1) * EPS)
-    x, value, bound, boxes = (
+    stopped = found.unproven() & (found.cause == BOXES)
+    x, value, bound, spent, short = (
         np.add.reduceat(column, counts.cumsum() - counts)
-        for column in (power, found.value, raised, found.boxes)
+        for column in (power, found.value, raised, found.boxes - withheld, stopped)
     )
-    ledger.spend(index, boxes)
+    ledger.spend(index, spent)
     ledger.tighten(index, bound)
     ledger.accept(index[value > -np.inf], x[value > -np.inf])
+    finished: Indices = index[short == 0]
+    return finished
 
 
 def restricted(

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwsr._core.arithmetic import stored
+from jaxwsr._core.arithmetic import stored_on_cpu
 from jaxwsr._search.protocol import Verdict
 from jaxwsr.methods._prices import local
 from jaxwsr.methods._prices.bound import corner_bound, price_bound, shape_of
 from jaxwsr.methods._prices.box import Box, Notes
-from jaxwsr.methods._prices.contract import contract, sinr_range
+from jaxwsr.methods._prices.contract import contract, contract_plain, sinr_range
 from jaxwsr.methods._prices.exclusion import silence_rivals
 from jaxwsr.methods._prices.multipliers import find_blend, find_prices
 from jaxwsr.methods._prices.split import choose_split
@@ -25,11 +25,14 @@ def examine(
 ) -> Verdict:
     """Contract a box by ``shrink``, take the lesser of two bounds, and choose a split."""
     box, notes = Notes.detach(data, box)
-    start = stored(Box.unpack(box, len(data.direct)))
+    start = stored_on_cpu(Box.unpack(box, len(data.direct)))
     if data.rivals is not None:
         start = silence_rivals(data, start, notes.may_rest == 0)
-    narrow = lax.fori_loop(0, _CONTRACTIONS, lambda _, box: shrink(data, box), start)
-    narrow, interference = sinr_range(data, narrow)
+    if data.is_plain:
+        narrow, interference = contract_plain(data, start)
+    else:
+        narrow = lax.fori_loop(0, _CONTRACTIONS, lambda _, box: shrink(data, box), start)
+        narrow, interference = sinr_range(data, narrow)
     if data.receivers is None:
         heard, shape = data, shape_of(data, narrow, interference)
         prices = find_prices(data, narrow, shape)
@@ -56,7 +59,7 @@ def examine(
     bound = jnp.where(tighter, priced.value, corner.value)
     rounding = jnp.where(tighter, priced.rounding, corner.rounding)
     return Verdict(
-        box=notes.attach(stored(narrow).pack()),
+        box=notes.attach(stored_on_cpu(narrow).pack()),
         bound=jnp.where(narrow.is_empty(), -jnp.inf, bound),
         rounding=jnp.where(splittable, rounding, jnp.inf),
         split=split,

@@ -1,6 +1,7 @@
 """Good feasible points. The host confirms them, so nothing here affects a bound's truth."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import (
@@ -15,6 +16,7 @@ from jaxwsr._core.arithmetic import (
     transposed_times,
     up,
 )
+from jaxwsr._core.arrays import Floats
 from jaxwsr._search.protocol import Candidate
 from jaxwsr.methods._prices.exclusion import without_losers
 from jaxwsr.models._network.interference import (
@@ -29,6 +31,8 @@ from jaxwsr.models._network.scaled import Scaled
 # After one flip of each link, this many attempts only climb. Each climb takes this many steps.
 _POLISHES, _CLIMB_STEPS = 10, 3
 _REPAIR_STEPS = 4
+# A shake switches up to about this many links, and this share of its points begin from silence.
+_MOST_FLIPS, _AFRESH = 6, 0.25
 
 
 def candidate(data: Scaled, power: Array) -> Candidate:
@@ -66,6 +70,14 @@ def improve(data: Scaled, start: Array) -> Candidate:
     first = Candidate(start * data.limit, jnp.full_like(start[0], -jnp.inf))
     best: Candidate = lax.fori_loop(0, links + _POLISHES, attempt, first)
     return best
+
+
+def shaken(power: Floats, rng: np.random.Generator) -> Floats:
+    """Switch a few links of each point, and begin some points again from a few links alone."""
+    links, each = power.shape[-1], (*power.shape[:-1], 1)
+    flipped = rng.random(power.shape) < rng.uniform(1, _MOST_FLIPS, each) / links
+    power = power * (rng.random(each) > _AFRESH)
+    return np.where(flipped, np.where(power > 1e-6, 0, 0.01 ** rng.random(power.shape)), power)
 
 
 def _merit(data: Scaled, power: Array) -> Array:

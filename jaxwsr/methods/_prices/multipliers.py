@@ -5,8 +5,19 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwsr._core.arithmetic import largest, times, tiny, total, transposed_times
-from jaxwsr.methods._prices.bound import Prices, Shape, best_response, levy, shape_of
+from jaxwsr._core.arithmetic import (
+    at_least,
+    at_most,
+    between,
+    largest,
+    log1p,
+    stored_on_cpu,
+    times,
+    tiny,
+    total,
+    transposed_times,
+)
+from jaxwsr.methods._prices.bound import Prices, Shape, levy, shape_of, water_filled
 from jaxwsr.methods._prices.box import Box, Interference
 from jaxwsr.models._network.interference import (
     blended,
@@ -19,6 +30,9 @@ from jaxwsr.models._network.scaled import Scaled
 _STEPS = 5
 # Shares of the way that a multiplier moves in one step, for links that are on and undecided.
 _ON_STEP, _UNDECIDED_STEP = 0.8, 0.5
+# A plain network has no constraints whose prices must settle. It takes fewer and longer steps, and
+# every other one leaves the undecided links alone, which halves its cost.
+_PLAIN_ROUNDS, _PLAIN_STEP = 2, 0.9
 # The search may leave a box's limits by this factor.
 _LEEWAY = 1.05
 # A budget's price changes by at most this factor in one step.
@@ -34,7 +48,15 @@ _SHARPNESS = 4
 def find_prices(data: Scaled, box: Box, shape: Shape) -> Prices:
     """Take a few fixed-point steps from where the box's parent stopped."""
     start, step = _search(data, box, shape)
-    prices: Prices = lax.fori_loop(0, _STEPS, lambda _, prices: step(data, prices), start)
+
+    def both(_: Array, prices: Prices) -> Prices:
+        return step(data, stored_on_cpu(step(data, prices)), undecided=False)
+
+    prices: Prices = (
+        lax.fori_loop(0, _PLAIN_ROUNDS, both, start)
+        if data.is_plain
+        else lax.fori_loop(0, _STEPS, lambda _, prices: step(data, prices), start)
+    )
     return prices
 
 
@@ -47,7 +69,7 @@ def find_blend(
     only the right blend of both makes the bound's error of second order.
     """
     possible = may_be_worst(data, box.power_high, interference.low)
-    mix = possible * jnp.maximum(mix, _LEAST_WEIGHT)
+    mix = possible * at_least(mix, _LEAST_WEIGHT)
     first = blended(data, mix)
     shape = shape_of(first, box, interference)
     start, step = _search(first, box, shape)
@@ -63,14 +85,16 @@ def find_blend(
     return found
 
 
-def _search(
-    data: Scaled, box: Box, shape: Shape
-) -> tuple[Prices, Callable[[Scaled, Prices], Prices]]:
+def _search(data: Scaled, box: Box, shape: Shape) -> tuple[Prices, Callable[..., Prices]]:
     """Return the first prices, and the step that improves them."""
     box = _widened(data, box, shape.on)
     highest = jnp.where(shape.on, box.power_high, box.power_low)
+    per_sinr = [each / data.direct for each in shape.interference]
+    per_power, per_swing = [1 / each for each in per_sinr], 1 / at_least(shape.swing, 1e-4)
 
-    def step(data: Scaled, prices: Prices) -> Prices:
+    on_step, undecided_step = (_PLAIN_STEP,) * 2 if data.is_plain else (_ON_STEP, _UNDECIDED_STEP)
+
+    def step(data: Scaled, prices: Prices, undecided: bool = True) -> Prices:
         point, multiplier, budget_price = prices
         tax = levy(data, budget_price) + tiny(point)
         interference = interference_at(data, point)
@@ -79,36 +103,37 @@ def _search(
         wanted = _within_sinr_range(box, shape, multiplier, cost, interference / data.direct)
         if data.target is not None:
             needed = _making_way(data, box, shape, prices, cost, interference)
-            wanted = jnp.maximum(wanted, needed)
+            wanted = at_least(wanted, needed)
 
         # An undecided link is paid until it is indifferent between least and most interference.
         charge = transposed_times(data.cross, multiplier * shape.harm) + tax
-        quiet, response = best_response(data, box, shape.interference.low, charge)
-        noisy, _ = best_response(data, box, shape.interference.high, charge)
-        tie = jnp.maximum(quiet - noisy, 0) / jnp.maximum(shape.swing, 1e-4)
+        response, noisy = (water_filled(box, data.weight / charge, each) for each in per_sinr)
+        quiet_sinr = at_most(response * per_power[0], box.sinr_high)
+        noisy_sinr = at_most(noisy * per_power[1], box.sinr_high)
+        loss = data.weight * log1p(at_least((quiet_sinr - noisy_sinr) / (1 + noisy_sinr), 0))
+        tie = at_least(loss - charge * (response - noisy), 0) * per_swing
 
-        multiplier += jnp.where(
-            shape.on, _ON_STEP * (wanted - multiplier), _UNDECIDED_STEP * (tie - multiplier)
-        )
-        point = jnp.clip(multiplier / cost, box.power_low, highest)
+        drift = undecided_step * (tie - multiplier) if undecided else 0
+        multiplier += jnp.where(shape.on, on_step * (wanted - multiplier), drift)
+        point = between(multiplier / cost, box.power_low, highest)
         if data.budget is not None:
-            level = (response > box.power_low) * (response + shape.interference.low / data.direct)
+            level = (response > box.power_low) * (response + per_sinr[0])
             demand = jnp.where(shape.on, point, response)
             give = jnp.where(shape.on, point / cost, level / charge)
             budget_price = _newton_step(data, budget_price, demand, give)
             cost = damage + levy(data, budget_price) + tiny(point)
-            point = jnp.clip(multiplier / cost, box.power_low, highest)
+            point = between(multiplier / cost, box.power_low, highest)
             if data.cost is None:
                 point /= _fullness(data, point, jnp.where(shape.on, point, response))
-                point = jnp.clip(point, box.power_low, highest)
+                point = between(point, box.power_low, highest)
         if data.cost is not None:
             point *= _best_scale(data, shape, Prices(point, multiplier, budget_price))
-            point = jnp.clip(point, box.power_low, highest)
+            point = between(point, box.power_low, highest)
         return Prices(point, multiplier, budget_price)
 
     start = Prices(
-        jnp.clip(box.point, box.power_low, highest),
-        jnp.maximum(shape.slope + box.surcharge, shape.slope / 16),
+        between(box.point, box.power_low, highest),
+        at_least(shape.slope + box.surcharge, shape.slope / 16),
         _budget_prices(data, box, shape),
     )
     return start, step
@@ -123,8 +148,8 @@ def _widened(data: Scaled, box: Box, on: Array) -> Box:
     sinr_low = box.sinr_low / leeway
     return box._replace(
         power_low=box.power_low / leeway,
-        power_high=jnp.minimum(box.power_high * leeway, 1),
-        sinr_low=sinr_low if data.target is None else jnp.maximum(sinr_low, data.target),
+        power_high=at_most(box.power_high * leeway, 1),
+        sinr_low=sinr_low if data.target is None else at_least(sinr_low, data.target),
         sinr_high=box.sinr_high * leeway,
     )
 
@@ -138,11 +163,11 @@ def _within_sinr_range(
     links make way.
     """
     floor, ceiling = box.sinr_low * per_sinr, box.sinr_high * per_sinr
-    push = jnp.where(floor > box.power_high, jnp.maximum(cost, multiplier / box.power_high), cost)
-    ease = jnp.where(ceiling < box.power_low, jnp.minimum(cost, multiplier / box.power_low), cost)
+    push = jnp.where(floor > box.power_high, at_least(cost, multiplier / box.power_high), cost)
+    ease = jnp.where(ceiling < box.power_low, at_most(cost, multiplier / box.power_low), cost)
     least = jnp.where(floor > box.power_low, floor * push, 0)
     most = jnp.where(ceiling < box.power_high, ceiling * ease, _LARGEST)
-    return jnp.minimum(jnp.maximum(shape.slope, least), jnp.minimum(most, _LARGEST))
+    return at_most(at_least(shape.slope, least), at_most(most, _LARGEST))
 
 
 def _making_way(
@@ -156,8 +181,8 @@ def _making_way(
     point, multiplier, _ = prices
     short = box.sinr_low * interference / data.direct / box.power_high - 1
     yielding = times(data.cross**2, shape.on * point / cost) / interference**2
-    change = jnp.clip(short / (yielding + tiny(point)), -multiplier, multiplier)
-    return jnp.minimum(multiplier + change, _LARGEST)
+    change = between(short / (yielding + tiny(point)), -multiplier, multiplier)
+    return at_most(multiplier + change, _LARGEST)
 
 
 def _newton_step(data: Scaled, price: Array, demand: Array, give: Array) -> Array:
@@ -168,14 +193,14 @@ def _newton_step(data: Scaled, price: Array, demand: Array, give: Array) -> Arra
     """
     exposure = transposed_times(data.budget, (price > 0).astype(price.dtype))
     step = (times(data.budget, demand) - 1) / (times(data.budget, give * exposure) + tiny(price))
-    return jnp.clip(price + step, price / _PRICE_FACTOR, price * _PRICE_FACTOR)
+    return between(price + step, price / _PRICE_FACTOR, price * _PRICE_FACTOR)
 
 
 def _fullness(data: Scaled, point: Array, demand: Array) -> Array:
     """Return the factor by which the point is too loud for its first limit or budget."""
     loudest = largest(point)
-    fullest = jnp.maximum(largest(times(data.budget, demand)), loudest)
-    return jnp.where(loudest < 1, jnp.clip(fullest, 0.5, 2), 1)
+    fullest = at_least(largest(times(data.budget, demand)), loudest)
+    return jnp.where(loudest < 1, between(fullest, 0.5, 2), 1)
 
 
 def _best_scale(data: Scaled, shape: Shape, prices: Prices) -> Array:
@@ -191,8 +216,8 @@ def _best_scale(data: Scaled, shape: Shape, prices: Prices) -> Array:
     paid = total(jnp.where(shape.on, data.cost * point, multiplier)) + tiny(point)
     loudest = fullest = largest(sent)
     if data.budget is not None:
-        fullest = jnp.maximum(loudest, largest(times(data.budget, point)))
-    factor = jnp.clip(jnp.minimum(jnp.sqrt(gain / paid), 1 / fullest), 0.25, 4)
+        fullest = at_least(loudest, largest(times(data.budget, point)))
+    factor = between(at_most(jnp.sqrt(gain / paid), 1 / fullest), 0.25, 4)
     return jnp.where(loudest < 1, factor, 1)
 
 
@@ -202,4 +227,4 @@ def _budget_prices(data: Scaled, box: Box, shape: Shape) -> Array:
         return box.budget_price
     least = 1e-3 * total(shape.slope / shape.interference.high) + tiny(shape.slope)
     spendable = times(data.budget, box.power_high) > 1
-    return jnp.where(spendable, jnp.maximum(box.budget_price, least), 0)
+    return jnp.where(spendable, at_least(box.budget_price, least), 0)

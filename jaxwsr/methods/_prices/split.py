@@ -6,7 +6,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._core.arithmetic import largest, link_numbers, log, log1p, relative_error, total
+from jaxwsr._core.arithmetic import (
+    at_least,
+    at_most,
+    between,
+    largest,
+    link_numbers,
+    log,
+    log1p,
+    relative_error,
+    total,
+)
 from jaxwsr._search.choice import first_largest, picked
 from jaxwsr._search.protocol import Split
 from jaxwsr.methods._prices.bound import Shape
@@ -15,7 +25,7 @@ from jaxwsr.methods._prices.exclusion import has_rival
 from jaxwsr.models._network.scaled import Scaled
 
 # The bound is taken to overrate an undecided link by this share of its highest rate.
-_UNDECIDED_ERROR = 0.4
+_UNDECIDED_ERROR = 0.25
 # The half that is nearly off ends at this share of the highest rate, or at this SINR.
 _NEARLY_OFF_SHARE, _NEARLY_OFF_SINR = 0.3, 0.6
 # The rates' errors explain an excess of up to this many times their sum.
@@ -38,7 +48,7 @@ def choose_split(
     low, high = box.sinr_low, box.sinr_high
     middle, rate_high = jnp.sqrt(low) * jnp.sqrt(high), log1p(high)
     peak, error = _chord_error(box, shape, middle, rate_high)
-    nearly_off = jnp.minimum(_NEARLY_OFF_SINR, jnp.expm1(_NEARLY_OFF_SHARE * rate_high))
+    nearly_off = at_most(jnp.expm1(_NEARLY_OFF_SHARE * rate_high), _NEARLY_OFF_SINR)
     point = jnp.where(shape.on, peak, jnp.where(nearly_off > low, nearly_off, middle))
 
     score = data.weight * jnp.where(shape.on, error, _UNDECIDED_ERROR * rate_high)
@@ -57,7 +67,7 @@ def choose_split(
     split, splittable = Split(lower, upper, point), largest(score) >= 0
     if excess is not None:
         other, wider = _power_split(box, shape)
-        unexplained = wider & (excess > _EXPLAINED * total(jnp.maximum(score, 0)))
+        unexplained = wider & (excess > _EXPLAINED * total(at_least(score, 0)))
         split = jax.tree.map(partial(jnp.where, unexplained), other, split)
         splittable |= unexplained
     return split, splittable
@@ -83,8 +93,8 @@ def _chord_error(box: Box, shape: Shape, middle: Array, rate_high: Array) -> tup
     low, high = box.sinr_low, box.sinr_high
     span, rate_low = log(jnp.where(shape.on, high / low, 1)), log1p(low)
     slope = (rate_high - rate_low) / span
-    peak = jnp.clip(slope / jnp.maximum(1 - slope, 1e-6), low * 1.05, high / 1.05)
-    error = jnp.maximum(rate_low + slope * log(peak / low) - log1p(peak), 0)
+    peak = between(slope / at_least(1 - slope, 1e-6), low * 1.05, high / 1.05)
+    error = at_least(rate_low + slope * log(peak / low) - log1p(peak), 0)
     # Over a short span that cancels badly, and the rate is nearly a parabola.
     short = span < 0.25
     parabola = span**2 / 8 * (middle / (1 + middle)) / (1 + middle)

@@ -80,6 +80,12 @@ class Scaled(NamedTuple):
     own: Numbers = None
     sinr_cap: Numbers = None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether power is free and has only its own limits, and every link is an ordinary one."""
+        extras = self.budget, self.target, self.cost, self.rivals, self.receivers
+        return all(each is None for each in extras)
+
     def apart(self) -> "Scaled":
         """Return the gains of a flat batch, with self-interference taken out of ``cross``."""
         own = np.diagonal(self.cross, axis1=1, axis2=2)

@@ -67,20 +67,30 @@ def split_gains(network: Network) -> tuple[Numbers, Numbers]:
 
     The gains must be finite, here and in `sinr_of`; see `split_infinite`.
     """
-    xp = array_module(network)
     ones = np.ones(network.gains.shape[-2])
     noise = network.noise * ones
-    own = (network.self_interference * ones)[..., None]
-    wanted = at_receivers(network, np.eye(network.links, dtype=bool)).T
-    cross = xp.where(wanted, own, network.gains)
-    return own_gains(network) / noise, cross / noise[..., None]
+    own, cross = network.self_interference / noise, network.gains / noise[..., None]
+    wanted = at_receivers(network, np.arange(network.links))
+    if (
+        isinstance(cross, np.ndarray)
+        and isinstance(own, np.ndarray)
+        and own.shape == cross.shape[:-1]
+    ):
+        cross[..., np.arange(len(ones)), wanted] = own  # For few links, far faster than `where`.
+    else:
+        is_own = wanted[:, None] == np.arange(network.links)
+        cross = array_module(network).where(is_own, own[..., None], cross)
+    return own_gains(network) / noise, cross
 
 
 def sinr_of(network: Network, power: Numbers) -> Numbers:
     """Return each link's SINR, before the SINR gap."""
     direct, cross = split_gains(network)
-    signal = direct * at_receivers(network, power)
-    return worst(network, signal / (1 + (cross * power[..., None, :]).sum(-1)))
+    if isinstance(cross, np.ndarray) and isinstance(power, np.ndarray):
+        heard = np.einsum("...kj,...j->...k", cross, power)
+    else:  # A matrix unit would round its inputs.
+        heard = (cross * power[..., None, :]).sum(-1)
+    return worst(network, direct * at_receivers(network, power) / (1 + heard))
 
 
 def rate_of(network: Network, sinr: Numbers) -> Numbers:

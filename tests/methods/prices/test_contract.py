@@ -22,6 +22,10 @@ def sinr_range(data, box):
     return contract.sinr_range(data, box)[0]
 
 
+def contract_plain(data, box):
+    return contract.contract_plain(data, box)[0]
+
+
 def stationary(data, box):
     return contract.stationary(data, box, Interference.over(data, box))
 
@@ -58,6 +62,7 @@ optimality_rules = pytest.mark.parametrize(
     + [
         (contract.spend_budgets, "budgets"),
         (contract.contract, "both"),
+        (contract_plain, "plain"),
     ],
 )
 

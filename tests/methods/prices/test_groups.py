@@ -51,6 +51,18 @@ def test_an_early_stop_keeps_the_box_limit_and_a_true_bound(limit):
     assert solution.bound >= whole.value(whole.polish(solution.power))
 
 
+@pytest.mark.parametrize("leak", [0.002, 0.03])
+def test_no_group_is_solved_where_it_cannot_gain(leak, monkeypatch):
+    """With the smaller leak the first boxes prove it. With the larger, groups lose too much."""
+    rng = np.random.default_rng(0)
+    gains = np.where(
+        np.eye(18), rng.uniform(0.5, 1, (4, 18, 18)), rng.uniform(0, leak, (4, 18, 18))
+    )
+    monkeypatch.delattr(groups, "_solve_groups")
+    solution = jaxwsr.solve(jaxwsr.Network(gains, 0.1, 1), atol=0, rtol=1e-3, max_boxes=40)
+    assert (solution.status == "optimal").all() == (leak < 0.01)
+
+
 @pytest.mark.parametrize("signs", [(1, 1, 1), (-1, -1, -1), (1, -1, 1)])
 def test_the_sum_of_the_groups_bounds_is_rounded_up_whatever_their_signs(signs):
     """Minimum rates and a cost on power make bounds negative."""
@@ -64,7 +76,7 @@ def test_the_sum_of_the_groups_bounds_is_rounded_up_whatever_their_signs(signs):
         found.bound[:] = bounds.ravel()
 
     partitions = dict.fromkeys(range(50), np.split(np.arange(18), 3))
-    groups._solve_groups(problem, ledger, run, partitions, 6)
+    groups._solve_groups(problem, ledger, run, partitions, 16, 100)
     for bound, parts in zip(ledger.bound, bounds, strict=True):
         assert 0 <= Fraction(bound) - sum(map(Fraction, parts)) < 1e-14
 

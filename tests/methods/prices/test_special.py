@@ -34,7 +34,7 @@ def test_optima_agree_with_brute_force(kind, monkeypatch):
     )
     stops = [solve(*oracle.stack(instances), max_boxes=boxes) for boxes in (0, 3, 10_000)]
     # Without first incumbents from local search, the boxes must hold the optimum themselves.
-    monkeypatch.setattr("jaxwsr._search.loop.search_locally", lambda *_: None)
+    monkeypatch.setattr("jaxwsr._search.local.LocalSearch._search", lambda *_: None)
     stops.append(solve(*oracle.stack(instances), max_boxes=10_000))
     for solution in stops:
         assert (solution.bound >= best).all()

@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 from jaxwsr._core.arithmetic import enable_float64
-from jaxwsr._search.device import Table, Tiling, compiler_options, tile_runner
+from jaxwsr._search.device import compiler_options
 from jaxwsr.methods import Sinr
 from jaxwsr.methods._linear.simplex import simplex
 from jaxwsr.methods._polyblock.mapel import examine_least_rate, examine_sum_rate
@@ -18,6 +18,7 @@ from jaxwsr.methods._sinr.condense import condense
 from jaxwsr.methods._sinr.least_power import least_power, reach
 from jaxwsr.methods._spectral import kernel as spectral
 from tests import oracle
+from tests.kernels import trace_tile
 from tests.search.test_device import TARGETS, check_module
 
 COUNT = 200
@@ -186,15 +187,10 @@ def test_kernels_lower(name, platform, dtype):
         "spectral": spectral.examine,
         "reweighting": spectral.improve,
     }[name]
-    tiling = Tiling.choose(platform, 3, None)
-    table = Table.filled(
-        Sinr()._kernels(problem).load(np.arange(1), np.dtype(dtype)), tiling.window
-    )
-    shapes = [(3,)] if name == "reweighting" else [(6,), ()]
-    rows = [np.zeros((tiling.size, *shape), dtype) for shape in shapes]
-    slots = np.zeros(tiling.size, np.int32)
+    method, role = Sinr()._kernels(problem), "improve" if name == "reweighting" else "examine"
+    setattr(method, role, kernel)
     with enable_float64(dtype == "float64"):
-        traced = tile_runner(platform).trace(kernel, tiling, table.rows, np.int32(1), slots, *rows)
+        traced = trace_tile(method, 3, role, platform, dtype)
         assert not re.search(
             r"stablehlo\.log\b|log_plus_one", check_module(traced, platform, dtype)
         )

@@ -1,18 +1,15 @@
 """Successive incumbent transcending on rate regions, against the default and closed forms."""
 
 import re
-from contextlib import closing
 
-import jax
 import numpy as np
 import pytest
 
 import jaxwsr
 from jaxwsr import GlobalEfficiency, MinRate, SumRate, solve
-from jaxwsr._search.device import Table, Tiling, Workers
 from jaxwsr.methods import Sit
 from jaxwsr.models import JointDecoding
-from tests.kernels import lowered, posed
+from tests.kernels import applied, lowered, posed
 
 
 # One structure, so that all of these share their code.
@@ -55,12 +52,10 @@ def test_epsilon_is_in_bit():
     spare = np.array([0.105, 0.095, 0.05, -0.5])
     model = three_links(10.5 * np.eye(3), 3 - spare[:, None])
     judge = Sit(epsilon=0.1)._kernels(posed(model, SumRate()))
-    tiling, dtype = Tiling.choose("cpu", 7, None), np.dtype("float32")
-    table = Table.filled(judge.load(np.arange(4), dtype), tiling.window)
+    data = judge.load(np.arange(4), np.dtype("float32"))
     boxes = np.tile([0.666] * 3 + [0.667] * 3 + [0, 1], (4, 1))
-    with closing(Workers(jax.devices(), dtype, tiling)) as workers:
-        verdict = workers.submit(judge.examine, table, np.arange(4), boxes, np.full(4, -np.inf))
-        bound, lost = verdict.result().bound, verdict.result().set_aside
+    verdict = applied(judge.examine, data, np.arange(4), boxes, np.full(4, -np.inf))
+    bound, lost = verdict.bound, verdict.set_aside
     assert (bound > -np.inf).tolist() == [True, False, False, False]
     assert (lost > -np.inf).tolist() == [False, True, True, False]
 
