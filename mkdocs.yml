@@ -78,6 +78,7 @@ nav:
       - other-bounds.md
   - Measurements:
       - performance.md
+      - accelerators.md
       - soak.md
       - papers.md
   - Reference:

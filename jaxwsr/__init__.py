@@ -1,12 +1,10 @@
 """Certified globally optimal transmit powers for interfering wireless links."""
 
 import importlib as _importlib
-import sys as _sys
-import types as _types
 import typing as _typing
 from importlib.metadata import version as _version
 
-from jaxwsr._core.pickles import _MOVED
+from jaxwsr._core.pickles import register_old_modules as _register_old_modules
 
 if _typing.TYPE_CHECKING:
     from jaxwsr import (
@@ -101,23 +99,7 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-def _stand_in(old: str, new: str) -> None:
-    """Let a pickle import a module by an old name, and find in it what the new one has."""
-
-    def find(name: str) -> object:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return getattr(_importlib.import_module(f"jaxwsr.{new}"), name)
-
-    module = _types.ModuleType(f"jaxwsr.{old}")
-    vars(module)["__getattr__"] = find
-    _sys.modules.setdefault(module.__name__, module)
-
-
-for _new, _names in _MOVED.items():
-    for _old in _names.split():
-        _stand_in(_old, _new)
-        _stand_in(_old.split(".")[0], _new)
+_register_old_modules()
 
 if not _typing.TYPE_CHECKING:  # A type checker would otherwise accept any misspelt name.
     __getattr__ = _load

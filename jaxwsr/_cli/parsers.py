@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import jaxwsr
@@ -28,11 +29,16 @@ def parser() -> argparse.ArgumentParser:
     return whole
 
 
-def _demo(parser: argparse.ArgumentParser) -> None:
+def _demo(parser: argparse.ArgumentParser, count: int = 1000) -> None:
     add = parser.add_argument
-    add("--count", type=int, default=1000, metavar="N", help="channels; default: %(default)s")
+    add("--count", type=int, default=count, metavar="N", help="channels; default: %(default)s")
     add("--links", type=int, default=10, metavar="K", help="links in each; default: %(default)s")
     add("--seed", type=int, default=0, help="default: %(default)s")
+
+
+def _selftest(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Exit code: 0 if every certificate holds, 1 if not, 2 on an error."
+    _demo(parser, count=10_000)
 
 
 def _solve(parser: argparse.ArgumentParser) -> None:
@@ -140,11 +146,12 @@ def _add_optima(parser: argparse.ArgumentParser) -> None:
     )
 
 
-_COMMANDS = {
+_COMMANDS: dict[str, tuple[Callable[[argparse.ArgumentParser], None], str]] = {
     "demo": (
         _demo,
         "Solve a seeded batch of Rayleigh channels, and print what was proven and how fast.",
     ),
+    "selftest": (_selftest, "Check the certificates of a GPU or TPU, and time it beside the CPU."),
     "solve": (
         _solve,
         "Prove the optimum of every channel in a file. With --out, a second run resumes the first.",

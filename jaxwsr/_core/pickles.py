@@ -1,6 +1,8 @@
 """Keep users' pickles loading. A pickle names the private module that defined each class."""
 
+import importlib
 import sys
+import types
 
 # Each of today's modules, and those of a release whose public classes and functions it has.
 _MOVED = {
@@ -23,4 +25,17 @@ def register_old_modules() -> None:
     for new, names in _MOVED.items():
         for old in names.split():
             for name in old, old.split(".")[0]:
-                sys.modules.setdefault(f"jaxwsr.{name}", sys.modules[f"jaxwsr.{new}"])
+                sys.modules.setdefault(f"jaxwsr.{name}", _stand_in(name, new))
+
+
+def _stand_in(old: str, new: str) -> types.ModuleType:
+    """Return a module that imports the new one only when a pickle looks into it."""
+
+    def find(name: str) -> object:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(importlib.import_module(f"jaxwsr.{new}"), name)
+
+    module = types.ModuleType(f"jaxwsr.{old}")
+    vars(module)["__getattr__"] = find
+    return module

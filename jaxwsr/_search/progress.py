@@ -50,13 +50,13 @@ class Progress:
 def what_is_left(value: Floats, bound: Floats) -> str:
     """Describe unproven instances by their count and their largest gap."""
     if not len(value):
-        return "none left"
+        return "all proven"
     if (pointless := (value == -np.inf).sum()) > 0:
-        return f"{len(value):,} left, {pointless:,} with no feasible point yet"
+        return f"{len(value):,} unproven, {pointless:,} with no feasible point yet"
     worst = np.argmax(bound - value)
     gap = max(0.0, bound[worst] - value[worst])
     share = f" ({gap / abs(value[worst]):.1%})" if gap < 10 * abs(value[worst]) else ""
-    return f"{len(value):,} left, gap up to {gap:.3g}{share}"
+    return f"{len(value):,} unproven, gap up to {gap:.3g}{share}"
 
 
 def tqdm_class() -> Any:

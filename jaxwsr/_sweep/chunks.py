@@ -12,8 +12,9 @@ CHUNK_SECONDS = 3.0
 CUTOFF_SECONDS = 10.0
 FIRST_SIZE = 16
 _GROWTH = 8
-# About the numbers that a chunk may carry to a worker or back.
-_MOST_NUMBERS = 2**20
+# About the numbers that a chunk may carry to a worker or back. At 20 links that is 13,000
+# instances, or some 80 of a GPU's tiles.
+_MOST_NUMBERS = 2**23
 
 
 def largest_chunk(links: int) -> int:

@@ -3,15 +3,13 @@
 import sys
 import threading
 import time
-import warnings
-from typing import Any
 
-from jaxwsr._search.progress import is_watched
+from jaxwsr._search.progress import close_bar, is_watched, new_bar, tqdm_class
 
 FIRST_LINE_SECONDS = 5.0
 _LONGEST_SILENCE = 60.0
-_COUNT = "{n:,} of {total:,} instances ({percentage:.0f}%)"
-_PACE = ", {rate_noinv_fmt}, {remaining} left"
+_COUNT = "{n:,} of {total:,} instances"
+_BAR = "|{bar}| {n_fmt}/{total_fmt} [{elapsed}"
 
 
 class Meter:
@@ -22,43 +20,57 @@ class Meter:
 
     def __init__(self, total: int, done: int, show: bool | None) -> None:
         self._total, self._initial, self._done, self._remark = total, done, done, ""
+        self._started = self._moved = time.monotonic()
+        self._has_hard_ones = False
         self._closed = threading.Event()
         self._thread = None
         if is_watched() if show is None else show:
             if done:
-                print(f"Going on from {done:,} of {total:,} saved instances", file=sys.stderr)
-            with warnings.catch_warnings():
-                # Without ipywidgets, tqdm warns and then draws a good text bar.
-                warnings.simplefilter("ignore")
-                from tqdm.auto import tqdm
-            report = self._draw if is_watched() else self._log
-            self._thread = threading.Thread(target=report, args=[tqdm], daemon=True)
+                print(f"Resuming from {done:,} of {total:,} saved instances", file=sys.stderr)
+            self._thread = threading.Thread(target=self._draw if is_watched() else self._log)
+            self._thread.daemon = True
             self._thread.start()
 
-    def update(self, finished: int, remark: str = "") -> None:
-        """Count further instances as finished."""
+    def update(self, finished: int, remark: str = "", has_hard_ones: bool = False) -> None:
+        """Count further instances as finished. Hard ones leave the time unknown."""
         self._done += finished
-        self._remark = remark
+        self._remark, self._has_hard_ones = remark, has_hard_ones
+        if finished:
+            self._moved = time.monotonic()
 
     def close(self) -> None:
         self._closed.set()
         if self._thread:
             self._thread.join()
 
-    def _draw(self, tqdm: Any) -> None:
-        counts = {"total": self._total, "initial": self._initial}
-        with tqdm(**counts, unit=" instances", smoothing=0, leave=False) as bar:
-            while not self._closed.wait(0.5):
-                bar.n = self._done
-                bar.set_postfix_str(self._remark)
+    def _share(self) -> str:
+        return f"{100 * self._done // max(1, self._total)}%"
 
-    def _log(self, tqdm: Any) -> None:
-        started, pause = time.monotonic(), FIRST_LINE_SECONDS
+    def _has_estimate(self) -> bool:
+        """The pace so far tells the time left only until that is overdue."""
+        if self._has_hard_ones or self._done == self._initial:
+            return False
+        each = (self._moved - self._started) / (self._done - self._initial)
+        return time.monotonic() < self._moved + 1 + each * (self._total - self._done)
+
+    def _draw(self) -> None:
+        form = self._share() + _BAR + "]"
+        counts = {"total": self._total, "initial": self._initial}
+        bar = new_bar(**counts, unit=" instances", smoothing=0, bar_format=form)
+        while not self._closed.wait(0.5):
+            pace = "<{remaining}, {rate_noinv_fmt}" * self._has_estimate()
+            bar.n, bar.bar_format = self._done, self._share() + _BAR + pace + "{postfix}]"
+            bar.set_postfix_str(self._remark)
+        close_bar(bar)
+
+    def _log(self) -> None:
+        pause = FIRST_LINE_SECONDS
         while not self._closed.wait(pause):
-            elapsed = time.monotonic() - started
+            elapsed = time.monotonic() - self._started
             pause = min(_LONGEST_SILENCE, max(FIRST_LINE_SECONDS, elapsed / 10))
-            form = _COUNT + _PACE * (self._done > self._initial)
-            line = tqdm.format_meter(
+            pace = ", {rate_noinv_fmt}, {remaining} left" * self._has_estimate()
+            form = f"{_COUNT} ({self._share()}){pace}"
+            line = tqdm_class().format_meter(
                 self._done, self._total, elapsed, unit="", bar_format=form, initial=self._initial
             )
             remark = self._remark and f", {self._remark}"

@@ -13,6 +13,7 @@ import numpy as np
 from jaxwsr._core import checks
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import Objective, SumRate
+from jaxwsr._search.progress import what_is_left
 from jaxwsr._solve import solve
 from jaxwsr._solve.choice import choose
 from jaxwsr._sweep import settings
@@ -168,6 +169,7 @@ def _work(
 ) -> None:
     """Keep the runner busy, and save what it finishes, until all is done or the time is up."""
     schedule = ChunkPlan(tally.queue(), batch.model.links)
+    hard, gaps = np.zeros(0, np.intp), ""
     while time.monotonic() < deadline + _GRACE_SECONDS:
         slots = runner.slots()
         # Even with no worker one task goes out, since that makes an adaptive cluster grow.
@@ -187,7 +189,9 @@ def _work(
             unfinished = tally.unfinished(task.chunk.index)
             schedule.report(task.chunk, seconds, unfinished)
             finished = len(task.chunk.index) - len(unfinished)
-        meter.update(finished, runner.remark)
+            hard = tally.unfinished(np.union1d(hard, unfinished))
+            gaps = what_is_left(*tally.standing(hard)) if len(hard) else ""
+        meter.update(finished, ", ".join(filter(None, (runner.remark, gaps))), bool(gaps))
 
 
 def _bound_untried(batch: Batch, options: dict[str, Any], tally: Tally) -> None:

@@ -88,6 +88,10 @@ class Tally:
         """Return those of these instances that are still to do."""
         return index[np.isin(self._columns["status"][index], [b"", UNFINISHED.encode()])]
 
+    def standing(self, index: Array) -> tuple[Array, Array]:
+        """Return the values and the bounds of these instances."""
+        return self._columns["value"][index], self._columns["bound"][index]
+
     def queue(self) -> Array:
         """Return all that is still to do, with the instances that have resisted before last."""
         boxes = self._columns["boxes"]

@@ -54,7 +54,7 @@ def test_a_killed_run_goes_on(name, processes, capsys):
     assert not os.path.exists("optima.npz")
 
     assert main(QUICK) == 0
-    assert f"Going on from {FIRST_SIZE} of 60" in capsys.readouterr().err
+    assert f"Resuming from {FIRST_SIZE} of 60" in capsys.readouterr().err
     assert_verified("optima.npz")
     assert not os.path.exists("optima.npz.partial")
 

@@ -45,7 +45,7 @@ def test_the_bar_shows_what_is_left_and_promises_no_time(capsys, monkeypatch):
     gains = np.vstack([np.tile(np.eye(8), (299, 1, 1)), jaxwsr.channels.square(1, 8, side=5)])
     jaxwsr.solve(jaxwsr.Network(gains, 1e-4, 1), progress=True, max_boxes=200)
     shown = capsys.readouterr().err
-    assert re.search(r"299/300 proven.*1 left, gap up to \d", shown)
+    assert re.search(r"299/300 proven.*1 unproven, gap up to \d", shown)
     assert "100%" not in shown
     assert "<" not in shown
 
@@ -61,9 +61,9 @@ def test_a_bar_is_full_when_it_closes(monkeypatch):
 @pytest.mark.parametrize(
     ("value", "bound", "text"),
     [
-        ([10, 4], [11, 6], "2 left, gap up to 2 (50.0%)"),
-        ([0], [3], "1 left, gap up to 3"),
-        ([-np.inf, 1], [2, 2], "2 left, 1 with no feasible point yet"),
+        ([10, 4], [11, 6], "2 unproven, gap up to 2 (50.0%)"),
+        ([0], [3], "1 unproven, gap up to 3"),
+        ([-np.inf, 1], [2, 2], "2 unproven, 1 with no feasible point yet"),
     ],
 )
 def test_what_is_left_is_put_in_words(value, bound, text):

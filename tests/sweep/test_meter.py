@@ -31,3 +31,19 @@ def test_rate_and_time_left(terminal, expected, capsys, monkeypatch):
 def test_a_script_is_left_in_peace(capsys):
     meter.Meter(2000, 1000, show=None).close()
     assert capsys.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_a_hard_instance_is_not_rounded_away(terminal, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.setattr(meter, "FIRST_LINE_SECONDS", 0.01)
+    shown, text = meter.Meter(2000, 0, show=True), ""
+    shown.update(1999, "1 unproven", has_hard_ones=True)
+    for _ in range(3000):
+        text += capsys.readouterr().err
+        if "1 unproven" in text:
+            break
+        time.sleep(0.01)
+    shown.close()
+    assert "99%" in text
+    assert not re.search("100%|left|<", text)

@@ -1,0 +1,42 @@
+import pytest
+
+from experiments.accelerators import cards, hlo
+from experiments.accelerators.__main__ import main
+
+# A loop of unknown length around a loop of three turns, each of which reads a tenth of a table.
+PROGRAM = """
+%part (table: f32[1000], at: s32[]) -> f32[100] {
+  %table = f32[1000]{0} parameter(0)
+  %at = s32[] parameter(1)
+  ROOT %slice = f32[100]{0} dynamic-slice(%table, %at)
+}
+%inner (state: (f32[1000], s32[])) -> f32[100] {
+  ROOT %read = f32[100]{0} fusion(%table, %at), kind=kLoop, calls=%part
+}
+%test (state: s32[]) -> pred[] {
+  ROOT %less = pred[] compare(%a, %b)
+}
+%step (state: s32[]) -> s32[] {
+  ROOT %few = s32[] while(%state), condition=%test, body=%inner, x={"known_trip_count":{"n":"3"}}
+}
+ENTRY %main (x: f32[50]) -> s32[] {
+  %moved = f32[50]{0} copy(%x)
+  ROOT %many = s32[] while(%moved), condition=%test, body=%step
+}
+"""
+
+
+def test_launches_and_bytes_are_counted_through_loops():
+    assert hlo.count(PROGRAM) == (hlo.Work(3 + 1, 3 * (400 + 4 + 400) + 2), hlo.Work(1, 400))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("part", ["host", "cards"])
+def test_a_quick_run_prints_figures(part, capsys, monkeypatch):
+    if part == "cards" and not cards.is_installed():
+        pytest.skip("needs the extra 'cards'")
+    monkeypatch.setenv("JAX_SKIP_CUDA_CONSTRAINTS_CHECK", "1")
+    main([part, "--quick", "--links", "3", "--problems", "sum-rate"])
+    rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("|")]
+    assert rows[2].startswith("| `sum-rate` |")
+    assert len({row.count("|") for row in rows}) == 1
