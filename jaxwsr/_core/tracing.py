@@ -19,6 +19,7 @@ from jax.extend import core
 from jax.extend.core import primitives
 
 from jaxwsr._core.arithmetic import kernel_settings
+from jaxwsr._core.callbacks import call_back
 
 # Operations that only call another function. Their rules for derivatives are never needed.
 _CALLS = ("jit", "pjit", "closed_call", "custom_jvp_call", "custom_vjp_call", "remat2")
@@ -41,6 +42,8 @@ class Step(NamedTuple):
     outputs: tuple[int, ...]
 
     def apply(self, *arrays: Any) -> list[Array]:
+        if self.primitive.name == "pure_callback":
+            return call_back(self.options, arrays)
         found = self.primitive.bind(*arrays, **self.options)
         return list(found) if self.primitive.multiple_results else [found]
 

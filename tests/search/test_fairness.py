@@ -34,6 +34,14 @@ def after_boxes(monkeypatch):
     return arrange
 
 
+@pytest.fixture(autouse=True)
+def usual_ctrl_c():
+    """A process that a shell has put in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.fixture
 def time_ends(after_boxes, monkeypatch):
     def arrange(boxes):
@@ -119,11 +127,8 @@ def test_a_second_ctrl_c_does_not_wait(after_boxes):
 
 def test_a_handler_of_the_users_own_decides(after_boxes):
     calls = []
-    before = signal.signal(signal.SIGINT, lambda *_: calls.append(True))
-    try:
-        after_boxes(1, lambda: signal.raise_signal(signal.SIGINT))
-        solution = solve(Network(EASY, 1, 1), resources=Resources(tile_size=1024))
-    finally:
-        signal.signal(signal.SIGINT, before)
+    signal.signal(signal.SIGINT, lambda *_: calls.append(True))
+    after_boxes(1, lambda: signal.raise_signal(signal.SIGINT))
+    solution = solve(Network(EASY, 1, 1), resources=Resources(tile_size=1024))
     assert calls
     assert (solution.status == "optimal").all()

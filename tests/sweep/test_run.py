@@ -182,11 +182,11 @@ def test_a_file_that_appears_meanwhile_is_left_alone(spy, monkeypatch):
 
 
 def test_only_a_larger_limit_retries_and_only_what_it_stopped(spy):
-    first = spy.sweep(max_boxes=2)
+    first = spy.sweep(max_boxes=3)
     stopped = np.flatnonzero(first.status == "box_limit")
     assert 10 < len(stopped) < 60
     assert_true(first)
-    for limit in 2, 1:
+    for limit in 3, 1:
         assert np.array_equal(spy.sweep(max_boxes=limit).status, first.status)
         assert spy.solved == []
     spy.interrupt(10, max_boxes=10**6)
@@ -198,8 +198,8 @@ def test_only_a_larger_limit_retries_and_only_what_it_stopped(spy):
 
 
 def test_a_looser_tolerance_keeps_the_proofs_and_retries_the_rest(spy):
-    first = spy.sweep(max_boxes=2)
-    final = spy.sweep(max_boxes=2, rtol=0.02)
+    first = spy.sweep(max_boxes=3)
+    final = spy.sweep(max_boxes=3, rtol=0.02)
     assert spy.solved == np.flatnonzero(first.gap > 0.02 * first.value).tolist()
     assert 0 < len(spy.solved) < (first.status == "box_limit").sum()
     assert np.array_equal(final.status == "optimal", final.gap <= 0.02 * final.value)

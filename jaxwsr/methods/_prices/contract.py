@@ -14,7 +14,6 @@ from jaxwsr._core.arithmetic import (
     largest,
     largest_product,
     smallest,
-    stored,
     stored_on_cpu,
     times,
     tiny,
@@ -51,7 +50,7 @@ def contract_plain(data: Scaled, box: Box) -> tuple[Box, Interference]:
         box, interference = sinr_range(data, box)
         box = _power_from_sinr(data, box, interference)
         box = stored_on_cpu(stationary(data, box, interference))
-    return stored((_sinr_from_power(data, box, interference), interference))
+    return _sinr_from_power(data, box, interference), interference
 
 
 def sinr_range(data: Scaled, box: Box) -> tuple[Box, Interference]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwsr._core.arithmetic import stored_on_cpu
+from jaxwsr._core.arithmetic import stored, stored_on_cpu
 from jaxwsr._search.protocol import Verdict
 from jaxwsr.methods._prices import local
 from jaxwsr.methods._prices.bound import corner_bound, price_bound, shape_of
@@ -33,6 +33,8 @@ def examine(
     else:
         narrow = lax.fori_loop(0, _CONTRACTIONS, lambda _, box: shrink(data, box), start)
         narrow, interference = sinr_range(data, narrow)
+    # If a compiler repeated this work, its copies might disagree on which links are on.
+    narrow, interference = stored((narrow, interference))
     if data.receivers is None:
         heard, shape = data, shape_of(data, narrow, interference)
         prices = find_prices(data, narrow, shape)

@@ -93,6 +93,19 @@ def test_programs_that_differ_only_in_a_callback_get_their_own_answers():
         assert_proves(maximize(program(gain), [0], [4]), gain**2 / 4)
 
 
+@untracked
+def test_a_callback_gets_float64_in_a_program_large_enough_for_several_threads():
+    kinds, gain = set(), np.arange(1.0, 4)
+
+    def objective(x, y):
+        roots = [on_host(lambda v: kinds.add(v.dtype.name) or np.sqrt(v), each) for each in x]
+        return gain @ jnp.stack(roots) - y.sum()
+
+    solution = maximize(objective, [0] * 3, [4] * 3, atol=0.1)
+    assert solution.value <= (gain**2).sum() / 4 <= solution.bound <= solution.value + 0.1
+    assert kinds == {"float64"}
+
+
 def test_a_rate_function_is_read_afresh_by_each_solve():
     gain = 1.0
     method = Sinr(rate=lambda sinr: gain * jnp.sqrt(sinr))
