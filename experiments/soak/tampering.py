@@ -11,8 +11,9 @@ from jax import lax
 from jax._src.interpreters import mlir
 
 from jaxwsr._core import arithmetic
-from jaxwsr._search import ledger
+from jaxwsr._search import ledger, pool
 from jaxwsr._search.device import Workers
+from jaxwsr._search.tiling import Tiling
 
 # Units in the last place by which each float32 result is moved.
 _LIBRARY = (lax.log_p, lax.log1p_p, lax.exp_p, lax.expm1_p, lax.pow_p, lax.tanh_p)
@@ -47,8 +48,19 @@ def imitated_tpu():
         return dataclasses.replace(entry, rule=rule)
 
     rules = {primitive: with_error(primitive, mlir._lowerings[primitive]) for primitive in _ERRORS}
-    with _compiled_afresh(), mock.patch.dict(mlir._lowerings, rules):
+    with _compiled_afresh(), mock.patch.dict(mlir._lowerings, rules), _small_memory_of_its_own():
         yield names
+
+
+@contextmanager
+def _small_memory_of_its_own():
+    """Keep the open boxes on the device, where some must spill to the host."""
+    choose = Tiling.choose
+    with (
+        mock.patch.multiple(Tiling, choose=lambda *given: choose(*given)._replace(remote=True)),
+        mock.patch.object(pool, "device_bytes", return_value=2**16),
+    ):
+        yield
 
 
 def _moved(result, operand, units, is_quotient):
