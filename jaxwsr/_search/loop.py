@@ -258,7 +258,8 @@ class Search(Generic[Data]):
         instance, unit = index.repeat(counts), unit.repeat(counts)
         bound = found.bound.take(rows) * unit
         alive = bound > threshold.repeat(counts)
-        floor = bound - HOPELESS * found.rounding.take(rows) * unit
+        with np.errstate(invalid="ignore"):  # Past the device's range, both may be infinite.
+            floor = bound - HOPELESS * found.rounding.take(rows) * unit
         splittable = floor > self._claimed[index].repeat(counts)
         hopeless, kept = (alive & ~splittable).nonzero()[0], (alive & splittable).nonzero()[0]
         self._give_up(instance[hopeless], bound[hopeless], PRECISION)

@@ -3,6 +3,7 @@
 import itertools
 from types import SimpleNamespace
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -84,3 +85,9 @@ def test_an_early_stop_meets_the_minimum_rates():
     solution = solve(network, time_limit=0)
     assert (solution.status == "time_limit").all()
     assert (jaxwsr.rates(network, solution.power) >= 0.8).all()
+
+
+def test_a_bound_past_the_range_of_float32_stays_true():
+    solution = jaxwsr.maximize(lambda x, y: jnp.exp(x[0]) - y[0], [0], [100], precision="float32")
+    assert solution.value <= np.exp(100.0) * (1 + 1e-15)
+    assert np.exp(100.0) - 100 <= solution.bound < np.inf
