@@ -196,6 +196,19 @@ def largest_product(matrix: Array, vector: Array) -> Array:
     return _reduced(lax.max, matrix, vector)
 
 
+def product(factor: Callable[..., Array], *arrays: Array) -> Array:
+    """Multiply ``factor(*arrays)`` along the first axis. It must work entry by entry."""
+
+    def plain(*arrays: Array) -> Array:
+        return factor(*arrays).prod(0)
+
+    def unrolled(*arrays: Array) -> Array:
+        return stored(_unrolled(lax.mul, 0, *arrays, combine=factor))
+
+    multiplied: Array = lax.platform_dependent(*arrays, cpu=unrolled, default=plain)
+    return multiplied
+
+
 def _reduced(join: _Join, x: Array, weight: Array | None = None, axis: int = 0) -> Array:
     """Reduce x along an axis, weighted along it, in the way that suits the backend.
 
@@ -214,14 +227,17 @@ def _reduced(join: _Join, x: Array, weight: Array | None = None, axis: int = 0) 
     return reduced
 
 
-def _unrolled(join: _Join, axis: int, *factors: Array) -> Array:
+def _unrolled(
+    join: _Join, axis: int, *factors: Array, combine: Callable[..., Array] | None = None
+) -> Array:
     """Join slices, so that a CPU vectorises over boxes. XLA's reductions are 20 times slower there.
 
     A long axis is first folded into a short one, which keeps the code small.
     """
 
     def part(first: int, end: int) -> Array:
-        return reduce(lax.mul, (lax.slice_in_dim(x, first, end, axis=axis) for x in factors))
+        slices = [lax.slice_in_dim(x, first, end, axis=axis) for x in factors]
+        return reduce(lax.mul, slices) if combine is None else combine(*slices)
 
     length = factors[0].shape[axis]
     if length <= _UNROLLED:

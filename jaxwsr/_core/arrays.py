@@ -37,3 +37,10 @@ def rounded_to(dtype: Dtype, tree: _Tree) -> _Tree:
     """Convert every array to the device's type."""
     converted: _Tree = jax.tree.map(lambda column: column.astype(dtype), tree)
     return converted
+
+
+def below(values: Floats) -> Floats:
+    """Return at most the exact values of nonnegative numbers that were scaled and rounded."""
+    info = np.finfo(values.dtype)
+    lowered: Floats = np.where(values < info.tiny, 0, values * (1 - 4 * info.eps))
+    return lowered

@@ -7,6 +7,7 @@ from jaxwsr._search.protocol import Problem
 from jaxwsr.methods._base import Method
 from jaxwsr.methods._dinkelbach import Dinkelbach
 from jaxwsr.methods._interior_point import InteriorPoint
+from jaxwsr.methods._levels.method import Levels, PricesAndFlips
 from jaxwsr.methods._max_min import MaxMin
 from jaxwsr.methods._mixed.filling import WaterFilling
 from jaxwsr.methods._mixed.method import LookAhead, Mmp, Monotonic
@@ -24,6 +25,8 @@ from jaxwsr.models._program.evaluator import Program
 # ``method="auto"`` takes the first that applies, so the fastest come first.
 METHODS: list[type[Method[Any]]] = [
     InterferencePrices,
+    PricesAndFlips,
+    Levels,
     MaxMin,
     InteriorPoint,
     EfficiencyPrices,
@@ -52,6 +55,7 @@ def choose(model: Model | Program, objective: Objective, method: object) -> Meth
                 return kind()
             usable.append(kind._name)
 
+    _refuse_restrictions(model, method)
     task = "this program"
     if isinstance(model, Model):
         task = f"{type(objective).__name__} on this {type(model).__name__}"
@@ -64,3 +68,12 @@ def choose(model: Model | Program, objective: Objective, method: object) -> Meth
         raise ValueError(f"no method solves {task}; choose another objective")
     names = list(dict.fromkeys(["auto", *usable]))
     raise ValueError(f"method {method!r} does not apply to {task}; use one of {names}")
+
+
+def _refuse_restrictions(model: Model | Program, method: object) -> None:
+    """Name the arguments of a model that the method asked for cannot honour."""
+    for kind in METHODS if isinstance(model, Model) else ():
+        is_named = isinstance(method, str) and method == kind._name != "auto"
+        if (is_named or type(method) is kind) and (unmet := model._restrictions() - kind._honours):
+            names = " and ".join(sorted(unmet))
+            raise ValueError(f"method {kind._name!r} cannot honour {names}; use method='auto'")

@@ -15,6 +15,8 @@ from jaxwsr.models._program.problem import ProgramProblem
 from jaxwsr.models._system import RateSystem
 
 Posed = TypeVar("Posed", bound=Problem)
+# The restrictions that leave the powers continuous.
+FLOOR_AND_CAP = frozenset({"power_floor", "sinr_cap"})
 
 
 class Run(Protocol):
@@ -35,6 +37,8 @@ class Method(abc.ABC, Generic[Posed]):
     # Whether it also takes networks with infinite gains or multicast, and programs of `maximize`.
     _takes_any_network: ClassVar[bool] = False
     _takes_programs: ClassVar[bool] = False
+    # Those of a model's restrictions that it can honour.
+    _honours: ClassVar[frozenset[str]] = frozenset()
 
     @classmethod
     def _applies(cls, model: Model | Program, objective: Objective) -> bool:
@@ -45,6 +49,7 @@ class Method(abc.ABC, Generic[Posed]):
             and isinstance(objective, cls._objective)
             and (model._has_power or not objective._needs_power)
             and (cls._takes_any_network or model._is_plain())
+            and model._restrictions() <= cls._honours
         )
 
     def _pose(self, model: Model | Program, objective: Objective) -> Posed:

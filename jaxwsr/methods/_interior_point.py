@@ -93,7 +93,7 @@ def _ascend(problem: ConvexProblem, ledger: Ledger, index: Indices) -> None:
 
 
 def _with_all_limits(data: ProblemData) -> ProblemData:
-    min_rate, budget = data.limits
+    min_rate, budget, _ = data.limits
     count, links = data.top.shape
     limits = data.limits._replace(
         min_rate=np.zeros((count, links)) if min_rate is None else min_rate,
@@ -118,7 +118,7 @@ def _interior(system: _System, data: ProblemData, feasible: Floats) -> tuple[Flo
 
 
 def _evaluate(system: _System, data: ProblemData, z: Floats) -> _Point:
-    min_rate, budget = data.limits
+    min_rate, budget, _ = data.limits
     x = data.top * np.exp(z)
     rates = system.log_rates(data.model, x)
     spent = budget * x[:, None]
@@ -182,7 +182,7 @@ def _bound(
     ceiling: Floats,
 ) -> Floats:
     """Maximise the Lagrangian's tangent plane over a box that holds every better point."""
-    weight, (min_rate, budget), links = data.terms.weight, data.limits, point.x.shape[1]
+    weight, (min_rate, budget, _), links = data.terms.weight, data.limits, point.x.shape[1]
     multiplier = multiplier * (np.arange(multiplier.shape[1]) >= links)
     _, for_rates, for_budgets = np.split(multiplier, [links, 2 * links], axis=1)
     rounding = 4 * (links + budget.shape[1] + 16) * EPS

@@ -4,12 +4,14 @@ A value t is within reach just when every link can get ``t (1 + cost x) / weight
 either proves that it is not, which lowers the bound to t, or gives a point worth about t.
 """
 
+import math
+
 import numpy as np
 
-from jaxwsr._core.arrays import FLOAT64, Indices, select
+from jaxwsr._core.arrays import FLOAT64, MARGIN, Indices, select
 from jaxwsr._objectives import MinEfficiency, MinRate
 from jaxwsr._search.ledger import Ledger
-from jaxwsr.methods._base import Method, Run
+from jaxwsr.methods._base import FLOOR_AND_CAP, Method, Run
 from jaxwsr.models._limits import load_of
 from jaxwsr.models._problem import ConvexProblem
 from jaxwsr.models._system import ConvexSystem
@@ -20,6 +22,7 @@ class MaxMin(Method[ConvexProblem]):
     """Works on the host. Each feasibility check counts as a box."""
 
     _system, _objective = ConvexSystem, MinRate | MinEfficiency
+    _honours = FLOOR_AND_CAP
 
     def _prove(self, problem: ConvexProblem, ledger: Ledger, run: Run) -> None:
         for page in problem.system.pages():
@@ -35,11 +38,13 @@ def _bisect(problem: ConvexProblem, ledger: Ledger, index: Indices) -> None:
         weight, cost = data.terms
         scaled = (trial / problem.value_unit[index])[:, None]
         base = np.divide(scaled, weight, out=np.zeros_like(weight), where=weight > 0)
-        min_rate, budget = data.limits
+        min_rate, budget, least = data.limits
         floor, slope = (0 * base if x is None else x for x in (min_rate, cost))
-        x, refuted = least_point(
-            problem.system, data.model, budget, Demand(floor, base, base * slope)
-        )
+        demand = Demand(floor, base, base * slope)
+        x, refuted = least_point(problem.system, data.model, budget, demand, least)
+        # Under a cap on the SINR, enough power may still not give the rate that it calls for.
+        most = problem.system.ceiling[index] * math.log(2) * (1 + MARGIN)
+        refuted |= (base + demand.slope * x > most).any(1)
 
         ledger.spend(index)
         ledger.tighten(index[refuted], trial[refuted])

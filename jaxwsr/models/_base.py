@@ -77,6 +77,10 @@ class Model(abc.ABC):
         """Tell whether each link has one receiver and all gains are finite, as far as is known."""
         return True
 
+    def _restrictions(self) -> frozenset[str]:
+        """Name the arguments in use that only some methods can honour."""
+        return frozenset()
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"cannot assign to {name!r}; build a new {type(self).__name__}")
 

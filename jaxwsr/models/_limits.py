@@ -15,12 +15,19 @@ Budget: TypeAlias = tuple[Numbers, Numbers]
 
 
 class PowerLimits(NamedTuple):
-    """Each link's own limit, one on their sum and further budgets. Batch axes broadcast."""
+    """Each link's own limit, one on their sum and further budgets. Batch axes broadcast.
+
+    Attributes:
+        floor: Each link's least power; None if all are known to be 0.
+        levels: The shares of ``max_power`` that are allowed, in rising order; None if all are.
+    """
 
     links: int
     max_power: Numbers
     total_power: Numbers | None = None
     budget: Budget | None = None
+    floor: Numbers | None = None
+    levels: tuple[float, ...] | None = None
 
     @classmethod
     def checked(
@@ -67,7 +74,81 @@ class PowerLimits(NamedTuple):
 
     def most(self) -> Numbers:
         """Return the most power that each link can use while all others are silent."""
-        return array_module(self).minimum(self.max_power, self.by_budgets())
+        xp = array_module(self)
+        most = xp.minimum(self.max_power, self.by_budgets())
+        if self.levels is not None:
+            choices = self.choices()
+            fits = choices <= (most * (1 + self._rounding(choices)))[..., None, :]
+            most = xp.where(fits, choices, 0).max(-2)
+        return most if self.is_free else xp.maximum(most, self.least())
+
+    @property
+    def is_free(self) -> bool:
+        """Whether a link may have any power from 0 to its limit."""
+        return self.floor is None and self.levels is None
+
+    def choices(self) -> Numbers:
+        """Return the power at each level, ``[..., level, link]``."""
+        return np.array(self.levels)[:, None] * (self.max_power * np.ones(self.links))[..., None, :]
+
+    def least(self) -> Numbers:
+        """Return each link's least power. A level that only rounding puts below the floor counts."""
+        floor = (0 if self.floor is None else self.floor) * np.ones(self.links)
+        if self.levels is None:
+            return floor
+        choices = self.choices()
+        reaches = choices * (1 + self._rounding(choices)) >= floor[..., None, :]
+        return array_module(self).where(reaches, choices, np.inf).min(-2)
+
+    def keeps_budgets(self, power: Numbers) -> Numbers:
+        """Tell whether powers keep the budgets, up to rounding: 0.1 and 0.2 fit into 0.3."""
+        shares, limits = self.rows()
+        spent = (shares * power[..., None, :]).sum(-1)
+        return (spent <= limits * (1 + self._rounding(spent))).all(-1)
+
+    def allowed(self, power: Numbers) -> Numbers:
+        """Raise powers to the floor and round them to the levels, within the budgets if possible.
+
+        They must keep each link's own limit.
+        """
+        if self.is_free:
+            return power
+        xp, least = array_module(self, power), self.least()
+        power = xp.where(power < least, least, power)
+        if self.row_count:
+            power = self._above(least, power)
+        return power if self.levels is None else self._rounded(power)
+
+    def _above(self, least: Numbers, power: Numbers) -> Numbers:
+        """Scale down the part of each power that is above the least, until the budgets hold."""
+        xp, (shares, limits) = array_module(self, power), self.rows()
+        base, extra = ((shares * p[..., None, :]).sum(-1) for p in (least, power - least))
+        rounding = self._rounding(extra)
+        over = (base + extra > limits * (1 + rounding / 2)) & (extra > 0)
+        room = xp.where(over, limits, 0) * (1 - rounding) - base
+        factor = xp.where(over, xp.maximum(room, 0) / xp.where(over, extra, 1), 1)
+        lowered = least + factor.min(-1, keepdims=True) * (power - least)
+        return xp.where(over.any(-1, keepdims=True), xp.minimum(lowered, power), power)
+
+    def _rounded(self, power: Numbers) -> Numbers:
+        """Take the level of the nearest amplitude. The closest go up first, while budgets last."""
+        xp, choices = array_module(self, power), self.choices()
+        below = xp.where(choices <= power[..., None, :], choices, 0).max(-2)
+        above = xp.where(choices > power[..., None, :], choices, np.inf).min(-2)
+        above = xp.where(above < np.inf, above, below)
+        span = xp.sqrt(above) - xp.sqrt(below)
+        nearness = (xp.sqrt(power) - xp.sqrt(below)) / xp.where(span > 0, span, 1)
+        nearest = xp.where(nearness > 0.5, above, below)
+        if not self.row_count:
+            return nearest
+        turn = (-nearness).argsort(-1, stable=True).argsort(-1)
+        for number in range(self.links):
+            trial = xp.where(turn == number, nearest, below)
+            below = xp.where(self.keeps_budgets(trial)[..., None], trial, below)
+        return below
+
+    def _rounding(self, like: Numbers) -> float:
+        return (self.links + 2) * float(np.finfo(like.dtype).eps)
 
     def scaled(self, unit: Numbers) -> Numbers | None:
         """Return the budgets as ``budget @ (p / unit) <= 1``, or None if there are none."""
@@ -78,7 +159,13 @@ class PowerLimits(NamedTuple):
         return binds * shares * unit[..., None, :] / xp.where(binds, limits[..., None], 1)
 
     def within_budgets(self, power: Floats) -> Floats:
-        """Scale a flat batch down until each budget holds, in whichever order its sum is taken."""
+        """Scale a flat batch down until each budget holds, in whichever order its sum is taken.
+
+        Under a floor or levels, return the powers that are `allowed`.
+        """
+        if not self.is_free:
+            allowed: Floats = self.allowed(power)
+            return allowed
         if not self.row_count:
             return power
         shares, limits = self.rows()

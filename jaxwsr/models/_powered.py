@@ -16,7 +16,10 @@ Powered = TypeVar("Powered", bound=PoweredModel)
 
 
 class PoweredSystem(RateSystem[Powered, Data]):
-    """A system in which each link has one power, whose unit is the most that it can use."""
+    """A system in which each link has one power, whose unit is the most that it can use.
+
+    A link that nothing can be gained from stays at its least power.
+    """
 
     # The model's argument that holds the channels, for messages.
     source: ClassVar[str]
@@ -29,14 +32,19 @@ class PoweredSystem(RateSystem[Powered, Data]):
             )
         super().__init__(model, weights)
         self.has_min_rates = bool(model.min_rate.any())
+        self.has_floor = not model._limits.is_free and bool(model._limits.least().any())
+        self._useful = np.empty(self.weights.shape, bool)
         for index in self.pages():
             part = self.take(index)
-            useful = (self.weights[index] > 0) | (part.min_rate > 0)
-            useful &= self._may_send(index, part)
-            self.x_unit[index] = np.where(useful, part._limits.most(), 0)
+            limits, may_send = part._limits, self._may_send(index, part)
+            self._useful[index] = may_send & ((self.weights[index] > 0) | (part.min_rate > 0))
+            least = limits.least() if self.has_floor else 0
+            self.x_unit[index] = np.where(self._useful[index], limits.most(), least)
             with np.errstate(over="ignore", invalid="ignore"):
                 sinr, self.largest[index] = self._alone(part, self.x_unit[index])
-            self.ceiling[index] = np.log1p(sinr) / math.log(2) * (1 + 16 * EPS)
+            self.ceiling[index] = np.log1p(sinr * may_send) / math.log(2) * (1 + 16 * EPS)
+            if self.has_floor:
+                self.infeasible[index] = ~limits.keeps_budgets(limits.least())
         self.require_range(self.source)
 
     @abc.abstractmethod
@@ -51,19 +59,34 @@ class PoweredSystem(RateSystem[Powered, Data]):
     def _fields(self, index: Indices, model: Powered, x: Floats) -> dict[str, Numbers]:
         """Do the work of `describe`, given these instances of the model."""
 
+    def live(self, index: Indices | slice) -> Mask:
+        return super().live(index) & self._useful[index, : self.links]
+
     def describe(self, index: Indices, x: Floats) -> dict[str, Numbers]:
         return self._fields(index, self.take(index), x)
 
     def constraints(self, index: Indices) -> Constraints:
         model = self.take(index)
         min_rate = model.min_rate * math.log(2) if self.has_min_rates else None
-        return Constraints(min_rate, model._limits.scaled(self.x_unit[index, : self.links]))
+        budget = model._limits.scaled(self.x_unit[index, : self.links])
+        return Constraints(min_rate, budget, self._floor(index, model))
+
+    def _floor(self, index: Indices, model: Powered) -> Floats | None:
+        """Return the least powers in the device's units."""
+        if not self.has_floor:
+            return None
+        unit = self.x_unit[index, : self.links]
+        floor: Floats = model._limits.least() / np.where(unit > 0, unit, 1)
+        return floor
 
     def confirm(self, index: Indices, x: Floats) -> tuple[Floats, Floats, Mask]:
         model, x = self.take(index), self.clipped(index, x)
         x[:, : self.links] = self._repaired(index, model, x[:, : self.links])
         rates = self._fields(index, model, x)["rates"]
-        return x, rates, (rates >= model.min_rate).all(1)
+        feasible = (rates >= model.min_rate).all(1)
+        if self.has_floor:
+            feasible &= model._limits.keeps_budgets(x[:, : self.links])
+        return x, rates, feasible
 
     def _repaired(self, index: Indices, model: Powered, power: Floats) -> Floats:
         return model._limits.within_budgets(power)

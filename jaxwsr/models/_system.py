@@ -32,10 +32,12 @@ class Constraints(NamedTuple):
     Attributes:
         min_rate: ``[link]``, in nat.
         budget: ``[row, link]``, for ``budget @ x[:links] <= 1``.
+        floor: ``[link]``, the least of each variable.
     """
 
     min_rate: Numbers = None
     budget: Numbers = None
+    floor: Numbers = None
 
 
 class System(abc.ABC, Generic[Given, Data]):

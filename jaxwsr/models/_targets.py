@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxwsr._core.arrays import EPS, Floats, Indices, Mask, select
+from jaxwsr._core.arrays import EPS, Floats, Indices, Mask, below, select
 from jaxwsr._core.coupled import solve_coupled
 from jaxwsr._search.protocol import Data
 from jaxwsr.models._limits import load_of
@@ -32,10 +32,18 @@ class Demand(NamedTuple):
 
 @np.errstate(all="ignore")
 def least_point(
-    system: ConvexSystem[Given, Data], data: Data, budget: Floats | None, demand: Demand
+    system: ConvexSystem[Given, Data],
+    data: Data,
+    budget: Floats | None,
+    demand: Demand,
+    least: Floats | None = None,
 ) -> tuple[Floats, Mask]:
-    """Return a point below all that meet the demand, and mark where provably none do."""
-    x = np.zeros_like(demand.base)
+    """Return a point below all that meet the demand, and mark where provably none do.
+
+    No variable may be below ``least``. One that needs no more stays out of Newton's step.
+    """
+    x = np.zeros_like(demand.base) if least is None else below(least)
+    moves = np.full(x.shape, least is None)
     # An exponential magnifies the rounding of a rate by as much as the rate.
     rounding = 2 * (system.links + 1024) * EPS
     ease = np.full((len(x), 1), 4 * rounding)
@@ -46,10 +54,12 @@ def least_point(
         low, kept = x[rows], 1 - ease[rows]
         rate = base + slope * low
         need, jacobian = system.needs(part, low, np.maximum(rate, floor), slope * (rate >= floor))
-        step = _newton_step(kept[..., None] * jacobian, np.maximum(kept * need - low, 0))
+        moves[rows] |= kept * need > low
+        coupling = (kept * moves[rows])[..., None] * jacobian
+        step = _newton_step(coupling, np.maximum(kept * need - low, 0)) * moves[rows]
         high = low + step
         tangent = need + np.einsum("nij,nj->ni", jacobian, high - low)
-        holds = ((tangent > high * (1 + rounding)) | (high == 0)).all(1)
+        holds = ((tangent > high * (1 + rounding)) | (high == 0) | ~moves[rows]).all(1)
         # Where Newton's step fails the check, a plain step to the need is true without one.
         x[rows] = np.where(holds[:, None], high, np.fmax(low, kept * np.minimum(need, 2)))
         ease[rows[~holds]] *= 64

@@ -96,10 +96,10 @@ def reduced(
         def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
             cut, kept = bracket
             middle = (cut + kept) / 2
-            lows = _each_replaced(low, jnp.where(rising, low, middle))
-            highs = _each_replaced(high, jnp.where(rising, middle, high))
+            lows = each_replaced(low, jnp.where(rising, low, middle))
+            highs = each_replaced(high, jnp.where(rising, middle, high))
             found = reaches(program, data, lows, highs)
-            dead = _ceiling(found) <= threshold
+            dead = ceiling_of(found) <= threshold
             return jnp.where(dead, middle, cut), jnp.where(dead, kept, middle)
 
         bracket = jnp.where(rising, low, high), jnp.where(rising, high, low)
@@ -119,9 +119,9 @@ def look_ahead(
     A side scores by how far splitting it lowers its halves' bounds.
     """
     middle, count = (low + high) / 2, len(low)
-    lows = jnp.concatenate([_each_replaced(low, low), _each_replaced(low, middle)])
-    highs = jnp.concatenate([_each_replaced(high, middle), _each_replaced(high, high)])
-    halves = jnp.fmin(_ceiling(reaches(program, data, lows, highs)), bound)
+    lows = jnp.concatenate([each_replaced(low, low), each_replaced(low, middle)])
+    highs = jnp.concatenate([each_replaced(high, middle), each_replaced(high, high)])
+    halves = jnp.fmin(ceiling_of(reaches(program, data, lows, highs)), bound)
     lower, upper = halves[:count], halves[count:]
     low = jnp.where(lower <= threshold, middle, low)
     high = jnp.where(upper <= threshold, middle, high)
@@ -161,13 +161,13 @@ def value_of(point: Reach) -> Array:
     return jnp.where(point.met & ~jnp.isnan(point.estimate), point.estimate, -jnp.inf)
 
 
-def _ceiling(reach: Reach) -> Array:
+def ceiling_of(reach: Reach) -> Array:
     """Return the bound, ``-inf`` if the box is infeasible, and NaN if the program gave one."""
     bound = jnp.where(reach.excluded, -jnp.inf, reach.bound)
     return jnp.where(jnp.isnan(reach.estimate), jnp.nan, bound)
 
 
-def _each_replaced(corner: Array, values: Array) -> Array:
+def each_replaced(corner: Array, values: Array) -> Array:
     """Stack copies of a corner, of which copy j has its entry j from ``values``."""
     return jnp.where(link_numbers(corner)[:, None] == link_numbers(corner), values, corner)
 

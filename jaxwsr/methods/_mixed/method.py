@@ -5,16 +5,16 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from jaxwsr._core.arrays import Dtype, Floats, Indices
+from jaxwsr._core.arrays import Dtype, Floats, Indices, below
 from jaxwsr._search.protocol import Kernels
-from jaxwsr.methods._base import BranchAndBound
+from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound
 from jaxwsr.methods._mixed.kernel import Bisect
 from jaxwsr.methods._mixed.local import CoordinateSearch
 from jaxwsr.methods._mixed.rates import RateProgram
 from jaxwsr.models._monotonic import MixedProgram, Topped
 from jaxwsr.models._network.rate_bounds import difference_rates
 from jaxwsr.models._network.system import NetworkSystem
-from jaxwsr.models._problem import NetworkProblem, RateProblem
+from jaxwsr.models._problem import NetworkProblem, ProblemData, RateProblem
 from jaxwsr.models._program.problem import ProgramProblem
 
 Mixed: TypeAlias = RateProblem | ProgramProblem
@@ -36,7 +36,10 @@ class MixedKernels(Kernels[Any]):
         return self._problem.load(index, dtype)
 
     def roots(self, data: Topped, x: Floats) -> tuple[Indices, Floats]:
-        return np.arange(len(x)), np.hstack([np.zeros_like(data.top), data.top])
+        low = np.zeros_like(data.top)
+        if isinstance(data, ProblemData) and data.limits.floor is not None:
+            low = below(data.limits.floor)
+        return np.arange(len(x)), np.hstack([low, data.top])
 
 
 def _program_of(problem: Mixed) -> MixedProgram[Any]:
@@ -48,7 +51,7 @@ def _program_of(problem: Mixed) -> MixedProgram[Any]:
 class LookAhead(BranchAndBound[Mixed]):
     """The default wherever nothing more is known of a model or an objective."""
 
-    _takes_programs = True
+    _takes_programs, _takes_any_network, _honours = True, True, FLOOR_AND_CAP
 
     def _kernels(self, problem: Mixed) -> MixedKernels:
         return MixedKernels(problem)
@@ -86,6 +89,7 @@ class Mmp(Bisection):
     """
 
     _name, _takes_programs = "mmp", True
+    _takes_any_network, _honours = True, FLOOR_AND_CAP
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -98,6 +102,7 @@ class Monotonic(Bisection):
     """
 
     _name, _system = "monotonic", NetworkSystem
+    _honours = frozenset({"power_floor"})
 
     def _program(self, problem: NetworkProblem) -> RateProgram:
         return RateProgram(difference_rates, type(problem.objective))

@@ -35,7 +35,7 @@ class RateProgram:
         bound, value = self.objective(data.terms, rates, low[:links], high[:links])
 
         excluded, met = jnp.zeros(bound.shape, bool), jnp.ones(bound.shape, bool)
-        min_rate, budget = data.limits
+        min_rate, budget, _ = data.limits
         if min_rate is not None:
             excluded |= largest(above < down(min_rate))
             # A point keeps clear of a minimum by its rounding, so that the host will accept it.
@@ -52,8 +52,9 @@ class RateProgram:
         return bound + up(relative_error(bound, len(low) + 8) * size), estimate
 
     def propose(self, data: ProblemData, x: Array) -> Array:
-        """Scale the powers down until they keep the budgets."""
-        if data.limits.budget is None:
+        """Raise the powers to their floor, and scale them down until they keep the budgets."""
+        _, budget, floor = data.limits
+        if budget is None and floor is None:
             return x
         power, rest = jnp.split(x, [len(data.terms.weight)])
-        return jnp.concatenate([within_budgets(data.limits.budget, power), rest])
+        return jnp.concatenate([within_budgets(budget, power, floor), rest])

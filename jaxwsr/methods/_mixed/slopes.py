@@ -59,6 +59,7 @@ def _slope_parts(data: ProblemData, low: Array, high: Array) -> tuple[Array, Arr
 
 class Slopes(BranchAndBound[NetworkProblem]):
     _system, _objective = NetworkSystem, SumEfficiency
+    _honours = frozenset({"power_floor"})
 
     def _kernels(self, problem: NetworkProblem) -> MixedKernels:
         return MixedKernels(problem, SlopedProgram(mixed_rates, SumEfficiency))

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr._core.arrays import Dtype, Floats, Indices, rounded_to
+from jaxwsr._core.arrays import Dtype, Floats, Indices, below, rounded_to
 from jaxwsr._search.protocol import Kernels
 from jaxwsr.methods._prices import kernel, local
 from jaxwsr.methods._prices.box import Box, Notes
+from jaxwsr.methods._prices.contract import scales_up
 from jaxwsr.models._network.scaled import Scaled, floored, negligible_dropped
 from jaxwsr.models._problem import NetworkProblem
 
@@ -33,18 +34,23 @@ class PriceKernels(Kernels[Scaled]):
         )
         if data.target is not None:
             data = data._replace(target=negligible_dropped(data.target, dtype))
+        if data.floor is not None:
+            data = data._replace(floor=negligible_dropped(data.floor, dtype))
+        if data.sinr_cap is not None:
+            # No SINR comes near twice the direct gain.
+            data = data._replace(sinr_cap=floored(np.fmin(data.sinr_cap, 2 * data.direct), dtype))
         return rounded_to(dtype, data)
 
     def roots(self, data: Scaled, x: Floats) -> tuple[Indices, Floats]:
         """Open a box for each link that may be the loudest, or one box where noise dominates.
 
         Some optimum has a link at its limit or a budget spent (Tan et al. 2011, Lemma 3.2), and
-        the loudest link's interference bounds every other link's SINR at once. That is not so if
-        power has a cost.
+        the loudest link's interference bounds every other link's SINR at once. See `scales_up`
+        for the exceptions.
         """
         count, links = data.direct.shape
         interference = 1 + np.einsum("nij,nj->ni", data.cross, x)
-        crowded = (np.log(interference).mean(1) > np.log(_CROWDED)) & (data.cost is None)
+        crowded = (np.log(interference).mean(1) > np.log(_CROWDED)) & scales_up(data)
         choices = np.hstack([crowded[:, None] & (data.limit > 0), ~crowded[:, None]])
         owner, loudest = np.nonzero(choices)
 
@@ -60,12 +66,17 @@ class PriceKernels(Kernels[Scaled]):
             box.budget_price[:] = prices / len(box.budget_price)
         box.power_high[:] = box.point[:] = data.limit.T
         box.sinr_high[:] = data.direct.T * margin
+        if data.sinr_cap is not None:
+            box.sinr_high[:] = np.minimum(box.sinr_high, data.sinr_cap.T * margin)
+        if data.floor is not None:
+            box.power_low[:] = below(data.floor).T
         if data.target is not None:
-            box.sinr_low[:] = data.target.T * (1 - 4 * np.finfo(common.dtype).eps)
+            box.sinr_low[:] = below(data.target).T
 
         rows, named = common.take(owner, axis=0), np.flatnonzero(loudest < links)
         box = Box.unpack(rows.T[: self._box_width], links)
-        box.power_low[loudest[named], named] = least[owner[named]]
+        at = loudest[named], named
+        box.power_low[at] = np.maximum(box.power_low[at], least[owner[named]])
         if data.budget is not None:
-            box.loudest[loudest[named], named] = 1
+            box.loudest[at] = 1
         return owner, rows

@@ -2,6 +2,9 @@
 
 The formulas write the box as ``l <= p <= u`` and ``a <= sinr <= b``, the direct gains as g, the
 cross gains as F, and the interference as ``I = 1 + F p``.
+
+Under a cap, a box's SINRs are those that count, ``min(cap, g p / I)``. The search follows an optimum
+at which no link exceeds its cap, unless it is at its floor or is the one held at its limit.
 """
 
 import jax.numpy as jnp
@@ -24,6 +27,7 @@ from jaxwsr._core.arithmetic import (
 from jaxwsr.methods._prices.box import Box, Interference
 from jaxwsr.methods._prices.exclusion import has_rival, silence_rivals
 from jaxwsr.models._network.interference import (
+    capped,
     extremes,
     heard_by_each,
     in_a_row,
@@ -37,11 +41,19 @@ def contract(data: Scaled, box: Box, dearest: Array | None = None) -> Box:
     """Apply each rule once. See `stationary` for ``dearest``."""
     if data.budget is not None:
         box = keep_budgets(data, box)
-        if data.cost is None:
+        if scales_up(data):
             box = spend_budgets(data, box)
     box, interference = agree(data, box)
     box = stationary(data, box, interference, dearest)
     return box if data.rivals is None else silence_rivals(data, box)
+
+
+def scales_up(data: Scaled) -> bool:
+    """Tell whether the optimum that is followed has a link at its limit or a budget spent.
+
+    A cost on power speaks against that. Links that come down to their caps may leave a budget.
+    """
+    return data.cost is None and (data.sinr_cap is None or data.budget is None)
 
 
 def contract_plain(data: Scaled, box: Box) -> tuple[Box, Interference]:
@@ -90,7 +102,8 @@ def stationary(
 
     A link at its minimum rate cannot lower its power, and may keep the others from raising theirs.
     A link cannot raise its power while a rival transmits. A multicast link's price is charged
-    through some mean of its worst receivers.
+    through some mean of its worst receivers. A link at its cap gains nothing by more power, and
+    may charge any price down to 0. A link at its floor cannot lower its power.
 
     Given ``dearest``, it keeps the optima for all costs of power from the data's up to that.
     """
@@ -98,6 +111,8 @@ def stationary(
     share_low = down(data.weight * (box.sinr_low / (1 + box.sinr_low)))
     share_high = up(data.weight * (box.sinr_high / (1 + box.sinr_high)))
     price_low, price_high = down(share_low / interference.high), up(share_high / interference.low)
+    if data.sinr_cap is not None:
+        price_low = jnp.where(_may_be_capped(data, box), 0, price_low)
     quiet = loud = data
     if data.receivers is not None:
         worst = may_be_worst(data, box.power_high, interference.low)
@@ -123,6 +138,12 @@ def stationary(
     )
     unrounded = ceiling
     floor, ceiling = at_most(down(floor), data.limit), up(at_least(ceiling, 0))
+    if data.sinr_cap is not None:
+        floor = at_most(floor, down(down(data.sinr_cap * interference.low) / data.direct))
+    if data.floor is not None:
+        ceiling = at_least(ceiling, up(data.floor))
+        if data.budget is not None:  # The budgets' prices have no limit while a floor binds.
+            floor = jnp.where((most > 0) & largest(_may_be_floored(data, box)), 0, floor)
     if data.rivals is not None:
         floor = jnp.where(has_rival(data, box.power_high > 0), 0, floor)
         # Only a link that is exactly off frees its rivals.
@@ -182,23 +203,40 @@ def _budget_shares(data: Scaled, box: Box) -> tuple[Array, Array]:
 
 def _sinr_from_power(data: Scaled, box: Box, interference: Interference) -> Box:
     return box.narrowed(
-        sinr_low=down(data.direct * box.power_low / interference.high),
+        sinr_low=down(capped(data, data.direct * box.power_low / interference.high)),
         sinr_high=up(data.direct * box.power_high / interference.low),
     )
 
 
 def _power_from_sinr(data: Scaled, box: Box, interference: Interference) -> Box:
-    return box.narrowed(
-        power_low=down(box.sinr_low * interference.low / data.direct),
-        power_high=up(box.sinr_high * interference.high / data.direct),
-    )
+    low = down(box.sinr_low * interference.low / data.direct)
+    high = up(box.sinr_high * interference.high / data.direct)
+    if data.sinr_cap is not None:
+        held = at_least(box.power_low, 0 if data.floor is None else up(data.floor))
+        high = jnp.where(_may_exceed_cap(data, box), at_least(high, held), high)
+    return box.narrowed(power_low=low, power_high=high)
 
 
 def _interference_from_sinr(data: Scaled, box: Box, linear: Interference) -> Interference:
-    return Interference(
-        at_least(linear.low, down(data.direct * box.power_low / up(box.sinr_high))),
-        at_most(linear.high, _bearable(data, box)),
-    )
+    least = down(data.direct * box.power_low / up(box.sinr_high))
+    if data.sinr_cap is not None:
+        least = jnp.where(_may_exceed_cap(data, box), 0, least)
+    return Interference(at_least(linear.low, least), at_most(linear.high, _bearable(data, box)))
+
+
+def _may_be_capped(data: Scaled, box: Box) -> Array:
+    return box.sinr_high >= down(data.sinr_cap)
+
+
+def _may_be_floored(data: Scaled, box: Box) -> Array:
+    return (data.floor > 0) & (box.power_low <= up(data.floor))
+
+
+def _may_exceed_cap(data: Scaled, box: Box) -> Array:
+    held = box.power_low >= 1
+    if data.floor is not None:
+        held |= _may_be_floored(data, box)
+    return held & _may_be_capped(data, box)
 
 
 def _bearable(data: Scaled, box: Box) -> Array:

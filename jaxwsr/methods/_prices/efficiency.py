@@ -17,7 +17,7 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr._objectives import GlobalEfficiency
 from jaxwsr._objectives.efficiency import as_efficiency, least_drawn
 from jaxwsr._search.protocol import Candidate, Kernels, Verdict
-from jaxwsr.methods._base import BranchAndBound
+from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound
 from jaxwsr.methods._prices import kernel
 from jaxwsr.methods._prices.box import Box
 from jaxwsr.methods._prices.boxes import PriceKernels
@@ -61,6 +61,8 @@ def improve(data: Drained, start: Array) -> Candidate:
         share = network.weight * signal / (heard + signal)
         pays = charges(network, share, heard) + best.value * data.drain
         filled = jnp.clip(network.weight / pays - heard / network.direct, 0, network.limit)
+        if network.sinr_cap is not None:
+            filled = jnp.minimum(filled, network.sinr_cap * heard / network.direct)
         # The first steps keep silent links silent, and cross many orders of magnitude.
         return jnp.where(count < _CLIMB_STEPS // 4, share / pays, (found.x + filled) / 2), best
 
@@ -116,6 +118,7 @@ class EfficiencyKernels(Kernels[Drained]):
 
 class EfficiencyPrices(BranchAndBound[NetworkProblem]):
     _system, _objective = NetworkSystem, GlobalEfficiency
+    _honours = FLOOR_AND_CAP
 
     def _kernels(self, problem: NetworkProblem) -> EfficiencyKernels:
         return EfficiencyKernels(problem)

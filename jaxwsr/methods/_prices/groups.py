@@ -185,16 +185,17 @@ def restricted(
     """Return these instances with only ``links[instance]``. Those not ``used`` stay off."""
     network = _with_links(problem.system.given._take(problem.shape, index), links)
     objective = jax.tree.map(lambda x: np.take_along_axis(x, links, 1) * used, problem.take(index))
-    network = network._unchecked(min_rate=network.min_rate * used)
+    network = network._unchecked(
+        min_rate=network.min_rate * used, power_floor=network.power_floor * used
+    )
     return ModelProblem(network, objective, type(problem.system))
 
 
 def _with_links(network: Network, links: Indices) -> Network:
     """Keep ``links[instance]`` of each instance, in a flat batch as `Model._take` returns it."""
     rows = np.arange(len(links))[:, None]
-    fields = {
-        name: getattr(network, name)[rows, links] for name in ("max_power", "min_rate", "sinr_gap")
-    }
+    names = "max_power", "min_rate", "sinr_gap", "power_floor", "sinr_cap"
+    fields = {name: getattr(network, name)[rows, links] for name in names}
     receivers = links
     if network.listens_to is not None:
         table = signals.members(network)

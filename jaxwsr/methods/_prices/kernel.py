@@ -50,7 +50,9 @@ def examine(
     if data.rivals is not None:
         narrow = narrow.narrowed(power_high=corner.box.power_high)
         narrow = silence_rivals(data, narrow, notes.may_rest == 0)
-    scale_matters = data.receivers is not None or data.cost is not None or data.target is not None
+    scale_matters = any(
+        each is not None for each in (data.receivers, data.cost, data.target, data.floor)
+    )
     excess = jnp.fmin(priced.value, corner.value) - threshold if scale_matters else None
     split, splittable = choose_split(data, narrow, shape, excess)
     point = prices.point

@@ -25,6 +25,7 @@ from jaxwsr.models._network.interference import (
     heard_by_each,
     interference_at,
     sum_rate,
+    within_budgets,
 )
 from jaxwsr.models._network.scaled import Scaled
 
@@ -90,23 +91,33 @@ def _merit(data: Scaled, power: Array) -> Array:
 def _climb(data: Scaled, power: Array) -> Array:
     """Iterate the first-order condition ``p = w σ / c``, with prices for the constraints."""
 
-    def step(_: Array, power: Array) -> Array:
+    def step(_: Array, state: tuple[Array, Array | None]) -> tuple[Array, Array | None]:
+        power, paid = state
         interference = interference_at(data, power)
         share = data.weight * data.direct * power / (interference + data.direct * power)
+        prices = share
+        if data.sinr_cap is not None:
+            # A link at its cap charges only what its own power costs the others.
+            enough = data.sinr_cap * interference / data.direct
+            prices = jnp.minimum(share, paid)
         heard = data
         if data.receivers is not None:
             heard = blended(data, (heard_by_each(data.receivers, power) / interference) ** 16)
-        cost = charges(heard, share, interference)
+        cost = charges(heard, prices, interference)
         if data.cost is not None:
             cost += data.cost
         if data.budget is not None:
-            cost += _levy(data, power, share - cost * power)
+            cost += _levy(data, power, prices - cost * power)
         power = share / cost
+        if data.sinr_cap is not None:
+            power = jnp.minimum(power, enough)
+            paid = jnp.where(enough < data.limit, cost * enough, jnp.inf)
         if data.target is not None:
             power = jnp.maximum(power, data.target * interference / data.direct)
-        return _fill(data, jnp.minimum(power, data.limit))
+        return _fill(data, jnp.minimum(power, data.limit)), paid
 
-    climbed: Array = lax.fori_loop(0, _CLIMB_STEPS, step, power)
+    paid = None if data.sinr_cap is None else jnp.full_like(power, jnp.inf)
+    climbed: Array = lax.fori_loop(0, _CLIMB_STEPS, step, (power, paid))[0]
     return climbed
 
 
@@ -119,6 +130,9 @@ def _levy(data: Scaled, power: Array, profit: Array) -> Array:
 
 def _fill(data: Scaled, power: Array) -> Array:
     """Scale all powers until the first limit or budget is just met; only down if power costs."""
+    if data.floor is not None:
+        filled = _fill(data._replace(floor=None), jnp.maximum(power, data.floor))
+        return within_budgets(data.budget, filled, data.floor)
     if data.budget is None:
         load = largest(power)
     else:

@@ -19,8 +19,10 @@ from jaxwsr._core.arithmetic import (
 )
 from jaxwsr.methods._prices.bound import Prices, Shape, levy, shape_of, water_filled
 from jaxwsr.methods._prices.box import Box, Interference
+from jaxwsr.methods._prices.contract import scales_up
 from jaxwsr.models._network.interference import (
     blended,
+    capped,
     heard_by_each,
     interference_at,
     may_be_worst,
@@ -123,7 +125,7 @@ def _search(data: Scaled, box: Box, shape: Shape) -> tuple[Prices, Callable[...,
             budget_price = _newton_step(data, budget_price, demand, give)
             cost = damage + levy(data, budget_price) + tiny(point)
             point = between(multiplier / cost, box.power_low, highest)
-            if data.cost is None:
+            if scales_up(data):
                 point /= _fullness(data, point, jnp.where(shape.on, point, response))
                 point = between(point, box.power_low, highest)
         if data.cost is not None:
@@ -145,12 +147,12 @@ def _widened(data: Scaled, box: Box, on: Array) -> Box:
     In a narrow box the limits pin the point. Multipliers then move only as fast as the box is wide.
     """
     leeway = jnp.where(on, _LEEWAY, 1).astype(box.point.dtype)
-    sinr_low = box.sinr_low / leeway
+    power_low, sinr_low = box.power_low / leeway, box.sinr_low / leeway
     return box._replace(
-        power_low=box.power_low / leeway,
+        power_low=power_low if data.floor is None else at_least(power_low, data.floor),
         power_high=at_most(box.power_high * leeway, 1),
         sinr_low=sinr_low if data.target is None else at_least(sinr_low, data.target),
-        sinr_high=box.sinr_high * leeway,
+        sinr_high=capped(data, box.sinr_high * leeway),
     )
 
 

@@ -6,7 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.checks import Numbers
+from jaxwsr._core.checks import LINEAR, Numbers
+from jaxwsr.models._limits import PowerLimits
+
+# The kernels' work grows with the number of levels, and fainter ones would underflow in float32.
+_MOST_LEVELS, _FAINTEST_LEVEL = 256, 1e-12
 
 
 def checked_gains(value: ArrayLike, listens_to: Any) -> tuple[Numbers, tuple[int, ...] | None]:
@@ -27,6 +31,41 @@ def checked_gains(value: ArrayLike, listens_to: Any) -> tuple[Numbers, tuple[int
         own = np.eye(gains.shape[-1], dtype=bool)[list(wanted or range(gains.shape[-1]))]
         checks.refuse("gains", gains, infinite & own, "a link's own gain must be finite")
     return gains, wanted
+
+
+def checked_levels(value: ArrayLike | None) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    if checks.is_traced(value):
+        raise TypeError("power_levels is traced; pass it as a constant, such as (0, 1)")
+    levels = checks.as_numbers("power_levels", value)
+    if levels.ndim != 1 or not 0 < len(levels) <= _MOST_LEVELS:
+        raise ValueError(
+            f"power_levels has shape {levels.shape}; give one list for all links, of 1 to "
+            f"{_MOST_LEVELS} shares of max_power, such as [0, 1] for on/off"
+        )
+    remedy = "levels are shares of max_power, from 0 to 1: divide powers by it, and convert dB"
+    checks.refuse("power_levels", levels, (levels < 0) | (levels > 1), remedy)
+    faint = (levels > 0) & (levels < _FAINTEST_LEVEL)
+    checks.refuse("power_levels", levels, faint, f"use 0, or at least {_FAINTEST_LEVEL:g}")
+    return tuple(np.unique(levels + 0.0).tolist())
+
+
+def checked_cap(value: ArrayLike) -> Numbers:
+    remedy = f"{LINEAR}; for none, use inf"
+    return checks.nonnegative("sinr_cap", value, remedy, zero=False, infinite=True)
+
+
+def require_some_power(limits: PowerLimits) -> None:
+    """Refuse a floor and levels that leave a link no power at all."""
+    if limits.is_free or checks.is_traced(limits):
+        return
+    if limits.levels is not None:
+        remedy = "power_levels are shares of it, so make it finite"
+        checks.refuse("max_power", limits.max_power, np.isinf(limits.max_power), remedy)
+    limit = "max_power" if limits.levels is None else "the highest of the power_levels"
+    remedy = f"that is above {limit}: lower the floor, or raise the limit"
+    checks.refuse("power_floor", limits.floor, limits.least() > limits.max_power, remedy)
 
 
 def _checked_listens_to(value: ArrayLike, receivers: int, links: int) -> tuple[int, ...]:

@@ -5,7 +5,8 @@ power meets them just when the spectral radius of B is below 1, and then ``(I - 
 least such power in every link (Weeraddana et al. 2011, Section IV-A).
 
 With multicast, each choice of one receiver for each link gives such a system. The least power and
-the spectral radius are the largest over all choices.
+the spectral radius are the largest over all choices. A floor on a power acts as one more receiver,
+which hears no interference.
 """
 
 from contextlib import nullcontext
@@ -29,7 +30,8 @@ class MinPower(NamedTuple):
     """What `min_power` returns, with the batch's shape in front.
 
     Attributes:
-        power: The least powers that meet the targets, whatever the limits; infinite if none do.
+        power: The least powers that meet the targets and keep to the floor and the levels,
+            whatever the other limits; infinite if none do.
         feasible: Whether those powers keep the network's power limits, up to rounding.
         spectral_radius: Below 1 just when enough power would meet the targets.
     """
@@ -42,8 +44,9 @@ class MinPower(NamedTuple):
 def min_power(network: Network, sinr: ArrayLike) -> MinPower:
     """Return the least powers that give each link at least the target ``sinr[..., link]``.
 
-    Targets are linear SINRs, before the SINR gap. The network's minimum rates play no part. It
-    works under ``jit`` and ``vmap``. Outside them it returns float64 NumPy.
+    Targets are linear SINRs, before the SINR gap. One above the ``sinr_cap`` cannot be met. The
+    network's minimum rates play no part. It works under ``jit`` and ``vmap``. Outside them it
+    returns float64 NumPy.
 
     Example:
         >>> network = Network([[1.0, 0.5], [0.5, 1.0]], noise=0.25, max_power=1.0)
@@ -68,13 +71,20 @@ def _min_power(network: Network, targets: Array) -> MinPower:
     members = signals.members(network)
     alone = jnp.broadcast_to(alone[..., members], batch + members.shape)
     coupling = alone[..., None] * cross[..., members, :]
-    blocked = (blocks & (targets[..., None, :] > 0)).any(-1)
+    limits = network._limits
+    least = jnp.broadcast_to(limits.least(), (*batch, network.links))
+    blocked = signals.blocked_by(blocks, targets + least)
     deaf = ((targets > 0) & ((signals.worst(network, direct) == 0) | blocked)).any(-1)
-    power, exists = jnp.vectorize(_solve_all, signature="(m,k,k),(m,k)->(k),()")(coupling, alone)
+    if network.power_levels is None:
+        solve = jnp.vectorize(_solve_above, signature="(m,k,k),(m,k),(k)->(k),()")
+        power, exists = solve(coupling, alone, least)
+    else:
+        solve = jnp.vectorize(_solve_on_levels, signature="(m,k,k),(m,k),(k),(n,k)->(k),()")
+        power, exists = solve(coupling, alone, least, limits.choices())
     radius = jnp.vectorize(_spectral_radius, signature="(m,k,k)->()")(lax.stop_gradient(coupling))
-    exists &= ~deaf
-    shares, limits = network._limits.rows()
     rounding = 1 + 64 * network.links * np.finfo(power.dtype).eps
+    exists &= ~deaf & (targets <= rounding * network.sinr_cap).all(-1)
+    shares, limits = limits.rows()
     within = (power <= rounding * network.max_power).all(-1)
     within &= ((shares * power[..., None, :]).sum(-1) <= rounding * limits).all(-1)
     power = jnp.where(exists[..., None], power, jnp.inf)
@@ -84,6 +94,32 @@ def _min_power(network: Network, targets: Array) -> MinPower:
 def most_switches(members: int, links: int) -> int:
     """Limit the rounds of choosing receivers. A few are usual; rounding could make them cycle."""
     return 16 + members * links
+
+
+def _solve_above(coupling: Array, alone: Array, floor: Array) -> tuple[Array, Array]:
+    couplings = jnp.concatenate([coupling, jnp.zeros_like(coupling[:1])])
+    power, exists = _solve_all(couplings, jnp.concatenate([alone, floor[None]]))
+    return jnp.where(power < floor, floor, power), exists
+
+
+def _solve_on_levels(
+    coupling: Array, alone: Array, least: Array, choices: Array
+) -> tuple[Array, Array]:
+    """Raise each link to the first level that it needs, and repeat. No solution lies lower."""
+    rounding = 1 + (len(least) + 8) * np.finfo(alone.dtype).eps
+    fixed = lax.stop_gradient((coupling, alone, least, choices))
+
+    def power_at(level: Array, choices: Array) -> Array:
+        return jnp.take_along_axis(choices, level[None], 0, mode="clip")[0]
+
+    def raised(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (coupling, alone, _, choices), (level, _) = fixed, state
+        needed = (alone + (coupling * power_at(level, choices)).sum(-1)).max(0)
+        return jnp.maximum(level, (choices * rounding < needed).sum(0)), level
+
+    first = (fixed[3] < fixed[2]).sum(0)
+    level, _ = lax.while_loop(lambda state: (state[0] > state[1]).any(), raised, (first, first - 1))
+    return power_at(level, choices), (level < len(choices)).all()
 
 
 def _solve_all(coupling: Array, alone: Array, level: Array | int = 1) -> tuple[Array, Array]:

@@ -67,6 +67,9 @@ def network_arguments(
         "self_interference": joined(fields["self_interference"], receivers),
         "sinr_gap": joined(fields["sinr_gap"], links),
         "listens_to": listens_to,
+        "power_levels": fields["power_levels"],
+        "power_floor": joined(fields["power_floor"], links),
+        "sinr_cap": joined(fields["sinr_cap"], links),
     }
 
 

@@ -34,7 +34,11 @@ def interference_at(data: Scaled, power: Array) -> Array:
 
 
 def sinr_at(data: Scaled, power: Array) -> Array:
-    sinr: Array = data.direct * power / interference_at(data, power)
+    return capped(data, data.direct * power / interference_at(data, power))
+
+
+def capped(data: Scaled, sinr: Array) -> Array:
+    """Return the part of each SINR that counts."""
     return sinr if data.sinr_cap is None else jnp.minimum(sinr, data.sinr_cap)
 
 
@@ -49,9 +53,14 @@ def loads_at(data: Scaled, power: Array) -> Array:
     return jnp.concatenate([power, times(data.budget, power)])
 
 
-def within_budgets(budget: Array | None, power: Array) -> Array:
-    """Scale powers down until they keep the budgets."""
-    return power if budget is None else power / jnp.maximum(largest(times(budget, power)), 1)
+def within_budgets(budget: Array | None, power: Array, floor: Array | None = None) -> Array:
+    """Scale powers down until they keep the budgets. Given a floor, scale only what is above it."""
+    if floor is None:
+        return power if budget is None else power / jnp.maximum(largest(times(budget, power)), 1)
+    if budget is None:
+        return jnp.maximum(power, floor)
+    extra, room = jnp.maximum(power - floor, 0), jnp.maximum(1 - times(budget, floor), tiny(floor))
+    return floor + extra / jnp.maximum(largest(times(budget, extra) / room), 1)
 
 
 def charges(data: Scaled, exponent: Array, interference: Array) -> Array:

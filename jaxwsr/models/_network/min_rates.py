@@ -11,7 +11,7 @@ from jaxwsr.models._limits import load_of
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.feasibility import most_switches
 from jaxwsr.models._network.network import Network
-from jaxwsr.models._network.scaled import Receivers, Scaled
+from jaxwsr.models._network.scaled import Scaled
 from jaxwsr.models._powered import sinr_targets
 
 # The safe powers exceed the targets by at least the first of these shares that is possible.
@@ -47,21 +47,25 @@ def safest_power(data: Scaled) -> tuple[Floats, Mask]:
 
 def _system(data: Scaled, alone: Floats) -> tuple[Floats, Floats]:
     """Return B and v, given the powers that the links would need without interference."""
-    if data.receivers is None:
+    if data.receivers is None and data.floor is None:
         return alone[..., None] * data.cross, alone
-    return _neediest(alone, data.receivers)
+    noise, cross = data.receivers or (1, data.cross[:, None])
+    couplings, floors = alone[:, None, :, None] * cross, alone[:, None] * noise
+    if data.floor is not None:  # It acts as one more receiver, which hears no interference.
+        couplings = np.hstack([couplings, np.zeros_like(couplings[:, :1])])
+        floors = np.hstack([floors, data.floor[:, None]])
+    return _neediest(couplings, floors)
 
 
-def _neediest(alone: Floats, receivers: Receivers) -> tuple[Floats, Floats]:
-    """Return B and v for the receiver of each multicast link that needs the most power.
+def _neediest(couplings: Floats, floors: Floats) -> tuple[Floats, Floats]:
+    """Given B and v for each of a link's receivers, return those that need the most power.
 
     Solve for one choice of receivers, switch to those that the solution fails, and repeat. The
     powers only rise, so no choice comes twice. Every choice is a relaxation, so a proof of
     infeasibility for it holds for all receivers.
     """
-    couplings, floors = alone[:, None, :, None] * receivers.cross, alone[:, None] * receivers.noise
     count, members, links = floors.shape
-    chosen = receivers.noise.argmax(1)
+    chosen = floors.argmax(1)
     for _ in range(most_switches(members, links)):
         at = np.arange(count)[:, None], chosen, np.arange(links)
         power = solve_coupled(couplings[at], floors[at])[0]

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from jaxwsr._core import checks
 from jaxwsr._core.checks import LINEAR, Numbers
 from jaxwsr.models._base import Core, PoweredModel
-from jaxwsr.models._limits import Budget
-from jaxwsr.models._network import frequencies, nodes
-from jaxwsr.models._network.arguments import checked_gains
+from jaxwsr.models._limits import Budget, PowerLimits
+from jaxwsr.models._network import arguments, cells, frequencies, nodes
 
 
 @jax.tree_util.register_pytree_node_class
@@ -23,7 +22,7 @@ class Network(PoweredModel):
     ::
 
         sinr[k] = gains[k, k] p[k] / (noise[k] + self_interference[k] p[k] + Σ_j≠k gains[k, j] p[j])
-        rate[k] = log2(1 + sinr[k] / sinr_gap[k])
+        rate[k] = log2(1 + min(sinr[k], sinr_cap[k]) / sinr_gap[k])
 
     Leading axes are batch axes, and they broadcast across all arguments. The last axis of a
     per-link argument is the link. Powers are linear, in any one unit. A network is a pytree whose
@@ -42,6 +41,10 @@ class Network(PoweredModel):
         listens_to: For multicast, the link (or stream) that each row of ``gains`` wants, the same
             for the whole batch. A link's rate is its worst receiver's. The last axis of ``noise``
             and of ``self_interference`` is then the receiver.
+        power_levels: The powers allowed, as shares of ``max_power``, the same for all links.
+            ``[0, 1]`` is on/off scheduling. By default, any power up to the limit is.
+        power_floor: Each link's least power.
+        sinr_cap: The highest SINR that still raises a link's rate.
 
     Example:
         >>> import jaxwsr
@@ -59,6 +62,9 @@ class Network(PoweredModel):
     self_interference: Numbers
     sinr_gap: Numbers
     listens_to: tuple[int, ...] | None
+    power_levels: tuple[float, ...] | None
+    power_floor: Numbers
+    sinr_cap: Numbers
 
     def __init__(
         self,
@@ -72,14 +78,52 @@ class Network(PoweredModel):
         self_interference: ArrayLike = 0,
         sinr_gap: ArrayLike = 1,
         listens_to: ArrayLike | None = None,
+        power_levels: ArrayLike | None = None,
+        power_floor: ArrayLike = 0,
+        sinr_cap: ArrayLike = np.inf,
     ) -> None:
-        gains, wanted = checked_gains(gains, listens_to)
+        gains, wanted = arguments.checked_gains(gains, listens_to)
         vars(self).update(
             gains=gains,
             listens_to=wanted,
             self_interference=checks.nonnegative("self_interference", self_interference, LINEAR),
+            power_levels=arguments.checked_levels(power_levels),
+            power_floor=checks.nonnegative("power_floor", power_floor, LINEAR),
+            sinr_cap=arguments.checked_cap(sinr_cap),
         )
         self._keep(noise, max_power, total_power, budget, min_rate, sinr_gap)
+        arguments.require_some_power(self._limits)
+
+    @classmethod
+    def from_cells(
+        cls,
+        gains: ArrayLike,
+        serving: ArrayLike,
+        noise: ArrayLike,
+        max_power: ArrayLike,
+        *,
+        downlink: bool,
+        **options: Any,
+    ) -> Self:
+        """Build a cellular network, in which each user is a link.
+
+        Args:
+            gains: Power gains, ``[..., user, station]``.
+            serving: ``[..., user]``, each user's station, counted from 0.
+            noise: In the downlink ``[..., user]``, and in the uplink ``[..., station]``.
+            max_power: In the downlink ``[..., station]``, the limit on the sum over a station's
+                users. In the uplink ``[..., user]``.
+            downlink: Whether the stations send, or else the users.
+            options: Further arguments of `Network`, apart from ``listens_to``.
+
+        Example:
+            >>> gains = [[8.0, 1.0], [4.0, 2.0], [0.5, 6.0]]
+            >>> Network.from_cells(gains, [0, 0, 1], noise=1, max_power=1, downlink=True).gains
+            array([[8. , 8. , 1. ],
+                   [4. , 4. , 2. ],
+                   [0.5, 0.5, 6. ]])
+        """
+        return cls(**cells.network_arguments(gains, serving, noise, max_power, downlink, options))
 
     @classmethod
     def from_nodes(
@@ -95,6 +139,9 @@ class Network(PoweredModel):
         total_power: ArrayLike | None = None,
         min_rate: ArrayLike = 0,
         sinr_gap: ArrayLike = 1,
+        power_levels: ArrayLike | None = None,
+        power_floor: ArrayLike = 0,
+        sinr_cap: ArrayLike = np.inf,
     ) -> Self:
         """Build the network of some links between nodes (Weeraddana et al. 2011, Section II).
 
@@ -113,6 +160,9 @@ class Network(PoweredModel):
             total_power: As for `Network`.
             min_rate: As for `Network`.
             sinr_gap: As for `Network`.
+            power_levels: As for `Network`, as shares of the sending node's limit.
+            power_floor: As for `Network`.
+            sinr_cap: As for `Network`.
 
         Example:
             >>> Network.from_nodes(np.ones((3, 3)), [(0, 1), (1, 2)], noise=1, max_power=1).gains
@@ -124,14 +174,22 @@ class Network(PoweredModel):
             "multi_receive": multi_receive,
             "full_duplex": full_duplex,
         }
-        arguments = nodes.network_arguments(gains, links, noise, max_power, able)
-        return cls(**arguments, total_power=total_power, min_rate=min_rate, sinr_gap=sinr_gap)
+        return cls(
+            **nodes.network_arguments(gains, links, noise, max_power, able),
+            total_power=total_power,
+            min_rate=min_rate,
+            sinr_gap=sinr_gap,
+            power_levels=power_levels,
+            power_floor=power_floor,
+            sinr_cap=sinr_cap,
+        )
 
     def join_channels(self, channel_power: ArrayLike = np.inf) -> Self:
         """Read the last batch axis as frequency channels that share the power, and join them.
 
         Link k on channel c becomes link ``c * links + k``. Channels do not interfere, and
-        ``max_power``, ``total_power`` and ``budget`` limit the sums over the channels.
+        ``max_power``, ``total_power`` and ``budget`` limit the sums over the channels. A floor, a
+        cap and levels hold on each channel, the levels as shares of the link's limit there.
 
         Args:
             channel_power: ``[..., channel, link]``, a further limit on each channel by itself.
@@ -140,8 +198,8 @@ class Network(PoweredModel):
             >>> Network([[[1.0]], [[4.0]]], noise=1, max_power=2).join_channels().budget
             (array([[1., 1.]]), array([2.]))
         """
-        arguments = frequencies.network_arguments(vars(self), self.batch_shape, channel_power)
-        return type(self)(**arguments)
+        joined = frequencies.network_arguments(vars(self), self.batch_shape, channel_power)
+        return type(self)(**joined)
 
     @property
     def links(self) -> int:
@@ -151,7 +209,24 @@ class Network(PoweredModel):
     def _cores(self) -> dict[str, Core]:
         receivers, links = self.gains.shape[-2:]
         heard: dict[str, Core] = dict.fromkeys(("noise", "self_interference"), (receivers,))
-        return {"gains": (receivers, links)} | super()._cores() | heard | {"sinr_gap": (links,)}
+        own: dict[str, Core] = dict.fromkeys(("sinr_gap", "power_floor", "sinr_cap"), (links,))
+        return {"gains": (receivers, links)} | super()._cores() | heard | own
+
+    @property
+    def _limits(self) -> PowerLimits:
+        floor = self.power_floor
+        if not isinstance(floor, jax.core.Tracer) and not np.count_nonzero(floor):
+            floor = None
+        own = self.links, self.max_power, self.total_power, self.budget
+        return PowerLimits(*own, floor, self.power_levels)
+
+    def _restrictions(self) -> frozenset[str]:
+        used = {
+            "power_levels": self.power_levels is not None,
+            "power_floor": self._limits.floor is not None,
+            "sinr_cap": checks.is_traced(self.sinr_cap) or (self.sinr_cap < np.inf).any(),
+        }
+        return frozenset(name for name in used if used[name])
 
     def _checked(self) -> "Network":
         """A pytree that was rebuilt from new leaves has not been checked."""
@@ -171,18 +246,24 @@ class Network(PoweredModel):
         except (AttributeError, IndexError, ValueError):  # The leaves are axes or the like.
             return f"Network({vars(self)})"
 
-    def tree_flatten(self) -> tuple[list[Any], tuple[int, ...] | None]:
-        return [getattr(self, name) for name in _LEAVES], self.listens_to
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle may be older than some arguments."""
+        vars(self).update(power_levels=None, power_floor=np.zeros(()), sinr_cap=np.array(np.inf))
+        vars(self).update(state)
+
+    def tree_flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
+        return [getattr(self, name) for name in _LEAVES], (self.listens_to, self.power_levels)
 
     @classmethod
-    def tree_unflatten(cls, listens_to: tuple[int, ...] | None, leaves: list[Any]) -> Self:
+    def tree_unflatten(cls, static: tuple[Any, ...], leaves: list[Any]) -> Self:
         # Gradients and axis specifications come back through here, so nothing may be checked.
         network = object.__new__(cls)
-        vars(network).update(zip(_LEAVES, leaves, strict=True), listens_to=listens_to)
+        vars(network).update(zip(_LEAVES + _STATIC, (*leaves, *static), strict=True))
         return network
 
 
-_LEAVES = tuple(field.name for field in dataclasses.fields(Network) if field.name != "listens_to")
+_STATIC = "listens_to", "power_levels"
+_LEAVES = tuple(field.name for field in dataclasses.fields(Network) if field.name not in _STATIC)
 
 
 def require_network(network: object) -> None:

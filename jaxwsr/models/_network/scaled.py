@@ -60,8 +60,11 @@ class Scaled(NamedTuple):
         cliques: ``[link, clique]``, a 1 for each link, in groups whose links are all rivals.
         receivers: For multicast. ``direct`` and ``cross`` are then those of each weakest receiver.
         noise: ``[link]``, in place of 1, where a kernel has made one receiver out of several.
-        own: ``[link]``, the diagonal of ``cross``, where that has been taken `apart`.
+        own: ``[link]``, the diagonal of ``cross``, where that has been taken `apart`. For
+            multicast, ``[member, link]``.
         sinr_cap: ``[link]``, at least the highest SINR that counts.
+        floor: ``[link]``, the least power.
+        blocks: ``[link, tx]``, 1 where the gain is infinite, in place of ``rivals``.
     """
 
     direct: Numbers
@@ -79,6 +82,8 @@ class Scaled(NamedTuple):
     noise: Numbers = None
     own: Numbers = None
     sinr_cap: Numbers = None
+    floor: Numbers = None
+    blocks: Numbers = None
 
     @property
     def is_plain(self) -> bool:
@@ -88,8 +93,11 @@ class Scaled(NamedTuple):
 
     def apart(self) -> "Scaled":
         """Return the gains of a flat batch, with self-interference taken out of ``cross``."""
-        own = np.diagonal(self.cross, axis1=1, axis2=2)
-        return Scaled(self.direct, self.cross * (1 - np.eye(own.shape[1])), own=own)
+        others, receivers = 1 - np.eye(self.direct.shape[1]), self.receivers
+        own = np.diagonal((receivers or self).cross, axis1=-2, axis2=-1)
+        if receivers is not None:
+            receivers = receivers._replace(cross=receivers.cross * others)
+        return Scaled(self.direct, self.cross * others, receivers=receivers, own=own)
 
 
 def scale(network: Network, unit: Numbers) -> Scaled:

@@ -20,8 +20,12 @@ def rates(network: Network, power: ArrayLike) -> Numbers:
     if not checks.is_traced(network.gains) and not network._has_infinite_gains():
         return rate_of(network, sinr_of(network, power))
     finite, blocks = split_infinite(network)
-    blocked = (blocks & (power[..., None, :] > 0)).any(-1)
-    return rate_of(network, sinr_of(finite, power)) * ~blocked
+    return rate_of(network, sinr_of(finite, power)) * ~blocked_by(blocks, power)
+
+
+def blocked_by(blocks: Numbers, power: Numbers) -> Numbers:
+    """Mark the links that a transmitting link blocks."""
+    return (blocks & (power[..., None, :] > 0)).any(-1)
 
 
 def split_infinite(network: Network) -> tuple[Network, Numbers]:
@@ -95,4 +99,6 @@ def sinr_of(network: Network, power: Numbers) -> Numbers:
 
 def rate_of(network: Network, sinr: Numbers) -> Numbers:
     """Return the rates in bit that these SINRs carry."""
-    return array_module(network, sinr).log1p(sinr / network.sinr_gap) / math.log(2)
+    xp = array_module(network, sinr)
+    counted = xp.where(sinr > network.sinr_cap, network.sinr_cap, sinr)
+    return xp.log1p(counted / network.sinr_gap) / math.log(2)

@@ -25,8 +25,8 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
     Attributes:
         given: The network, with its infinite gains. In ``model`` those are 0.
         members: The most receivers that a link has.
-        has_rivals: Whether some gain is infinite. No point that leaves here has two links on of
-            which one blocks the other, so everything else can count those gains as 0.
+        has_rivals: Whether some gain is infinite. Unless a floor holds links on, no point that
+            leaves here has two links on of which one blocks the other.
     """
 
     source = "gains"
@@ -36,12 +36,14 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
         self.given, self.has_rivals = network, network._has_infinite_gains()
         self.members = 1 if network.listens_to is None else len(signals.members(network))
         if self.has_rivals:
-            network, blocks = signals.split_infinite(network)
-            self._rivals = blocks | blocks.mT
+            network, self._blocks = signals.split_infinite(network)
+        self._has_cap = "sinr_cap" in network._restrictions()
         super().__init__(network, weights)
         self._safe = np.zeros_like(self.x_unit)
         for index in self.pages() if self.has_min_rates else ():
-            self._safe[index], self.infeasible[index] = safest_power(self.scaled(index))
+            self._safe[index], refuted = safest_power(self.scaled(index))
+            beyond = (self.take(index).min_rate > self.ceiling[index]).any(1)
+            self.infeasible[index] |= refuted | beyond
 
     @property
     def entries(self) -> int:
@@ -50,10 +52,11 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
     def scaled(self, index: Indices) -> Scaled:
         """Return these instances in the device's units, with all their constraints."""
         network, unit = self.take(index), self.x_unit[index]
-        data = scale(network, unit)._replace(limit=1.0 * (unit > 0))
+        data = scale(network, unit)._replace(
+            limit=1.0 * (unit > 0), sinr_cap=self._cap(network), floor=self._floor(index, network)
+        )
         if data.budget is not None:
-            capped = network.max_power < network._limits.by_budgets()
-            data = data._replace(capped=data.limit * capped)
+            data = data._replace(capped=data.limit * (unit < network._limits.by_budgets()))
         if self.has_min_rates:
             data = data._replace(target=sinr_targets(network), safe=self._safe[index])
         if self.has_rivals:
@@ -63,13 +66,31 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
         return data
 
     def data(self, index: Indices) -> Scaled:
-        return scale(self.take(index), self.x_unit[index]).apart()
+        network = self.take(index)
+        data = scale(network, self.x_unit[index]).apart()._replace(sinr_cap=self._cap(network))
+        return data._replace(blocks=1.0 * self._blocks_of(index)) if self.has_rivals else data
+
+    def levels(self, index: Indices) -> Floats:
+        """Return the power levels, ``[instance, level, link]``, in the device's units.
+
+        Those that a link cannot have repeat the nearest that it can.
+        """
+        limits, unit = self.take(index)._limits, self.x_unit[index, None]
+        within = np.clip(limits.choices(), limits.least()[:, None], unit)
+        levels: Floats = within / np.where(unit > 0, unit, 1)
+        return levels
+
+    def _cap(self, network: Network) -> Floats | None:
+        with np.errstate(over="ignore"):
+            return network.sinr_cap / network.sinr_gap if self._has_cap else None
 
     def _may_send(self, index: Indices, model: Network) -> Mask:
         heard: Mask = signals.worst(model, signals.own_gains(model)) > 0
         if self.has_rivals and self.has_min_rates:
             # The rival of a link that must transmit stays off, or the minimum rates are infeasible.
             heard &= ~(self._rivals_of(index) & (model.min_rate > 0)[:, None]).any(2)
+        if self.has_rivals and self.has_floor:
+            heard &= ~signals.blocked_by(self._blocks_of(index), model._limits.least())
         return heard
 
     def _alone(self, model: Network, unit: Floats) -> tuple[Floats, Floats]:
@@ -77,25 +98,34 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
         sinr = direct * sent / (1 + model.self_interference / model.noise * sent)
         best = -signals.worst(model, -direct) / model.sinr_gap
         largest = (np.maximum(best, cross.max(1)) * unit).max(1)
-        return signals.worst(model, sinr) / model.sinr_gap, largest
+        return np.minimum(signals.worst(model, sinr), model.sinr_cap) / model.sinr_gap, largest
 
     def _fields(self, index: Indices, model: Network, x: Floats) -> dict[str, Numbers]:
         sinr = signals.sinr_of(model, x)
+        if self.has_rivals:
+            sinr *= ~signals.blocked_by(self._blocks_of(index), x)
         return {"power": x, "sinr": sinr, "rates": signals.rate_of(model, sinr)}
 
     def _repaired(self, index: Indices, model: Network, power: Floats) -> Floats:
-        if self.has_rivals:
+        if self.has_rivals and not self.has_floor:
             merit = self.weights[index] * np.log1p(signals.sinr_of(model, power))
+            # A link that has a rate keeps it.
+            blocked = signals.blocked_by(self._blocks_of(index), power)
+            merit = np.where(blocked, -1 / (1 + merit), merit)
             power = rivals.without_losers(self._rivals_of(index), power, merit)
         power = model._limits.within_budgets(power)
-        if self.has_min_rates:
+        if self.has_min_rates and model.power_levels is None:
             power = towards(model, power, self._safe[index] * self.x_unit[index])
             power = model._limits.within_budgets(power)
         return power
 
     def _rivals_of(self, index: Indices) -> Mask:
-        pairs: Mask = pick(self._rivals, self.shape, index, self.links, self.links)
-        return pairs
+        blocks = self._blocks_of(index)
+        return blocks | blocks.mT
+
+    def _blocks_of(self, index: Indices) -> Mask:
+        blocks: Mask = pick(self._blocks, self.shape, index, self.links, self.links)
+        return blocks
 
     def safe(self, index: Indices) -> Floats:
         return self._safe[index]

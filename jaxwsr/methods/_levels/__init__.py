@@ -1,0 +1,1 @@
+"""Powers from a list of levels, such as on/off scheduling."""

@@ -1,0 +1,87 @@
+"""The default ways to choose among power levels."""
+
+import numpy as np
+
+from jaxwsr._core.arrays import Dtype, Floats, Indices, rounded_to
+from jaxwsr._objectives import Objective, PricedRate, SumRate
+from jaxwsr._search.protocol import Kernels
+from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound
+from jaxwsr.methods._levels import kernel
+from jaxwsr.methods._levels.box import Levelled
+from jaxwsr.methods._levels.general import Corners
+from jaxwsr.methods._levels.local import LinkByLink
+from jaxwsr.methods._mixed.rates import RateProgram
+from jaxwsr.methods._prices.local import shaken
+from jaxwsr.models._base import Model
+from jaxwsr.models._network.rate_bounds import mixed_rates
+from jaxwsr.models._network.scaled import negligible_dropped
+from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._powered import sinr_targets
+from jaxwsr.models._problem import NetworkProblem
+from jaxwsr.models._program.evaluator import Program
+
+
+class LevelKernels(Kernels[Levelled]):
+    """Branch on levels, and bound at the corners."""
+
+    def __init__(self, problem: NetworkProblem) -> None:
+        self._problem, kind = problem, type(problem.objective)
+        self.width = 2 * problem.links
+        self.examine, self.improve = Corners(RateProgram(mixed_rates, kind)), LinkByLink(kind)
+        self.starts, self.shaken = np.outer([0, 1], np.ones(problem.links)), shaken
+
+    def load(self, index: Indices, dtype: Dtype) -> Levelled:
+        levels = self._problem.system.levels(index).astype(dtype)
+        return Levelled(self._problem.load(index, dtype), levels)
+
+    def roots(self, data: Levelled, x: Floats) -> tuple[Indices, Floats]:
+        """Leave out the levels that only repeat a link's lowest and highest."""
+        first = (data.levels == data.levels[:, :1]).sum(1) - 1
+        last = np.maximum(first, (data.levels < data.levels[:, -1:]).sum(1))
+        notes = np.zeros((len(x), self.width - 2 * x.shape[1]))
+        return np.arange(len(x)), np.hstack([first, last, notes])
+
+
+class PricedLevelKernels(LevelKernels):
+    """Branch on levels, shrink by flips, and bound by prices on interference."""
+
+    def __init__(self, problem: NetworkProblem) -> None:
+        super().__init__(problem)
+        self.width += problem.links + problem.system.model._limits.row_count
+        self.examine = kernel.examine
+
+    def load(self, index: Indices, dtype: Dtype) -> Levelled:
+        (problem, levels), system = super().load(index, dtype), self._problem.system
+        model = problem.model
+        if system.has_min_rates:
+            target = negligible_dropped(sinr_targets(system.take(index)), dtype)
+            model = model._replace(target=rounded_to(dtype, target))
+        return Levelled(problem._replace(model=model), levels)
+
+
+class Levels(BranchAndBound[NetworkProblem]):
+    """The default for power levels, wherever nothing more is known of an objective."""
+
+    _system, _takes_any_network = NetworkSystem, True
+    _honours = FLOOR_AND_CAP | {"power_levels"}
+
+    @classmethod
+    def _applies(cls, model: Model | Program, objective: Objective) -> bool:
+        has_levels = getattr(model, "power_levels", None) is not None
+        return has_levels and super()._applies(model, objective)
+
+    def _kernels(self, problem: NetworkProblem) -> LevelKernels:
+        return LevelKernels(problem)
+
+
+class PricesAndFlips(Levels):
+    """The default for the sum rate on power levels, if each link has one receiver."""
+
+    _objective = SumRate | PricedRate
+
+    @classmethod
+    def _applies(cls, model: Model | Program, objective: Objective) -> bool:
+        return getattr(model, "listens_to", None) is None and super()._applies(model, objective)
+
+    def _kernels(self, problem: NetworkProblem) -> LevelKernels:
+        return PricedLevelKernels(problem)
