@@ -14,6 +14,9 @@ KINDS = ("plain", "budgets", "min_rates", "both")
 # "all" has infinite gains, multicast, budgets and minimum rates. "priced" has a cost on power, and
 # "all_priced" has everything, though minimum rates only half the time.
 SPECIAL_KINDS = ("rivals", "multicast", "all", "priced", "all_priced")
+# A cap on the SINRs, a floor under the powers, and both: with budgets, and with all that goes with
+# them. "capped_all" has a cap in place of a floor beside its infinite gains.
+BOUNDED_KINDS = ("capped", "floored", "bounded_budgets", "bounded_priced", "capped_all")
 seeds = st.integers(0, 2**32 - 1)
 
 
@@ -32,6 +35,9 @@ class Instance:
     limits: np.ndarray
     listens_to: tuple | None = None
     cost: np.ndarray | None = None
+    power_floor: np.ndarray | float = 0.0
+    sinr_cap: np.ndarray | float = np.inf
+    power_levels: tuple | None = None
 
     @property
     def links(self):
@@ -57,15 +63,31 @@ class Instance:
             self_interference=self.self_interference,
             sinr_gap=self.sinr_gap,
             listens_to=self.listens_to,
+            power_levels=self.power_levels,
+            power_floor=self.power_floor,
+            sinr_cap=self.sinr_cap,
         )
         if self.cost is not None:
             return network, PricedRate(self.weights, self.cost)
         return network, jaxwsr.SumRate(self.weights)
 
     def sinr(self, power):
-        """The SINR after the gap."""
+        """The SINR after the cap and the gap."""
+        return np.minimum(self.worst(power), self.sinr_cap) / self.sinr_gap
+
+    def worst(self, power):
         each = self.received(power)
-        return np.stack([each[..., group].min(-1) for group in self.wanted.T], -1) / self.sinr_gap
+        return np.stack([each[..., group].min(-1) for group in self.wanted.T], -1)
+
+    def under_caps(self, power):
+        """Lower the links that exceed their caps, as far as their floors allow."""
+        for _ in range(3000 if np.isfinite(self.sinr_cap).any() else 0):
+            factor = self.sinr_cap / np.maximum(self.worst(power), self.sinr_cap)
+            lower = np.maximum(power * factor, self.power_floor)
+            if (lower >= power * (1 - 1e-17)).all():
+                break
+            power = lower
+        return power
 
     def received(self, power):
         """Each receiver's SINR, before the gap."""
@@ -86,14 +108,16 @@ class Instance:
 
     def feasible(self, power, rate_slack=0.0):
         return (
-            ((power >= 0) & (power <= self.max_power)).all(-1)
+            ((power >= self.power_floor) & (power <= self.max_power)).all(-1)
             & (power @ self.shares.T <= self.limits).all(-1)
             & (self.rates(power) >= self.min_rate * (1 - rate_slack)).all(-1)
         )
 
     def onto_budgets(self, power):
-        load = (power @ self.shares.T / self.limits).max(-1, initial=0, keepdims=True)
-        return power / np.maximum(1, load * (1 + 1e-14))
+        floor = self.power_floor * np.ones(self.links)
+        extra, room = np.maximum(power - floor, 0), self.limits - self.shares @ floor
+        load = (extra @ self.shares.T / room).max(-1, initial=0, keepdims=True)
+        return np.minimum(floor + extra / np.maximum(1, load * (1 + 1e-14)), self.max_power)
 
     def grid(self):
         """Feasible powers, from a grid that is both linear and logarithmic."""
@@ -111,10 +135,10 @@ class Instance:
         starts = points[np.lexsort([self.clashes(points), -self.value(points)])[:4]]
         found = np.array([*starts, *map(self.polish, starts)])
         found = found[self.feasible(found)]
-        return found[np.argmax(self.value(found))]
+        return self.under_caps(found[np.argmax(self.value(found))])
 
     def polish(self, start):
-        if self.listens_to or self.rivals.any():
+        if self.listens_to or self.rivals.any() or np.isfinite(self.sinr_cap).any():
             return self.polish_lifted(start)
         unit = self.max_power
         constraints = [
@@ -125,7 +149,7 @@ class Instance:
             lambda x: -self.value(x * unit),
             start / unit,
             method="SLSQP",
-            bounds=[(0, 1)] * len(unit),
+            bounds=[(least, 1) for least in self.power_floor / unit],
             constraints=[{"type": "ineq", "fun": f} for f in constraints if len(f(start / unit))],
             options={"ftol": 1e-15, "maxiter": 300},
         )
@@ -133,7 +157,7 @@ class Instance:
 
     def polish_lifted(self, start):
         """Make the rates variables too, so that a kink between two receivers is no obstacle."""
-        start = start * (self.rates(start) > 0)
+        start = np.maximum(start * (self.rates(start) > 0), self.power_floor)
         free = (start > 0) | ~self.rivals.any(1)
         unit, links = self.max_power * free, self.links
         cost = np.zeros(links) if self.cost is None else self.cost
@@ -148,7 +172,14 @@ class Instance:
             lambda z: cost @ (z[:links] * unit) - self.weights @ z[links:],
             np.r_[start / self.max_power, self.rates(start)],
             method="SLSQP",
-            bounds=[(0, 1)] * links + [(least * (1 + 1e-9), None) for least in self.min_rate],
+            bounds=[
+                *((least, 1) for least in self.power_floor / self.max_power),
+                *zip(
+                    self.min_rate * (1 + 1e-9),
+                    np.log2(1 + self.sinr_cap / self.sinr_gap),
+                    strict=True,
+                ),
+            ],
             constraints={"type": "ineq", "fun": slack},
             options={"ftol": 1e-15, "maxiter": 300},
         )
@@ -159,13 +190,16 @@ class Instance:
         line = power + np.r_[0, np.geomspace(1e-13, 1, 53)][:, None] * (start - power)
         power = line[np.argmax(self.feasible(line))]
         for link in np.flatnonzero((power < 1e-4 * self.max_power) & (self.min_rate == 0)):
-            without = power * (np.arange(len(power)) != link)
+            without = np.maximum(power * (np.arange(len(power)) != link), self.power_floor)
             power = without if self.value(without) >= self.value(power) - 1e-14 else power
         return power
 
 
 def draw(rng, kind, *, links=3, decades=(-1, 3), spread=1.0):
     """Draw an instance with a feasible point, and an SNR within these powers of ten."""
+
+    if kind in BOUNDED_KINDS:
+        return _bounded(rng, kind, links=links, decades=decades, spread=spread)
 
     def around_one(*shape):
         return 10 ** rng.uniform(-spread, spread, shape)
@@ -207,11 +241,33 @@ def draw(rng, kind, *, links=3, decades=(-1, 3), spread=1.0):
     return instance
 
 
+def _bounded(rng, kind, **options):
+    """Add caps and floors that often bind, and that a known feasible point keeps."""
+    others = {"bounded_budgets": "both", "bounded_priced": "priced", "capped_all": "all"}
+    instance = draw(rng, others.get(kind, "plain"), **options)
+    links, least = instance.links, instance.sinr_gap * np.expm1(instance.min_rate * np.log(2))
+    if kind != "floored":
+        alone = instance.worst(np.diag(instance.max_power)).diagonal()
+        cap = np.maximum(alone * 10 ** rng.uniform(-2.5, 0, links), 1.2 * least)
+        instance.sinr_cap = np.where(rng.random(links) < 0.8, cap, np.inf)
+        instance.sinr_cap[0] = cap[0]
+    if not kind.startswith("capped"):
+        floor = instance.onto_budgets(instance.max_power) * 10 ** rng.uniform(-3, -0.5, links)
+        instance.power_floor = floor * ((rng.random(links) < 0.7) | (np.arange(links) == 0))
+        while not len(instance.grid()):
+            instance.min_rate, instance.power_floor = (
+                instance.min_rate / 2,
+                instance.power_floor / 2,
+            )
+    return instance
+
+
 def stack(instances):
     """Return the network and the objective of a batch."""
+    shared = {name: getattr(instances[0], name) for name in ("listens_to", "power_levels")}
     fields = {
-        name: np.array([getattr(each, name) for each in instances])
+        name: np.array([np.atleast_1d(getattr(each, name)) for each in instances])
         for name, value in vars(instances[0]).items()
-        if name != "listens_to" and value is not None
+        if name not in shared and value is not None
     }
-    return Instance(**fields, listens_to=instances[0].listens_to).problem()
+    return Instance(**fields, **shared).problem()

@@ -24,12 +24,14 @@ LEAST_POWER = "least-power"
 _NETWORK = {
     "noise": Value("noise power or density, such as 5e-12, -104dBm or -174dBm/Hz", POWER),
     "max_power": Value("limit on each link's power, such as 1 or 200mW", POWER),
+    "power_floor": Value("least power of each link, such as 1mW", POWER),
     "total_power": Value("limit on the sum of the powers", POWER, per_link=False),
     "subcarrier_power": Value("limit on a link's power on each subcarrier", POWER),
     "min_rate": Value("least rate of each link, in bit/s/Hz or such as 5Mbit/s", PLAIN),
     "min_sinr": Value("least SINR of each link, such as 10dB", RATIO),
     "self_interference": Value("gain with which a link disturbs its own receiver", RATIO),
     "sinr_gap": Value("factor by which the coding falls short of capacity, such as 6dB", RATIO),
+    "sinr_cap": Value("highest SINR that still raises a rate, such as 30dB", RATIO),
     "weights": Value("weight of each link", PLAIN),
 }
 _EFFICIENCY = {
@@ -41,9 +43,12 @@ READING = (
     *("key", "columns", "values", "complex_axis", "transposed"),
     *("batch_axis", "flattened", "links", "select"),
 )
+CELLS = "serving", "downlink", "uplink"
+# The flags that may name a file.
+IN_FILES = *VALUES, "collides", "serving"
 _ALL = (
     *("file", *READING, "objective", *VALUES, "budget", "snr", "bandwidth", "subcarriers"),
-    *("per_link", "per_channel", "model", "collides"),
+    *("per_link", "per_channel", "model", "collides", "power_levels", *CELLS),
 )
 
 
@@ -74,6 +79,11 @@ def add_network(parser: argparse.ArgumentParser, without: Collection[str] = ()) 
         if name not in without:
             add(flag(name), metavar="VALUE", help=value.help)
     add(
+        "--power-levels",
+        metavar="SHARES",
+        help="the shares of --max-power that are allowed; 0,1 is on/off, and -10dB is 0.1",
+    )
+    add(
         "--budget",
         nargs=2,
         action="append",
@@ -101,6 +111,12 @@ def add_network(parser: argparse.ArgumentParser, without: Collection[str] = ()) 
             metavar="NAME",
             help=f"the file for --NAME runs over the {axis}s first, where its shape fits both",
         )
+    add = parser.add_argument_group(
+        "cells", "The file holds gains as [..., user, station], and each user is a link."
+    ).add_argument
+    add("--serving", metavar="VALUE", help="each user's station, counted from 0")
+    add("--downlink", action="store_true", help="stations send; --max-power is each station's")
+    add("--uplink", action="store_true", help="users send; --noise is each station's")
 
 
 def add_all(parser: argparse.ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""The array that states a model other than a network. It is read whole."""
+"""The array that states cells, or a model other than a network. It is read whole."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from jaxwsr._cli import quantities, side_array
 from jaxwsr.files import _folder
 from jaxwsr.files._layout import Layout
 from jaxwsr.files._nested import gathered, held
+from jaxwsr.files._stored_channels import _HEADED as HEADED
+from jaxwsr.files._stored_channels import _MEANINGS as MEANINGS
 from jaxwsr.files._stored_channels import Reading, candidates
-from jaxwsr.files._variable import FileError, Variable, listing
+from jaxwsr.files._variable import Array, FileError, Variable, listing
 from jaxwsr.models import Aloha, Miso, Simo
 
 MODELS: dict[str, Any] = {"aloha": Aloha, "simo": Simo, "miso": Miso}
 _READING = ("key", "columns", "complex_axis", "select", "batch_axis")
+_ANTENNAS = "rx", "tx", "antenna"
 
 
 class ModelFile:
@@ -22,29 +26,41 @@ class ModelFile:
 
     Attributes:
         arguments: What the file gives to the model.
+        manner: What the numbers are taken for, where there is a choice.
         remark: What the reader used and left out.
     """
 
+    manner = ""
+
     def __init__(self, path: Path, model: str, reading: Mapping[str, Any]) -> None:
+        axes = ("user",) if model == "aloha" else _ANTENNAS
+        _, array = self._read(path, f"--model {model}", axes, reading)
+        self.arguments = (
+            {"link_rate": array, "collides": True} if model == "aloha" else {"channels": array}
+        )
+
+    def _read(
+        self, path: Path, task: str, axes: tuple[str, ...], reading: Mapping[str, Any]
+    ) -> tuple[Variable, Array]:
+        """Return the selected part of an array that has these axes after those of the batch."""
         for name in (name for name in reading if name not in _READING):
-            raise ValueError(f"`{name}` does not apply to --model {model}")
-        axes = ("user",) if model == "aloha" else ("rx", "tx", "antenna")
+            raise ValueError(f"`{name}` does not apply to {task}")
         variable = _choose(path, Reading(**reading), len(axes))
         array, end = variable.read(), reading.get("batch_axis", "first")
         if end == "last" and array.ndim > len(axes):
             array = np.moveaxis(array, -1, 0)
         batch, core = array.shape[: -len(axes)], array.shape[-len(axes) :]
-        if variable.rows_are == "tx" and model != "aloha":
-            raise FileError(path, f"is labelled [tx, rx], and --model {model} takes [rx, tx]")
-        if len(core) < len(axes) or len(set(core[:2])) > 1:
+        if variable.rows_are == "tx" and axes == _ANTENNAS:
+            raise FileError(path, f"is labelled [tx, rx], and {task} takes [rx, tx]")
+        if len(core) < len(axes) or (axes == _ANTENNAS and core[0] != core[1]):
             raise FileError(
                 path,
-                f"holds {variable}, and --model {model} takes [..., {', '.join(axes)}]; if the "
+                f"holds {variable}, and {task} takes [..., {', '.join(axes)}]; if the "
                 "instances run along the last axis, give `batch_axis='last'`",
             )
 
-        self.path, self.links, self.instances = path, core[0], variable.instances
-        self.remark = variable.remark
+        self.path, self.instances = path, variable.instances
+        self.links, self.remark = core[int(axes[0] == "station")], variable.remark
         self.layout = Layout("axes", self.links, batch, end)
         part = reading.get("select", slice(None))
         self.selected = range(batch[0] if batch else 1)[part]
@@ -52,9 +68,28 @@ class ModelFile:
             raise FileError(path, f"`select` takes none of its {self.layout}")
         array = array[part] if batch else array
         self.batch_shape = array.shape[: len(batch)]
-        self.arguments = (
-            {"link_rate": array, "collides": True} if model == "aloha" else {"channels": array}
-        )
+        return variable, array
+
+
+class CellFile(ModelFile):
+    """Gains between users and stations. Each user is a link."""
+
+    def __init__(self, path: Path, reading: Mapping[str, Any]) -> None:
+        reading = dict(reading)
+        values, is_transposed = reading.pop("values", None), reading.pop("transposed", False)
+        axes = ("station", "user") if is_transposed else ("user", "station")
+        variable, array = self._read(path, "--serving", axes, reading)
+        is_complex = np.iscomplexobj(array)
+        values = values or ("amplitude" if is_complex else HEADED.get(variable.unit, "power"))
+        if is_complex and values != "amplitude":
+            raise FileError(path, "holds complex numbers, which are amplitudes; leave out `values`")
+        if values == "db":
+            array = side_array.each(quantities.from_db, array)
+        elif values == "amplitude":
+            array = array.real**2.0 + array.imag**2.0
+        self.arguments = {"gains": array.mT if is_transposed else array}
+        self.stations = self.arguments["gains"].shape[-1]
+        self.manner = f"{self.stations} stations, {MEANINGS[values]}, [{', '.join(axes)}]"
 
 
 def _choose(path: Path, reading: Reading, axes: int) -> Variable:

@@ -28,6 +28,6 @@ OBJECTIVE_NAMES = Names(
 HEURISTIC_NAMES = Names(
     "jaxwsr.heuristics",
     "__all__",
-    "best_link condensation fplinq full_power high_sinr max_min_sinr pricing reweighted "
-    "reweighted_relaxation wmmse",
+    "best_link condensation flashlinq fplinq full_power greedy high_sinr itlinq max_min_sinr "
+    "pricing reweighted reweighted_relaxation strongest_links wmmse",
 )

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxwsr._cli import quantities, side_array
-from jaxwsr._cli.flags import LEAST_POWER, READING, VALUES, Flags
+from jaxwsr._cli.flags import CELLS, IN_FILES, LEAST_POWER, READING, VALUES, Flags
 from jaxwsr._cli.least_power import TotalPower
-from jaxwsr._cli.model_file import MODELS, ModelFile
+from jaxwsr._cli.model_file import MODELS, CellFile, ModelFile
 from jaxwsr._cli.spelling import flag
 from jaxwsr._cli.subcarriers import Subcarriers
 from jaxwsr._cli.values import FlagValues, Source
@@ -60,9 +60,12 @@ def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Stated:
         arguments["min_rate"] = np.maximum(arguments.get("min_rate", 0), _least_rates(arguments))
 
     if isinstance(source, ModelFile):
-        model = model_kind(**_taken(model_kind, source.arguments | arguments))
+        taken = _taken(model_kind, source.arguments | arguments)
+        model = _cells(flags, values, taken) if "serving" in flags else model_kind(**taken)
         batch = Batch(model, objective_kind(**_taken(objective_kind, arguments)))
-        line = ", ".join(filter(None, (f"{source.path}: read as {model}", source.remark)))
+        line = ", ".join(
+            filter(None, (f"{source.path}: read as {model}", source.manner, source.remark))
+        )
         return Stated(batch, flags, source, [line, *values.lines], bandwidth)
     network = _taken(Network, {"gains": np.eye(source.links)} | arguments)
     objective = _taken(objective_kind, arguments)
@@ -96,7 +99,7 @@ def check_out(arguments: argparse.Namespace, flags: Flags) -> None:
         if arguments.overwrite:
             raise ValueError("--overwrite applies only with --out")
         return
-    texts = [flags[name] for name in (*VALUES, "collides") if name in flags]
+    texts = [flags[name] for name in IN_FILES if name in flags]
     texts += [text for pair in flags.get("budget", ()) for text in pair]
     for one in path, *(side_array.locate(t, path)[0] for t in texts if not quantities.is_typed(t)):
         if _folder.includes(one, out):
@@ -104,17 +107,32 @@ def check_out(arguments: argparse.Namespace, flags: Flags) -> None:
             raise FileError(out, f"{what} an input of this command; choose another --out")
 
 
+def _cells(flags: Flags, values: FlagValues, arguments: dict[str, Any]) -> Network:
+    users = values.channels.links
+    if "snr" in flags and any(np.shape(arguments[n])[-1:] > (1,) for n in ("noise", "max_power")):
+        raise ValueError("with --serving, --snr takes one noise or one power limit for all")
+    serving = values.fitted("serving", flags["serving"], quantities.PLAIN, users, "user")
+    return Network.from_cells(
+        serving=serving * np.ones(users), downlink="downlink" in flags, **arguments
+    )
+
+
 def _refuse_unused(flags: Flags, model_kind: Any, objective_kind: Any) -> None:
     model = f"--model {flags.get('model', 'network')}"
     objective = flags.get("objective", "sum-rate")
     taken = {*_parameters(model_kind), *_parameters(objective_kind)}
     taken |= {"snr", "min_sinr"} if "noise" in taken else set()
-    taken |= {"subcarriers", "subcarrier_power"} if model_kind is Network else set()
+    taken |= {"subcarriers", "subcarrier_power", *CELLS} if model_kind is Network else set()
+    others = "budget", "snr", "subcarriers", "power_levels"
     for name in flags:
-        if name in (*VALUES, "budget", "collides", "snr", "subcarriers") and name not in taken:
+        if name in (*IN_FILES, *CELLS, *others) and name not in taken:
             of_objective = any(name in _parameters(kind) for kind in OBJECTIVES.values())
             choice = f"--objective {objective}" if of_objective else model
             raise ValueError(f"{flag(name)} does not apply to {choice}")
+    if ("downlink" in flags) + ("uplink" in flags) != ("serving" in flags):
+        raise ValueError("--serving goes with one of --downlink and --uplink")
+    if "serving" in flags and "subcarriers" in flags:
+        raise ValueError("--subcarriers does not apply to --serving; use Network.join_channels")
     if "subcarriers" not in flags:
         if "subcarrier_power" in flags:
             raise ValueError("--subcarrier-power applies only with --subcarriers")
@@ -143,6 +161,8 @@ def _open(flags: Flags, model_name: str) -> Source:
     path, options = Path(flags["file"]), {name: flags[name] for name in READING if name in flags}
     if "select" in options:
         options["select"] = _slice(options["select"])
+    if model_name == "network" and "serving" in flags:
+        return CellFile(path, options)
     if model_name == "network":
         return ChannelFile(path, Reading(**options))
     return ModelFile(path, model_name, options)
@@ -164,10 +184,19 @@ def _stated(
         "noise": quantities.noise_units(bandwidth),
         "min_rate": quantities.rate_units(bandwidth),
     }
+    of_stations = "max_power" if "downlink" in flags else "noise"
     for name, (_, units, per_link) in VALUES.items():
         if name in flags:
-            width = source.links if per_link and name not in per_instance else None
-            arguments[name] = values.fitted(name, flags[name], of_band.get(name, units), width)
+            width, of = source.links if per_link and name not in per_instance else None, "link"
+            if isinstance(source, CellFile) and name == of_stations:
+                width, of = source.stations, "station"
+            arguments[name] = values.fitted(name, flags[name], of_band.get(name, units), width, of)
+    if "power_levels" in flags:
+        # 0 needs no unit, even beside levels in dB.
+        items = flags["power_levels"].strip("[] ").split(",")
+        arguments["power_levels"] = [
+            quantities.quantity("--power-levels", item, quantities.RATIO) for item in items
+        ]
     if "collides" in flags:
         arguments["collides"] = values.matrices("collides", flags["collides"])
     if "budget" in flags:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxwsr._cli import flags, problem, quantities, side_array
-from jaxwsr._cli.flags import VALUES, Flags
+from jaxwsr._cli.flags import IN_FILES, VALUES, Flags
 from jaxwsr._cli.model_file import MODELS
 from jaxwsr._cli.problem import Stated
 from jaxwsr._core.solution import Solution
@@ -73,7 +73,7 @@ def _found_again(path: Path, recorded: Flags, given: Flags) -> Flags:
         file, key = side_array.locate(text, path)
         return str(find(file)) + ("" if key is None else f":{key}")
 
-    found: Flags = {n: respelled(recorded[n]) for n in (*VALUES, "collides") if n in recorded}
+    found: Flags = {n: respelled(recorded[n]) for n in IN_FILES if n in recorded}
     if "budget" in recorded:
         found["budget"] = [list(map(respelled, pair)) for pair in recorded["budget"]]
     channels = find(Path(recorded["file"]))
@@ -90,7 +90,8 @@ def _from_python(path: Path, record: dict[str, Any], given: Flags) -> tuple[Flag
     model = "multicast" if "listens_to" in record else record.get("model", "Network")
     if model not in _MODELS:
         raise FileError(path, f"is a result for {model}, which the command line cannot state")
-    known = {name: record[name] for name in (*VALUES, "budget", "collides") if name in record}
+    names = *VALUES, "budget", "collides", "power_levels"
+    known = {name: record[name] for name in names if name in record}
     for name in known.keys() - given.keys():
         if is_hashed(known[name]) and not ("snr" in given and name in ("noise", "max_power")):
             raise FileError(path, f"records only a hash of its {name}; pass `{name}`")

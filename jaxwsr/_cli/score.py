@@ -17,6 +17,7 @@ from jaxwsr._cli.values import FlagValues
 from jaxwsr._objectives import SumRate
 from jaxwsr._scoring.score import Score, score
 from jaxwsr.files._variable import Array, FileError
+from jaxwsr.models._network.network import Network
 
 _JSON_VERSION = 1
 _MEANS = ("mean_value", "mean_optimum")
@@ -28,7 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("there is nothing to score; name a file of powers, or --heuristic wmmse")
     solution, _, stated, is_unfinished = saved.load(arguments)
     batch = stated.batch
-    if batch.file is None or not isinstance(batch.objective, SumRate):
+    if not isinstance(batch.model, Network) or not isinstance(batch.objective, SumRate):
         kind = f"{type(batch.objective).__name__} on {type(batch.model).__name__}"
         raise FileError(arguments.optima, f"is for {kind}; only a network's sum rate is scored")
     network, objective = batch.whole()[0], batch.objective

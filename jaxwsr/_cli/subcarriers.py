@@ -83,5 +83,6 @@ class Subcarriers:
             else self.last(value, int(name != "total_power"))
             for name, value in arguments.items()
         }
+        moved["power_levels"] = arguments.get("power_levels")
         moved["gains"] = np.tile(np.eye(self.file.links), (self.count, 1, 1))
         return Network(**moved).join_channels(self.last(subcarrier_power, 1))

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from jaxwsr._cli import quantities, side_array
-from jaxwsr._cli.flags import VALUES, Flags
+from jaxwsr._cli.flags import IN_FILES, Flags
 from jaxwsr._cli.model_file import ModelFile
 from jaxwsr._cli.quantities import PLAIN, POWER, Units
 from jaxwsr._cli.side_array import SideArray
@@ -153,7 +153,7 @@ class FlagValues:
 
 def _first_axes(flags: Flags) -> dict[str, str]:
     """Return what ``--per-link`` and ``--per-channel`` say of each value's first axis."""
-    texts = {name: [flags[name]] for name in VALUES if name in flags}
+    texts = {name: [flags[name]] for name in IN_FILES if name in flags}
     texts["budget"] = [limit for _, limit in flags.get("budget", ())]
     in_files = {name for name in texts if not all(map(quantities.is_typed, texts[name]))}
     axes: dict[str, str] = {}

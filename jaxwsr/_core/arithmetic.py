@@ -196,17 +196,25 @@ def largest_product(matrix: Array, vector: Array) -> Array:
     return _reduced(lax.max, matrix, vector)
 
 
-def product(factor: Callable[..., Array], *arrays: Array) -> Array:
-    """Multiply ``factor(*arrays)`` along the first axis. It must work entry by entry."""
+def sum_of(term: Callable[..., Array], *arrays: Array, axis: int = 0) -> Array:
+    """Sum ``term(*arrays)`` along an axis, without storing it. It must work entry by entry."""
+    return _fused(lax.add, term, arrays, axis)
 
+
+def product_of(factor: Callable[..., Array], *arrays: Array) -> Array:
+    """Multiply ``factor(*arrays)`` along the first axis, as `sum_of` adds."""
+    return _fused(lax.mul, factor, arrays, 0)
+
+
+def _fused(join: _Join, entry: Callable[..., Array], arrays: Sequence[Array], axis: int) -> Array:
     def plain(*arrays: Array) -> Array:
-        return factor(*arrays).prod(0)
+        return entry(*arrays).sum(axis) if join is lax.add else entry(*arrays).prod(axis)
 
     def unrolled(*arrays: Array) -> Array:
-        return stored(_unrolled(lax.mul, 0, *arrays, combine=factor))
+        return stored(_unrolled(join, axis, *stored(arrays), entry=entry))
 
-    multiplied: Array = lax.platform_dependent(*arrays, cpu=unrolled, default=plain)
-    return multiplied
+    joined: Array = lax.platform_dependent(*arrays, cpu=unrolled, default=plain)
+    return joined
 
 
 def _reduced(join: _Join, x: Array, weight: Array | None = None, axis: int = 0) -> Array:
@@ -228,7 +236,7 @@ def _reduced(join: _Join, x: Array, weight: Array | None = None, axis: int = 0) 
 
 
 def _unrolled(
-    join: _Join, axis: int, *factors: Array, combine: Callable[..., Array] | None = None
+    join: _Join, axis: int, *factors: Array, entry: Callable[..., Array] | None = None
 ) -> Array:
     """Join slices, so that a CPU vectorises over boxes. XLA's reductions are 20 times slower there.
 
@@ -236,8 +244,11 @@ def _unrolled(
     """
 
     def part(first: int, end: int) -> Array:
-        slices = [lax.slice_in_dim(x, first, end, axis=axis) for x in factors]
-        return reduce(lax.mul, slices) if combine is None else combine(*slices)
+        slices = [
+            lax.slice_in_dim(x, first, end, axis=axis) if x.shape[axis] == length else x
+            for x in factors
+        ]
+        return reduce(lax.mul, slices) if entry is None else entry(*slices)
 
     length = factors[0].shape[axis]
     if length <= _UNROLLED:

@@ -11,7 +11,7 @@ from jaxwsr._core.checks import Numbers
 
 # What each status short of a proof means, and what to do about it.
 REMEDIES = {
-    "infeasible": "no power meets the minimum rates; lower them",
+    "infeasible": "no power meets the minimum rates; lower them, or a power floor",
     "time_limit": "raise time_limit, or loosen atol or rtol",
     "box_limit": "raise max_boxes, or loosen atol or rtol",
     "memory_limit": "raise Resources.memory, or loosen atol or rtol",

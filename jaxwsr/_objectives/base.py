@@ -45,6 +45,8 @@ class Objective(abc.ABC):
     # The fields with one number for each instance. All others are ``[..., link]``.
     _per_instance: ClassVar[tuple[str, ...]] = ()
     _needs_power: ClassVar[bool] = False
+    # Whether its value is ``-inf`` unless all links with a weight have a rate at once.
+    _needs_every_rate: ClassVar[bool] = False
 
     @abc.abstractmethod
     def _value(self, rates: Numbers, power: Numbers = 0) -> Numbers:

@@ -27,6 +27,8 @@ class ProportionalFair(Concave):
         weights: Nonnegative, ``[..., link]``. A link of weight 0 is left out of the sum.
     """
 
+    _needs_every_rate = True
+
     def _value(self, rates: Numbers, power: Numbers = 0) -> Numbers:
         return self._logarithms(rates).sum(-1)
 

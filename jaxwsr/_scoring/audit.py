@@ -35,6 +35,11 @@ def violations(network: Network, power: Floats) -> dict[str, Floats]:
         "nonnegative": _share(-np.where(finite, power, 0), network._limits.most()),
         "max_power": _share(used - network.max_power, network.max_power),
     }
+    if network.power_floor.any():
+        excess["power_floor"] = _share(network.power_floor - used, network.power_floor)
+    if network.power_levels is not None:
+        distance = np.abs(network._limits.choices() - used[..., None, :]).min(-2)
+        excess["power_levels"] = _share(distance, network.max_power)
     if network.total_power is not None:
         total = network.total_power[..., None]
         excess["total_power"] = _share(used.sum(-1, keepdims=True) - total, total)

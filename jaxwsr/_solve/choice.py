@@ -55,24 +55,19 @@ def choose(model: Model | Program, objective: Objective, method: object) -> Meth
                 return kind()
             usable.append(kind._name)
 
-    _refuse_restrictions(model, method)
     task = "this program"
     if isinstance(model, Model):
+        _refuse_restrictions(model, method)
         task = f"{type(objective).__name__} on this {type(model).__name__}"
-        if not usable and not model._is_plain():
-            raise ValueError(
-                "the network has an infinite gain or listens_to, which this objective and method "
-                "do not support; use SumRate with method='auto'"
-            )
     if not usable:
         raise ValueError(f"no method solves {task}; choose another objective")
     names = list(dict.fromkeys(["auto", *usable]))
     raise ValueError(f"method {method!r} does not apply to {task}; use one of {names}")
 
 
-def _refuse_restrictions(model: Model | Program, method: object) -> None:
+def _refuse_restrictions(model: Model, method: object) -> None:
     """Name the arguments of a model that the method asked for cannot honour."""
-    for kind in METHODS if isinstance(model, Model) else ():
+    for kind in METHODS:
         is_named = isinstance(method, str) and method == kind._name != "auto"
         if (is_named or type(method) is kind) and (unmet := model._restrictions() - kind._honours):
             names = " and ".join(sorted(unmet))

@@ -51,6 +51,11 @@ class Claims:
 
         inside = (x >= 0) & (x <= model.upper) & np.isfinite(x)
         yield fault("the point is outside its limits", ~inside, x=x, limits=model.upper)
+        low = x < model.lower * (1 - ROUNDING)
+        yield fault("the point is below its floor", low, x=x, floor=model.lower + 0 * x)
+        if model.levels is not None:
+            between = (x[..., None] != model.levels).all(-1)
+            yield fault("the point is not at one of its levels", between, x=x)
         spent = x @ model.shares
         over = spent > model.limits * (1 + ROUNDING)
         yield fault("the point breaks a budget", over, spent=spent, limits=model.limits)
@@ -83,7 +88,7 @@ class Claims:
         """Hold each bound against a rival point, ``[instance, 1, variable]``, within the limits."""
         rates = problem.model.rates(x)
         value = problem.value(x, rates)
-        feasible = self.has_bound & (problem.shortfall(rates)[:, 0] == 0)
+        feasible = self.has_bound & (problem.shortfall(x, rates)[:, 0] == 0)
         empty = self.status == "infeasible"
         yield Fault(
             "it is called infeasible, but this point is feasible", feasible & empty, {"x": x}

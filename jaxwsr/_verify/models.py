@@ -27,10 +27,14 @@ class Links(abc.ABC):
 
     Attributes:
         upper: The model's limit on each variable.
+        lower: The least of each variable.
+        levels: ``[instance, 1, variable, level]``, if only those values are allowed.
         shares: The budgets, with the total power among them, are ``x @ shares <= limits``.
     """
 
     upper: Array
+    lower: Array | float = 0.0
+    levels: Array | None = None
     shares: Array
     limits: Array
 
@@ -66,6 +70,13 @@ class Links(abc.ABC):
         spent = x @ self.shares
         load: Array = np.where(spent > 0, spent / self.limits, 0).max(2, initial=0)
         return load
+
+    def within_limits(self, x: Array) -> Array:
+        """Move points into their limits and budgets, as far as that can be done."""
+        x = np.fmin(np.fmax(x, 0), self.reach)
+        if self.limits.size:
+            x[..., : self.links] /= np.maximum(self.load(x) * (1 + ROUNDING), 1)[..., None]
+        return x
 
     def frugal(self) -> Array:
         """Return points that aim at little more than the minimum rates, and climb from near 0."""
@@ -142,6 +153,28 @@ class Network(Powered):
         self._blocks = np.isinf(gains)
         finite = np.where(self._blocks, 0, gains)
         self._cross = np.where(own, model.self_interference[:, None], finite)
+        self._cap, self.lower = model.sinr_cap[:, None], model.power_floor[:, None]
+        if model.power_levels is not None:
+            self.levels = self.upper[..., None] * np.array(model.power_levels)
+
+    def rates(self, x: Array) -> Array:
+        rates: Array = np.log1p(np.minimum(self.sinr(x), self._cap) / self.gap) / _BIT
+        return rates
+
+    def within_limits(self, x: Array) -> Array:
+        """Scale down only what is above the floor, and then take the nearest levels."""
+        if self.levels is None and not np.any(self.lower):
+            return super().within_limits(x)
+        extra = np.fmin(np.fmax(x, self.lower), self.upper) - self.lower
+        if self.levels is not None:
+            distance = abs(self.levels - (self.lower + extra)[..., None])
+            distance += np.where(self.levels < np.expand_dims(self.lower, -1), np.inf, 0)
+            levels = np.broadcast_to(self.levels, distance.shape)
+            return np.take_along_axis(levels, distance.argmin(-1, keepdims=True), -1)[..., 0]
+        extra = np.fmin(extra, self.reach)
+        room = self.limits * (1 - ROUNDING) - self.lower @ self.shares
+        factor = np.fmin(room / (extra @ self.shares), 1).min(2, initial=1, keepdims=True)
+        return np.asarray(self.lower + extra * np.fmax(factor, 0))
 
     def sinr(self, x: Array) -> Array:
         sinr: Array = self._direct * x / (self.noise + x @ self._cross)
@@ -154,7 +187,7 @@ class Network(Powered):
         edge, the loss includes a price on the budget: what scaling all powers up would gain.
         """
         unwanted, signal = self.noise + x @ self._cross, self._direct * x / self.gap
-        keenness = weights / (unwanted + signal)
+        keenness = weights / (unwanted + signal) * (self.sinr(x) <= self._cap)
         gain = keenness * self._direct / self.gap
         loss = (keenness * signal / unwanted) @ self._cross.mT
         if self.limits.size:

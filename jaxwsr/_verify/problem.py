@@ -54,10 +54,13 @@ class Problem:
             return np.asarray(ROUNDING * x.sum(2))
         return np.asarray(self.value(x, rates + self.model.error(rates)) - self.value(x, rates))
 
-    def shortfall(self, rates: Array) -> Array:
-        """Return the missing shares of the minimum rates, summed. Rounding cannot make it 0."""
-        least = self.model.min_rate
+    def shortfall(self, x: Array, rates: Array) -> Array:
+        """Return the shares by which points miss their minimum rates and budgets, summed.
+
+        Rounding cannot make up for a missing rate.
+        """
+        least, overdraft = self.model.min_rate, np.maximum(self.model.load(x) - 1, 0)
         if not least.any():
-            return np.zeros(rates.shape[:2])
+            return np.asarray(overdraft)
         wanted = np.where(least > 0, least + self.model.error(least), 0)
-        return np.asarray(np.where(rates >= wanted, 0, 1 - rates / wanted).sum(2))
+        return np.asarray(np.where(rates >= wanted, 0, 1 - rates / wanted).sum(2) + overdraft)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxwsr._verify.models import ROUNDING, Array
+from jaxwsr._verify.models import Array
 from jaxwsr._verify.problem import Problem
 
 CLIMBERS, MOVES = 4, 10
@@ -18,7 +18,7 @@ _FAINT, _ON = 1e-12, 1e-3
 
 
 class Points(NamedTuple):
-    """Points that keep their limits and budgets, ``[instance, climber, point]``."""
+    """Points that keep their limits, ``[instance, climber, point]``."""
 
     x: Array
     value: Array
@@ -123,9 +123,7 @@ def _mended(problem: Problem, x: Array) -> Array:
 def _judged(problem: Problem, x: Array) -> Points:
     """Bring points within their limits and budgets, and evaluate them."""
     model = problem.model
-    flat = np.fmin(np.fmax(x.reshape(len(x), -1, x.shape[-1]), 0), model.reach)
-    if model.limits.size:
-        flat[..., : model.links] /= np.maximum(model.load(flat) * (1 + ROUNDING), 1)[..., None]
+    flat = model.within_limits(x.reshape(len(x), -1, x.shape[-1]))
     rates = model.rates(flat)
-    value, shortfall = problem.value(flat, rates), np.fmin(problem.shortfall(rates), np.inf)
+    value, shortfall = problem.value(flat, rates), np.fmin(problem.shortfall(flat, rates), np.inf)
     return Points(flat.reshape(x.shape), *(a.reshape(x.shape[:-1]) for a in (value, shortfall)))

@@ -4,31 +4,42 @@ Each is called as ``heuristic(network, weights=1)`` and returns powers, ``[..., 
 the power limits and budgets. None handles minimum rates. The local searches also take ``start``,
 the first powers, which is full power by default, and a number of ``iterations``.
 
+A rule's powers are raised to the ``power_floor``, and rounded to the nearest of the
+``power_levels`` in amplitude. The local searches take no notice of an ``sinr_cap``, as in the
+papers that use one.
+
 They work under ``jit``, ``vmap`` and ``grad``. Outside them they return float64 NumPy.
 """
 
+import math
 from collections.abc import Callable
 
+import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
+from jaxwsr._core import checks
 from jaxwsr._core.checks import Numbers
-from jaxwsr.heuristics import _direct, _geometric, _pricing, _wmmse
+from jaxwsr.heuristics import _direct, _geometric, _pricing, _scheduling, _wmmse
 from jaxwsr.heuristics._allocate import allocate, iteration_count
 from jaxwsr.heuristics._reweighting import reweighted_relaxation
-from jaxwsr.models._network.network import Network
+from jaxwsr.models._network.network import Network, require_network
 
 __all__ = [
     "best_link",
     "condensation",
+    "flashlinq",
     "fplinq",
     "full_power",
+    "greedy",
     "high_sinr",
+    "itlinq",
     "max_min_sinr",
     "pricing",
     "reweighted",
     "reweighted_relaxation",
+    "strongest_links",
     "wmmse",
 ]
 
@@ -59,13 +70,14 @@ def fplinq(
     start: ArrayLike | None = None,
     iterations: int = 100,
 ) -> Numbers:
-    """Climb by closed-form fractional programming: FPLinQ's power control, without its rounding.
+    """Climb by closed-form fractional programming. With ``power_levels=[0, 1]`` this is FPLinQ.
 
     Each iteration takes the SINRs, then ``y = sqrt(w (1 + sinr) signal) / received``, and then::
 
         p[k] = min(max_power[k], y[k]² w[k] (1 + sinr[k]) gains[k, k] / (Σ_j y[j]² gains[j, k])²)
 
     With one antenna that is the update of `wmmse` in other letters, so the two agree exactly.
+    For on/off powers, the links that end above a quarter of their limits are switched on.
     """
     return _search("fplinq", _wmmse.wmmse, network, weights, start, iterations)
 
@@ -162,6 +174,60 @@ def full_power(network: Network, weights: ArrayLike = 1) -> Numbers:
         array([0.75, 0.75])
     """
     return allocate("full_power", Partial(_direct.full_power), network, weights)
+
+
+def greedy(network: Network, weights: ArrayLike = 1) -> Numbers:
+    """Switch on each link that raises the weighted sum rate, beginning with the best when alone.
+
+    Like the next three rules, it gives a link all that it may use or nothing, and passes over a
+    link that does not fit into the budgets.
+
+    Example:
+        >>> greedy(Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0))
+        array([0., 1.])
+    """
+    return allocate("greedy", Partial(_scheduling.greedy), network, weights)
+
+
+def strongest_links(network: Network, weights: ArrayLike = 1, *, share: float = 0.5) -> Numbers:
+    """Switch on this share of the links, rounded up: those of the best weighted rate when alone."""
+    require_network(network)
+    if not 0 < checks.option("share", share) <= 1:
+        raise ValueError(f"share is {share}; give a share of the links, above 0 and at most 1")
+    count = math.ceil(round(share * network.links, 9))
+    rule = Partial(_scheduling.strongest_links, count)
+    return allocate("strongest_links", rule, network, weights)
+
+
+def flashlinq(network: Network, weights: ArrayLike = 1, *, threshold: float = 10**0.9) -> Numbers:
+    """Schedule by FlashLinQ's two tests, with the links in the order of `greedy`.
+
+    A link stays off if its signal is under ``threshold`` times all that it hears of the links that
+    are on, or if one of those would have a signal under ``threshold`` times what it hears of this
+    link. The default is 9 dB. Noise and the SINR gap play no part.
+    """
+    rule = Partial(_scheduling.flashlinq, checks.option("threshold", threshold))
+    return allocate("flashlinq", rule, _without_gap(network), weights)
+
+
+def itlinq(
+    network: Network, weights: ArrayLike = 1, *, margin: float = 10**2.5, exponent: float = 0.7
+) -> Numbers:
+    """Schedule by ITLinQ's test, with the links in the order of `greedy`.
+
+    A link is switched on if ``margin * snr ** exponent`` is at least each interference-to-noise
+    ratio between it and a link that is on, in either direction. The default margin is 25 dB. The
+    SINR gap plays no part.
+    """
+    settings = checks.option("margin", margin), checks.option("exponent", exponent)
+    return allocate(
+        "itlinq", Partial(_scheduling.itlinq, *settings), _without_gap(network), weights
+    )
+
+
+def _without_gap(network: Network) -> Network:
+    require_network(network)
+    return network._unchecked(sinr_gap=np.ones(np.shape(network.sinr_gap)))
 
 
 def _search(

@@ -43,7 +43,14 @@ def allocate(
     weights = per_link_argument(network, "weights", weights)
     _instance.require_plain(network, who)
     _instance.require_no_min_rate(network, who)
-    start = network._limits.most() if start is None else per_link_argument(network, "start", start)
+    limits = network._limits
+    overdrawn: Numbers = np.False_ if limits.is_free else ~limits.keeps_budgets(limits.least())
+    if not checks.is_traced(overdrawn) and overdrawn.any():
+        raise ValueError(
+            "power_floor or the lowest of the power_levels overdraws a budget, so "
+            f"{who} has no powers to return; lower it, or raise the budget"
+        )
+    start = limits.most() if start is None else per_link_argument(network, "start", start)
     shape = checks.common_batch(
         {"network": network.batch_shape, "weights": weights.shape[:-1], "start": start.shape[:-1]}
     )
@@ -57,7 +64,8 @@ def allocate(
         power = run(instances, _instance.share_of(start, unit)) * unit
         # A traced minimum rate cannot raise an error, and must not be ignored in silence.
         unmet = (network.min_rate * np.ones(network.links) > 0).any(-1, keepdims=True)
-        return jnp.where(unmet, jnp.nan, power.reshape(*shape, network.links))
+        power = limits.allowed(power.reshape(*shape, network.links))
+        return jnp.where(unmet | overdrawn[..., None], jnp.nan, power)
 
     power = np.empty_like(weights)
     size = _page_size(len(power), network.links)

@@ -7,6 +7,7 @@ from jax import Array, lax
 from jaxwsr._core import checks
 from jaxwsr._core.arrays import array_module
 from jaxwsr._core.checks import Numbers
+from jaxwsr.models._network.interference import capped
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.scaled import Scaled, scale
 
@@ -17,9 +18,9 @@ TINY, _LARGEST_SNR = 1e-18, 1e16
 class Instance(Scaled):
     """One scaled problem, with formulas that can be differentiated.
 
-    It has ``direct``, ``cross``, ``weight`` and ``budget``, which may have no rows. A link that
-    nothing can be gained from has the weight 0. The methods take powers as ``[..., link]``, and a
-    batch of problems goes through ``vmap``.
+    It has ``direct``, ``cross``, ``weight`` and ``budget``, which may have no rows, and may have a
+    ``sinr_cap``. A link that nothing can be gained from has the weight 0. The methods take powers
+    as ``[..., link]``, and a batch of problems goes through ``vmap``.
     """
 
     direct: Array
@@ -36,7 +37,10 @@ class Instance(Scaled):
 
     def value(self, power: Array) -> Array:
         """Return the weighted sum rate, in nat."""
-        return (self.weight * jnp.log1p(self.sinr(power))).sum(-1)
+        return (self.weight * self.rates(power)).sum(-1)
+
+    def rates(self, power: Array) -> Array:
+        return jnp.log1p(capped(self, self.sinr(power)))
 
     def prices(self, power: Array) -> Array:
         """Return the weighted rate that each receiver loses for a unit more of interference."""
@@ -81,8 +85,8 @@ def ratio(top: Array, bottom: Array) -> Array:
 
 def capped_ratio(top: Array, bottom: Array) -> Array:
     """Return ``min(top / bottom, 1)``, or 0 where both vanish."""
-    capped = (top >= bottom) & (top > 0)
-    return jnp.where(capped, 1, jnp.minimum(ratio(top, jnp.where(capped, 1, bottom)), 1))
+    full = (top >= bottom) & (top > 0)
+    return jnp.where(full, 1, jnp.minimum(ratio(top, jnp.where(full, 1, bottom)), 1))
 
 
 def require_plain(network: Network, who: str) -> None:
@@ -132,6 +136,10 @@ def instances_of(
         weight=flat(weights / xp.where(heaviest > 0, heaviest, 1), shape, 1),
         budget=flat(budget, shape, 2),
     )
+    if "sinr_cap" in network._restrictions():
+        # An infinite cap would give the gap a gradient of NaN.
+        cap = xp.minimum(network.sinr_cap, _LARGEST_SNR * network.sinr_gap) / network.sinr_gap
+        instances = instances._replace(sinr_cap=flat(cap * np.ones(network.links), shape, 1))
     return instances, flat(unit, shape, 1)
 
 

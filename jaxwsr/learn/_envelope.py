@@ -13,6 +13,7 @@ from jaxwsr._objectives import SumRate
 from jaxwsr._scoring import audit
 from jaxwsr.heuristics import _instance
 from jaxwsr.heuristics._instance import Instance
+from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network
 
 # A constraint with more than this share of its limit to spare gets no multiplier.
@@ -26,6 +27,8 @@ def optimal_value(network: Network, objective: SumRate, solution: Solution) -> A
     multipliers of the active constraints held fixed. It covers every array of the network and the
     weights. It holds where the problem was solved, so solve again after you move, and solve tightly
     for a precise gradient. Second derivatives are not the optimum's.
+
+    With ``power_levels``, each link keeps its level, so only ``max_power`` moves the powers.
 
     Where optima tie, the optimum has a kink, and this is the gradient of the one that was found. A
     limit of exactly 0, and an instance without a feasible point, get the gradient 0.
@@ -51,9 +54,17 @@ def optimal_value(network: Network, objective: SumRate, solution: Solution) -> A
 @jax.jit
 def _lagrangians(network: Network, weights: Array, power: Array) -> Array:
     shape = power.shape[:-1]
+    if network.power_levels is not None:
+        level = _instance.share_of(power, lax.stop_gradient(network.max_power))
+        rates = signals.rates(_instance.over_noise(network), level * network.max_power)
+        return jnp.sum(weights * rates, -1)
     instances, unit = _instance.instances_of(network, weights, shape)
+    floor = _instance.flat(network._limits.least(), shape, 1)
     return jax.vmap(_lagrangian)(
-        instances._replace(weight=_instance.flat(weights / math.log(2), shape, 1)),
+        instances._replace(
+            weight=_instance.flat(weights / math.log(2), shape, 1),
+            floor=_instance.share_of(floor, unit),
+        ),
         _instance.flat(network.min_rate * np.full(network.links, math.log(2)), shape, 1),
         _instance.share_of(_instance.flat(power, shape, 1), unit),
     ).reshape(shape)
@@ -65,10 +76,19 @@ def _lagrangian(instance: Instance, min_rate: Array, power: Array) -> Array:
 
 
 def _slacks(instance: Instance, min_rate: Array, power: Array) -> Array:
-    """Return the share that is to spare of each limit, budget and minimum rate."""
-    surplus = _instance.ratio(jnp.log1p(instance.sinr(power)) - min_rate, min_rate)
-    surplus = jnp.where(min_rate > _instance.TINY, surplus, 1)
-    return jnp.concatenate([1 - power, 1 - instance.spending(power), surplus])
+    """Return the share that is to spare of each limit, budget, minimum rate and floor.
+
+    A rate has a kink at its cap, so staying on the present side of that counts as a constraint too.
+    """
+
+    def surplus(have: Array, least: Array) -> Array:
+        return jnp.where(least > _instance.TINY, _instance.ratio(have - least, least), 1)
+
+    beyond = surplus(jnp.log1p(instance.sinr(power)), jnp.log1p(instance.sinr_cap))
+    side = jnp.where(instance.sinr(power) > instance.sinr_cap, 1, -1)
+    upper = 1 - power, 1 - instance.spending(power)
+    lower = surplus(instance.rates(power), min_rate), surplus(power, instance.floor)
+    return jnp.concatenate([*upper, *lower, side * beyond])
 
 
 def _multipliers(instance: Instance, min_rate: Array, power: Array) -> Array:

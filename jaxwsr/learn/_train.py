@@ -210,6 +210,8 @@ def _mean_loss(loss: Loss, batch: _Examples, policy: Policy) -> Array:
     network, objective, optimum = batch
     instances, unit = _instance.instances_of(network, objective.weights, network.batch_shape)
     power = jax.vmap(propose, (None, 0), 1)(policy, instances) * unit
+    # Rounding to levels would leave no gradient, so the loss sees the powers before it.
+    power = network._limits.lifted(power)
     losses: Array = loss(network, power, optimum, objective)
     if np.shape(losses) != power.shape[:-1]:
         raise ValueError(

@@ -92,7 +92,7 @@ class PowerLimits(NamedTuple):
         return np.array(self.levels)[:, None] * (self.max_power * np.ones(self.links))[..., None, :]
 
     def least(self) -> Numbers:
-        """Return each link's least power. A level that only rounding puts below the floor counts."""
+        """Return each link's least power. A level within rounding of the floor reaches it."""
         floor = (0 if self.floor is None else self.floor) * np.ones(self.links)
         if self.levels is None:
             return floor
@@ -113,15 +113,16 @@ class PowerLimits(NamedTuple):
         """
         if self.is_free:
             return power
-        xp, least = array_module(self, power), self.least()
-        power = xp.where(power < least, least, power)
-        if self.row_count:
-            power = self._above(least, power)
+        power = self.lifted(power)
         return power if self.levels is None else self._rounded(power)
 
-    def _above(self, least: Numbers, power: Numbers) -> Numbers:
-        """Scale down the part of each power that is above the least, until the budgets hold."""
-        xp, (shares, limits) = array_module(self, power), self.rows()
+    def lifted(self, power: Numbers) -> Numbers:
+        """Raise powers to the least, and scale down what is above that until the budgets hold."""
+        xp, least = array_module(self, power), self.least()
+        power = xp.where(power < least, least, power)
+        if not self.row_count:
+            return power
+        shares, limits = self.rows()
         base, extra = ((shares * p[..., None, :]).sum(-1) for p in (least, power - least))
         rounding = self._rounding(extra)
         over = (base + extra > limits * (1 + rounding / 2)) & (extra > 0)
@@ -131,19 +132,26 @@ class PowerLimits(NamedTuple):
         return xp.where(over.any(-1, keepdims=True), xp.minimum(lowered, power), power)
 
     def _rounded(self, power: Numbers) -> Numbers:
-        """Take the level of the nearest amplitude. The closest go up first, while budgets last."""
+        """Take the level of the nearest amplitude.
+
+        Under budgets, the links closest to a higher level go up first, while they fit. Where a
+        budget is spent, and may be spread thinly, even those that are far from it do.
+        """
         xp, choices = array_module(self, power), self.choices()
         below = xp.where(choices <= power[..., None, :], choices, 0).max(-2)
         above = xp.where(choices > power[..., None, :], choices, np.inf).min(-2)
         above = xp.where(above < np.inf, above, below)
         span = xp.sqrt(above) - xp.sqrt(below)
         nearness = (xp.sqrt(power) - xp.sqrt(below)) / xp.where(span > 0, span, 1)
-        nearest = xp.where(nearness > 0.5, above, below)
         if not self.row_count:
-            return nearest
+            return xp.where(nearness > 0.5, above, below)
+        shares, limits = self.rows()
+        is_spent = (shares * power[..., None, :]).sum(-1) > 0.99 * limits
+        is_held_back = (is_spent[..., None] & (shares > 0)).any(-2)
+        wanted = xp.where(nearness > xp.where(is_held_back, 0.05, 0.5), above, below)
         turn = (-nearness).argsort(-1, stable=True).argsort(-1)
         for number in range(self.links):
-            trial = xp.where(turn == number, nearest, below)
+            trial = xp.where(turn == number, wanted, below)
             below = xp.where(self.keeps_budgets(trial)[..., None], trial, below)
         return below
 

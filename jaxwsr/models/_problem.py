@@ -50,7 +50,10 @@ class ModelProblem(Problem, Generic[View]):
         weights = np.broadcast_to(self.objective._weights, (*self.shape, self.links))
         self.system = kind(model, weights)
         self.x_unit, self.runs_user_code = self.system.x_unit, self.system.runs_user_code
-        self.objective._check(self.system.live(ALL).reshape(weights.shape))
+        live = self.system.live(ALL)
+        if self.objective._needs_every_rate:
+            live = live & ~self.system.shut_out()
+        self.objective._check(live.reshape(weights.shape))
 
         self.value_unit = np.ones(len(self.x_unit))
         self._dearest = np.zeros(len(self.x_unit))

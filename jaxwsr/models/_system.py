@@ -91,6 +91,10 @@ class System(abc.ABC, Generic[Given, Data]):
         """Mark the links that may have a rate."""
         return self.x_unit[index, : self.links] > 0
 
+    def shut_out(self) -> Mask:
+        """Mark the links that have no rate while all links with a weight transmit."""
+        return np.zeros(self.weights.shape, bool)
+
     def fits(self, dtype: Dtype) -> Mask:
         return self.largest <= LARGEST[dtype.name]
 

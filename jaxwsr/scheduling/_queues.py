@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from jaxwsr._core import checks
 from jaxwsr._core.arrays import Floats, Indices
 from jaxwsr._objectives import SumRate
+from jaxwsr._scoring import audit
 from jaxwsr._solve import solve
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network, require_network
@@ -197,6 +198,10 @@ def _checked_power(network: Network, value: ArrayLike, shape: tuple[int, ...]) -
     if power.shape != shape:
         raise ValueError(f"{name} has shape {power.shape}; return that of the weights, {shape}")
     checks.refuse(name, power, power > network.max_power * _LENIENCE, "keep it within max_power")
+    broken = audit.violations(network, power)
+    for limit in broken.keys() & {"power_floor", "power_levels"}:
+        if (broken[limit] > audit.ROUNDING).any():
+            raise ValueError(f"{name} does not keep to {limit}; use one of jaxwsr.heuristics")
     shares, limits = network._limits.rows()
     over = (shares * power[..., None, :]).sum(-1) > limits * _LENIENCE
     overdrawn = (over[..., None] & (shares > 0)).any(-2) & (power > 0)

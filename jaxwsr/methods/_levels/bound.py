@@ -1,14 +1,18 @@
 """The price bound over a box of levels, and the levels that its slack rules out.
 
-Let x be the share of its spread that a receiver's interference takes up: ``I = I(l) + x spread``,
-with ``x = F (p - l) / spread`` between 0 and 1. Pay each receiver a price P for its x, and charge
-that to the links that cause it. The sum stays the same, and falls into a term for each link::
+Divide each gain into a weak part, up to a knee, and a strong rest. Let x and y be the shares that a
+receiver hears of the most that those parts can add: ``I = I(l) + x weak + y strong``. Both are
+linear in the powers. A rate is convex in I, so at each of its link's levels::
 
-    w log(1 + sinr(p, x)) + P x - c (p - l),        c = Fᵀ (P / spread) + Aᵀ μ + cost
+    rate <= rate(0, 0) - x (rate(0, 0) - rate(1, 0)) - y (rate(1, 0) - rate(1, 1))
 
-A rate is convex in x, so at each level the term is largest at ``x = 0`` or at ``x = 1``. Under a cap
-the rate is level up to a knee, which takes the place of 0. The sum of the links' largest terms is a
-bound for any ``P >= 0`` and any prices ``μ >= 0`` of the budgets.
+One chord over the whole range would be nearly flat wherever one interferer is very strong.
+
+Pay each receiver the prices P and Q for its x and y, and charge them to the links that cause those.
+The sum stays the same, and falls into a term for each link, ``rate + P x + Q y - charge (p - l)``,
+which is largest with x and y at 0 or 1. The sum of these maxima is a bound for any ``P, Q >= 0``,
+and any prices of the budgets, which join the charge. A capped rate is at most any weighted mean of
+its cap and the rate without one.
 """
 
 from typing import NamedTuple
@@ -25,6 +29,7 @@ from jaxwsr._core.arithmetic import (
     log1p,
     relative_error,
     stored_on_cpu,
+    sum_of,
     times,
     tiny,
     total,
@@ -32,114 +37,147 @@ from jaxwsr._core.arithmetic import (
     up,
 )
 from jaxwsr.methods._levels.box import Span, level_at
-from jaxwsr.methods._levels.reception import Reception
+from jaxwsr.methods._levels.reception import Reception, strong_part, weak_part
 from jaxwsr.models._network.scaled import Scaled
 
-import os
-_STEPS = int(os.environ.get("STEPS", 3))
-# The share of the way that an undecided link's price moves in one step.
-_DAMPING = float(os.environ.get("DAMP", 0.5))
+# The share of the way that a price moves in one step.
+_DAMPING = 0.8
 # Larger prices would only add to the allowance for rounding.
 _LARGEST = 1e3
 
 
 class Prices(NamedTuple):
-    """The receivers' prices P, and the budgets' prices μ. They affect only how tight a bound is."""
+    """Each receiver's ``P + Q``, and the budgets' prices. They affect only how tight a bound is."""
 
     receiver: Array
     budget: Array
 
 
 class Rates(NamedTuple):
-    """The weighted rates at each ``[level, link]``, with ``-inf`` at those that are ruled out.
+    """The weighted rates at each ``[level, link]``, without any cap.
 
     Attributes:
-        quiet: At the least interference.
-        loud: At the most.
-        knee: At least the x up to which the rate stays at its cap; None without a cap.
+        quiet: At the least interference; ``-inf`` at a level that is ruled out.
+        weak: What the weak parts of the gains can take from that.
+        strong: What the strong parts can then take.
+        split: ``[link]``, the share of the weak parts at the best level, which is ``P / (P + Q)``.
+        cap: ``[link]``, the rate at the cap; None without one.
     """
 
     quiet: Array
-    loud: Array
-    knee: Array | None
+    weak: Array
+    strong: Array
+    split: Array
+    cap: Array | None
 
     @classmethod
     def of(cls, data: Scaled, levels: Array, heard: Reception, allowed: Array) -> "Rates":
-        quiet, loud = (
-            jnp.where(allowed, data.weight * log1p(heard.sinr(data, levels, each)), -jnp.inf)
-            for each in (heard.quiet, heard.loud)
+        quiet, middle, loud = (
+            data.weight * log1p(heard.sinr(data._replace(sinr_cap=None), levels, each))
+            for each in (heard.quiet, heard.quiet + heard.weak, heard.loud)
         )
-        knee = None
-        if data.sinr_cap is not None:
-            bearable = up(heard.direct * levels / data.sinr_cap) - down(data.own * levels)
-            knee = at_most(up(at_least(bearable - down(heard.quiet, len(heard.low)), 0) / heard.spread), 1)
-        return stored_on_cpu(cls(quiet, loud, knee))
+        weak, strong = at_least(quiet - middle, 0), at_least(middle - loud, 0)
+        split = largest(weak * allowed) / (largest((weak + strong) * allowed) + tiny(levels))
+        cap = None if data.sinr_cap is None else data.weight * log1p(data.sinr_cap)
+        return stored_on_cpu(cls(jnp.where(allowed, quiet, -jnp.inf), weak, strong, split, cap))
+
+    def ends(self) -> tuple[Array, Array]:
+        """Return the rates that count, at the least and at the most interference."""
+        quiet, loud = self.quiet, self.quiet - self.weak - self.strong
+        if self.cap is None:
+            return quiet, loud
+        return at_most(quiet, self.cap), at_most(loud, self.cap)
+
+    def paid(self, price: Array) -> Array:
+        """Return the largest ``rate + P x + Q y``."""
+        quiet, weak, strong = self.quiet, self.weak, self.strong
+        if self.cap is not None:
+            mean = at_most(price / (weak + strong + tiny(price)), 1)
+            mean = jnp.where(quiet <= self.cap, 1, mean * (quiet - weak - strong < self.cap))
+            quiet, weak, strong = (1 - mean) * self.cap + mean * quiet, mean * weak, mean * strong
+        for_weak, for_strong = self.parts(price)
+        return quiet + at_least(for_weak - weak, 0) + at_least(for_strong - strong, 0)
+
+    def parts(self, price: Array) -> tuple[Array, Array]:
+        """Return P and Q."""
+        return price * self.split, price * at_least(1 - self.split, 0)
 
 
 class Bound(NamedTuple):
-    """An upper bound, its allowance for rounding, and what is left of the box."""
+    """An upper bound, the allowance for rounding that no split removes, and what is left of the box."""
 
     value: Array
     rounding: Array
     span: Span
 
 
+def charges(data: Scaled, levels: Array, heard: Reception, rates: Rates, prices: Prices) -> Array:
+    """Return at most what each ``[level, link]`` is charged for its power above the lowest."""
+
+    def both(gain: Array, knee: Array, weak: Array, strong: Array) -> Array:
+        return weak_part(gain, knee, weak) + strong_part(gain, knee, strong)
+
+    for_weak, for_strong = rates.parts(prices.receiver)
+    columns = heard.knee, for_weak / heard.weak, for_strong / heard.strong
+    charge = sum_of(both, data.cross, *(each[:, None] for each in columns))
+    if data.budget is not None:
+        charge += transposed_times(data.budget, prices.budget)
+    if data.cost is not None:
+        charge += data.cost
+    return down(charge * at_least(levels - heard.low, 0), len(charge) + len(prices.budget))
+
+
 def price_bound(
-    data: Scaled, levels: Array, heard: Reception, rates: Rates, prices: Prices, threshold: Array
+    data: Scaled, heard: Reception, rates: Rates, prices: Prices, charged: Array, threshold: Array
 ) -> Bound:
     """Give each link its best level, and cut off the levels that lose more than the slack."""
-    links, price = len(heard.low), prices.receiver
-    quiet = rates.quiet if rates.knee is None else rates.quiet + price * rates.knee
-    charge = down(_charge(data, heard, prices), links)
-    terms = at_least(quiet, rates.loud + price) - down(charge * at_least(levels - heard.low, 0))
-    best = largest(stored_on_cpu(terms))
-    value, size = total(best), total(at_least(largest(rates.quiet), 0) + price + jnp.abs(best))
+    terms = stored_on_cpu(rates.paid(prices.receiver) - charged)
+    best = largest(terms)
+    paid = 0 if data.cost is None else total(data.cost * heard.low)
+    value = total(best) - paid
+    size = total(largest(rates.quiet) + prices.receiver + jnp.abs(best)) + paid
     if data.budget is not None:
         load = times(data.budget, heard.low)
         value += total(prices.budget * (1 - load))
         size += total(prices.budget * (1 + load))
-    if data.cost is not None:
-        paid = total(data.cost * heard.low)
-        value, size = value - paid, size + paid
-    rounding = up(2 * relative_error(value, links) * size)
+    share = 4 * relative_error(value, len(best) + len(prices.budget))
+    rounding = up(share * size)
     value += rounding
     slack = up(at_least(value - threshold, 0)) + rounding
-    return Bound(value, rounding, Span.around(~(best - terms > slack) & (rates.quiet != -jnp.inf)))
+    span = Span.around(~(best - terms > slack) & (rates.quiet != -jnp.inf))
+
+    # Without any prices, the bound is exact for a box that is one point.
+    corner = total(largest(rates.ends()[0]))
+    least = up(share * (corner + paid))
+    return Bound(jnp.fmin(value, corner - paid + least), least, span)
 
 
-def find_prices(data: Scaled, levels: Array, heard: Reception, rates: Rates, start: Prices) -> Prices:
-    """Move each price to where its link does as well with the most interference as with the least.
-
-    A budget's price follows its load.
-    """
-    is_decided, step = heard.low == heard.high, at_least(levels - heard.low, 0)
-    most = at_least(largest(rates.quiet) - largest(rates.loud), 0)
-    scale = 1 if rates.knee is None else 1 - largest(jnp.where(rates.quiet >= 0, rates.knee, 0))
-    price = jnp.where(is_decided, scale * most, at_most(start.receiver, most))
-    prices = start._replace(receiver=price)
-    for _ in range(_STEPS):
-        paid = _charge(data, heard, prices) * step
-        tie = scale * at_least(largest(rates.quiet - paid) - largest(rates.loud - paid), 0)
-        price = prices.receiver + _DAMPING * (tie - prices.receiver)
-        prices = prices._replace(receiver=stored_on_cpu(price))
-        if data.budget is not None:
-            worth = at_least(rates.quiet - price, rates.loud) - paid
-            prices = prices._replace(budget=_budget_prices(data, levels, worth, prices.budget))
-    return prices
-
-
-def _budget_prices(data: Scaled, levels: Array, worth: Array, price: Array) -> Array:
-    """Raise the prices of the budgets that the links' choices overdraw, and lower the others."""
-    best = largest(worth)
-    load = times(data.budget, level_at(levels, Span.around(worth >= best).first))
-    least = 0.02 * largest(at_least(best, 0)) + tiny(price)
-    price = jnp.where(load > 1, at_least(price, least), price)
-    return at_most(price * between(0.6 + 0.4 * load, 0.7, 1.5), _LARGEST)
-
-
-def _charge(data: Scaled, heard: Reception, prices: Prices) -> Array:
-    """Return c, what a unit of each link's power costs."""
-    charge = transposed_times(data.cross, prices.receiver / heard.spread)
+def first_prices(data: Scaled, heard: Reception, rates: Rates, inherited: Prices) -> Prices:
+    """A decided link charges all that it can lose, and a budget that cannot bind is free."""
+    quiet, loud = rates.ends()
+    most = at_least(largest(quiet) - largest(loud), 0)
+    price = jnp.where(heard.low == heard.high, most, at_most(inherited.receiver, most))
+    budget = inherited.budget
     if data.budget is not None:
-        charge += transposed_times(data.budget, prices.budget)
-    return charge if data.cost is None else charge + data.cost
+        budget = jnp.where(times(data.budget, heard.high) > 1, budget, 0)
+    return stored_on_cpu(Prices(price, budget))
+
+
+def next_prices(
+    data: Scaled, levels: Array, rates: Rates, prices: Prices, charged: Array
+) -> Prices:
+    """Move each price towards where its link is indifferent to interference.
+
+    A budget's price rises if the links' best levels overdraw it, and falls otherwise.
+    """
+    quiet, loud = rates.ends()
+    tie = at_least(largest(quiet - charged) - largest(loud - charged), 0)
+    price, budget = prices
+    if data.budget is not None:
+        terms = rates.paid(price) - price - charged
+        best = largest(terms)
+        load = times(data.budget, level_at(levels, Span.around(terms >= best).first))
+        least = 0.02 * largest(at_least(best, 0)) + tiny(price)
+        budget = jnp.where(load > 1, at_least(budget, least), budget)
+        budget = at_most(budget * between(0.6 + 0.4 * load, 0.7, 1.5), _LARGEST)
+    return stored_on_cpu(Prices(price + _DAMPING * (tie - price), budget))

@@ -38,7 +38,10 @@ class Span(NamedTuple):
     def around(cls, marked: Array) -> "Span":
         """Return the shortest span with all marked ``[level, link]``. It is empty without any."""
         number = link_numbers(marked)
-        first, last = smallest(jnp.where(marked, number, len(marked))), largest(marked * (number + 1))
+        first, last = (
+            smallest(jnp.where(marked, number, len(marked))),
+            largest(marked * (number + 1)),
+        )
         return cls(first, last - 1)
 
     def holds(self, levels: Array) -> Array:
@@ -67,4 +70,6 @@ def halves(span: Span, score: Array, examined: Span) -> tuple[Split, Array]:
     chosen = first_largest(jnp.where(is_open, jnp.fmax(score, 0), -1))
     point = jnp.where(is_open, jnp.floor((span.first + span.last) / 2) + 0.5, span.first - 0.5)
     link = picked(chosen, link_numbers(score))
-    return Split(link, len(score) + link, picked(chosen, point)), largest(examined.first < examined.last)
+    return Split(link, len(score) + link, picked(chosen, point)), largest(
+        examined.first < examined.last
+    )

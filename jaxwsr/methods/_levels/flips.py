@@ -18,9 +18,8 @@ from jaxwsr._core.arithmetic import (
     largest,
     log,
     log1p,
-    product,
+    product_of,
     relative_error,
-    stored_on_cpu,
     times,
     tiny,
     transposed_times,
@@ -80,7 +79,10 @@ def must_rise(data: Scaled, levels: Array, span: Span, heard: Reception) -> tupl
     gain = down(down(data.weight * log1p(growth)))
 
     most, unit = up(heard.sinr(data, heard.high, quiet)), largest(data.weight) + tiny(quiet)
-    share, unwanted = up(data.weight / unit * (most / (1 + most))), down(quiet + data.own * heard.low)
+    share, unwanted = (
+        up(data.weight / unit * (most / (1 + most))),
+        down(quiet + data.own * heard.low),
+    )
     factor = _harms(data, step, share, unwanted, down(1 / (1 + most)))
     harm = up(unit * (up(log(at_most(factor, _HUGE))) + _doubt(factor)))
     loss = harm if data.cost is None else harm + up(data.cost * step)
@@ -90,13 +92,14 @@ def must_rise(data: Scaled, levels: Array, span: Span, heard: Reception) -> tupl
 
 def _harms(data: Scaled, step: Array, share: Array, unwanted: Array, slope: Array) -> Array:
     """Return each link's product of ``1 + share δ / (unwanted + slope δ)`` over the receivers."""
-    step, *columns = stored_on_cpu((step, share, unwanted, slope))
 
-    def factor(cross: Array, share: Array, unwanted: Array, slope: Array) -> Array:
+    def factor(cross: Array, step: Array, share: Array, unwanted: Array, slope: Array) -> Array:
         added = cross * step
         return 1 + share * added / (unwanted + slope * added)
 
-    return product(factor, data.cross, *(each[:, None] for each in columns))
+    return product_of(
+        factor, data.cross, step[None], share[:, None], unwanted[:, None], slope[:, None]
+    )
 
 
 def _doubt(factor: Array) -> float:

@@ -1,55 +1,89 @@
 """All that is done with one box of levels, for a network's sum rate."""
 
-import os
-
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxwsr._core.arithmetic import largest, stored, total
+from jaxwsr._core.arithmetic import down, largest, log1p, stored, times, total, up
 from jaxwsr._search.protocol import Candidate, Verdict
-from jaxwsr.methods._levels.bound import Prices, Rates, find_prices, price_bound
-from jaxwsr.methods._levels.box import Levelled, Span, halves, level_at
+from jaxwsr.methods._levels.bound import (
+    Bound,
+    Prices,
+    Rates,
+    charges,
+    first_prices,
+    next_prices,
+    price_bound,
+)
+from jaxwsr.methods._levels.box import Levelled, Span, halves
 from jaxwsr.methods._levels.flips import must_fall, must_rise
-from jaxwsr.methods._levels.local import judged
 from jaxwsr.methods._levels.reception import Reception, feasible_levels
+from jaxwsr.models._network.scaled import Scaled
+from jaxwsr.models._problem import ProblemData
 
-_PASSES = int(os.environ.get("PASSES", 2))
+_PRICE_STEPS = 3
 
 
 def examine(data: Levelled, box: Array, threshold: Array) -> Verdict:
-    """Bound and shrink a box a few times over, and split the link that has most at stake.
+    """Shrink a box by prices and flips, bound what is left, and split where most is at stake.
 
     A box holds each link's first and last level, and the `Prices` at which its parent stopped.
     """
     problem, levels = data
-    links, (weight, cost) = len(problem.top), problem.terms
-    network = problem.model._replace(weight=weight, cost=cost, budget=problem.limits.budget)
-    low, high, *start = jnp.split(box, [links, 2 * links, 3 * links])
+    network, links = network_of(problem), len(problem.top)
+    low, high, *inherited = jnp.split(box, [links, 2 * links, 3 * links])
 
-    def shrink(_: Array, state):
-        span, _, prices, value, rounding, _ = state
-        heard = Reception.over(network, levels, span)
-        allowed = span.holds(levels) & feasible_levels(network, levels, heard)
-        rates = Rates.of(network, levels, heard, allowed)
-        prices = find_prices(network, levels, heard, rates, prices)
-        bound = price_bound(network, levels, heard, rates, prices, threshold)
-        rises, harm = must_rise(network, levels, span, heard)
-        flipped = Span(span.first + rises, span.last - must_fall(network, levels, span, heard))
-        tighter = bound.value < value
-        value, rounding = jnp.where(tighter, bound.value, value), jnp.where(tighter, bound.rounding, rounding)
-        return stored((flipped.within(bound.span), span, prices, value, rounding, harm * largest(rates.quiet)))
+    span = stored(Span.whole_numbers(low, high))
+    heard = Reception.over(network, levels, span)
+    first, prices, best = _priced(network, levels, span, heard, Prices(*inherited), threshold)
+    rises, harm = must_rise(network, levels, span, heard)
+    falls = must_fall(network, levels, span, heard)
 
-    span = Span.whole_numbers(low, high)
-    state = span, span, Prices(*start), jnp.full_like(low[0], jnp.inf), jnp.zeros_like(low[0]), low
-    span, examined, prices, bound, rounding, score = lax.fori_loop(0, _PASSES, shrink, state)
-    split, splittable = halves(span, score, examined)
-    power = level_at(levels, span.first)
+    # Flips again would save 4% of the boxes, and a third round of prices 15%. Neither pays.
+    span = stored(first.span.within(Span(span.first + rises, span.last - falls)))
+    heard = Reception.over(network, levels, span)
+    last, prices, best = _priced(network, levels, span, heard, prices, threshold)
+
+    split, splittable = halves(last.span, harm * best, span)
+    bound = jnp.fmin(first.value, last.value)
     return Verdict(
-        box=jnp.concatenate([*span, *prices]),
-        bound=jnp.where(span.is_empty(), -jnp.inf, bound),
-        rounding=jnp.where(splittable, rounding, jnp.inf),
+        box=jnp.concatenate([*last.span, *prices]),
+        bound=jnp.where(last.span.is_empty(), -jnp.inf, bound),
+        rounding=jnp.where(splittable, last.rounding, jnp.inf),
         split=split,
-        candidate=judged(PricedRate if cost is not None else SumRate, problem, power).candidate(),
+        candidate=_lowest_corner(network, heard),
     )
 
-from jaxwsr._objectives import PricedRate, SumRate
+
+def network_of(problem: ProblemData) -> Scaled:
+    """Return the gains together with the weights, the cost of power and the budgets."""
+    network: Scaled = problem.model
+    weight, cost = problem.terms
+    return network._replace(weight=weight, cost=cost, budget=problem.limits.budget)
+
+
+def _priced(
+    data: Scaled, levels: Array, span: Span, heard: Reception, prices: Prices, threshold: Array
+) -> tuple[Bound, Prices, Array]:
+    """Return the bound after a few steps, the prices for the next, and each link's best rate."""
+    allowed = span.holds(levels) & feasible_levels(data, levels, heard)
+    rates = Rates.of(data, levels, heard, allowed)
+    following = first_prices(data, heard, rates, prices)
+    for _ in range(_PRICE_STEPS):
+        prices, charged = following, charges(data, levels, heard, rates, following)
+        following = next_prices(data, levels, rates, prices, charged)
+    bound = price_bound(data, heard, rates, prices, charged, threshold)
+    return bound, following, largest(rates.ends()[0])
+
+
+def _lowest_corner(data: Scaled, heard: Reception) -> Candidate:
+    """Levels often meet a constraint exactly, so a close call is left to the host."""
+    links, sinr = len(heard.low), heard.sinr(data, heard.low, heard.quiet)
+    value = total(data.weight * log1p(sinr))
+    found = Candidate(
+        heard.low, value if data.cost is None else value - total(data.cost * heard.low)
+    )
+    if data.target is not None:
+        found = found.unless(largest(up(sinr, links) < down(data.target)))
+    if data.budget is not None:
+        found = found.unless(largest(down(times(data.budget, heard.low), links) > 1))
+    return found

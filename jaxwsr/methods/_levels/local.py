@@ -25,7 +25,7 @@ from jaxwsr.methods._levels.box import Levelled
 from jaxwsr.models._network.rate_bounds import mixed_rates
 from jaxwsr.models._problem import ProblemData
 
-_SWEEPS = 3
+_SWEEPS = 2
 
 
 class Judged(NamedTuple):

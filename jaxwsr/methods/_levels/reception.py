@@ -11,11 +11,13 @@ from jax import Array
 
 from jaxwsr._core.arithmetic import (
     at_least,
+    at_most,
     down,
     largest_product,
     relative_error,
     smallest,
     stored,
+    sum_of,
     times,
     tiny,
     transposed_times,
@@ -26,6 +28,9 @@ from jaxwsr.models._network.interference import capped
 from jaxwsr.models._network.rate_bounds import is_blocked
 from jaxwsr.models._network.scaled import Scaled
 
+# A gain is weak up to this many times the least that its receiver hears.
+_KNEE = 2
+
 
 class Reception(NamedTuple):
     """All are ``[link]``.
@@ -34,33 +39,51 @@ class Reception(NamedTuple):
         low: The lowest powers, l.
         high: The highest powers, u.
         quiet: ``I(l)``, as computed.
-        spread: At least ``I(u) - I(l)``, and never a vanishing share of I.
+        knee: The gain up to which a gain counts as weak, and beyond which it counts as strong.
+        weak: At least what the weak parts of the gains add to I between l and u. Like the next, it
+            is never a vanishing share of I.
+        strong: The same for the strong parts.
         direct: The direct gains, with 0 for a link that is blocked all over the box.
     """
 
     low: Array
     high: Array
     quiet: Array
-    spread: Array
+    knee: Array
+    weak: Array
+    strong: Array
     direct: Array
 
     @classmethod
     def over(cls, data: Scaled, levels: Array, span: Span) -> "Reception":
         low, high = (level_at(levels, number) for number in span)
         quiet = 1 + times(data.cross, low)
-        spread = up(times(data.cross, at_least(high - low, 0)), len(low))
+        knee, width = _KNEE * quiet, at_least(high - low, 0)
+        weak, strong = (
+            up(sum_of(part, data.cross, knee[:, None], width[None], axis=1), len(low))
+            + relative_error(quiet) * quiet
+            for part in (weak_part, strong_part)
+        )
         direct = data.direct
         if data.blocks is not None:
             direct = jnp.where(is_blocked(data, low), 0, direct)
-        return stored(cls(low, high, quiet, spread + relative_error(quiet) * quiet, direct))
+        return stored(cls(low, high, quiet, knee, weak, strong, direct))
 
     @property
     def loud(self) -> Array:
-        return self.quiet + self.spread
+        return self.quiet + self.weak + self.strong
 
     def sinr(self, data: Scaled, power: Array, interference: Array) -> Array:
         """Return the SINRs that count."""
         return capped(data, self.direct * power / (interference + data.own * power))
+
+
+def weak_part(gain: Array, knee: Array, factor: Array) -> Array:
+    return at_most(gain, knee) * factor
+
+
+def strong_part(gain: Array, knee: Array, factor: Array) -> Array:
+    return (gain - at_most(gain, knee)) * factor
 
 
 def feasible_levels(data: Scaled, levels: Array, heard: Reception) -> Array:

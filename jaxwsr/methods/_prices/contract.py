@@ -3,8 +3,8 @@
 The formulas write the box as ``l <= p <= u`` and ``a <= sinr <= b``, the direct gains as g, the
 cross gains as F, and the interference as ``I = 1 + F p``.
 
-Under a cap, a box's SINRs are those that count, ``min(cap, g p / I)``. The search follows an optimum
-at which no link exceeds its cap, unless it is at its floor or is the one held at its limit.
+Under a cap, a box's SINRs are those that count, ``min(cap, g p / I)``. The search follows an
+optimum at which no link exceeds its cap, unless it is at its floor or is the one held at its limit.
 """
 
 import jax.numpy as jnp
@@ -229,7 +229,7 @@ def _may_be_capped(data: Scaled, box: Box) -> Array:
 
 
 def _may_be_floored(data: Scaled, box: Box) -> Array:
-    return (data.floor > 0) & (box.power_low <= up(data.floor))
+    return (box.power_low <= up(data.floor)) & (jnp.asarray(data.floor) > 0)
 
 
 def _may_exceed_cap(data: Scaled, box: Box) -> Array:

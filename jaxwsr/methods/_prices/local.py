@@ -96,7 +96,7 @@ def _climb(data: Scaled, power: Array) -> Array:
         interference = interference_at(data, power)
         share = data.weight * data.direct * power / (interference + data.direct * power)
         prices = share
-        if data.sinr_cap is not None:
+        if paid is not None:
             # A link at its cap charges only what its own power costs the others.
             enough = data.sinr_cap * interference / data.direct
             prices = jnp.minimum(share, paid)

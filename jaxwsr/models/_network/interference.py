@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import (
+    at_most,
     down,
     largest,
     log1p,
@@ -39,7 +40,7 @@ def sinr_at(data: Scaled, power: Array) -> Array:
 
 def capped(data: Scaled, sinr: Array) -> Array:
     """Return the part of each SINR that counts."""
-    return sinr if data.sinr_cap is None else jnp.minimum(sinr, data.sinr_cap)
+    return sinr if data.sinr_cap is None else at_most(sinr, data.sinr_cap)
 
 
 def sum_rate(data: Scaled, power: Array) -> Array:

@@ -53,7 +53,9 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
         """Return these instances in the device's units, with all their constraints."""
         network, unit = self.take(index), self.x_unit[index]
         data = scale(network, unit)._replace(
-            limit=1.0 * (unit > 0), sinr_cap=self._cap(network), floor=self._floor(index, network)
+            limit=1.0 * (unit > 0),
+            sinr_cap=self._sinr_cap(network),
+            floor=self._floor(index, network),
         )
         if data.budget is not None:
             data = data._replace(capped=data.limit * (unit < network._limits.by_budgets()))
@@ -67,7 +69,7 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
 
     def data(self, index: Indices) -> Scaled:
         network = self.take(index)
-        data = scale(network, self.x_unit[index]).apart()._replace(sinr_cap=self._cap(network))
+        data = scale(network, self.x_unit[index]).apart()._replace(sinr_cap=self._sinr_cap(network))
         return data._replace(blocks=1.0 * self._blocks_of(index)) if self.has_rivals else data
 
     def levels(self, index: Indices) -> Floats:
@@ -80,7 +82,13 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
         levels: Floats = within / np.where(unit > 0, unit, 1)
         return levels
 
-    def _cap(self, network: Network) -> Floats | None:
+    def shut_out(self) -> Mask:
+        if not self.has_rivals:
+            return super().shut_out()
+        blocked = signals.blocked_by(self._blocks, self.weights.reshape(*self.shape, self.links))
+        return np.reshape(blocked, self.weights.shape)
+
+    def _sinr_cap(self, network: Network) -> Floats | None:
         with np.errstate(over="ignore"):
             return network.sinr_cap / network.sinr_gap if self._has_cap else None
 

@@ -29,6 +29,8 @@ class Scene:
         self.value = instance.value(power) / problem.value_unit
 
         sinr_low, sinr_high = self._around(rng, self.sinr, 1.01 * self.data.direct)
+        if data.sinr_cap is not None:
+            sinr_high = np.minimum(sinr_high, self.data.sinr_cap * (1 + 4 * np.finfo(dtype).eps))
         if data.target is not None:
             sinr_low = np.maximum(sinr_low, self.data.target * (1 - 4 * np.finfo(dtype).eps))
         loudest = (self.power == self.power.max(0)) & (rng.random(COUNT) < 0.5)
@@ -83,6 +85,9 @@ def scattered(rng, instance):
     level = np.where(rng.random(shape) < 0.3, rng.integers(0, 2, shape), level)
     # Where power has a cost or a rival must transmit, the search covers less than the limits.
     power = instance.onto_budgets(np.minimum(level * instance.max_power, _reach(instance)))
+    power = (
+        instance.under_caps(power[: 4 * COUNT]) if np.isfinite(instance.sinr_cap).any() else power
+    )
     return rng.choice(power[instance.feasible(power, -1e-12) & ~instance.clashes(power)], COUNT)
 
 

@@ -48,6 +48,7 @@ def arbitrary_prices(data, box, threshold):
         (corner, "all_priced"),
         (found_prices, "rivals"),
         (arbitrary_prices, "all_priced"),
+        (arbitrary_prices, "bounded_priced"),
     ],
 )
 @given(seed=oracle.seeds)

@@ -37,6 +37,7 @@ def stationary(data, box):
         (sinr_range, "plain"),
         (contract.keep_budgets, "budgets"),
         (agree, "multicast"),
+        (agree, "bounded_priced"),
         (exclusion.silence_rivals, "rivals"),
     ],
 )
@@ -58,11 +59,12 @@ def solved(kind, seed):
 
 optimality_rules = pytest.mark.parametrize(
     ("rule", "kind"),
-    [(stationary, kind) for kind in oracle.KINDS + oracle.SPECIAL_KINDS]
+    [(stationary, kind) for kind in oracle.KINDS + oracle.SPECIAL_KINDS + oracle.BOUNDED_KINDS]
     + [
         (contract.spend_budgets, "budgets"),
         (contract.contract, "both"),
         (contract_plain, "plain"),
+        (contract_plain, "capped"),
     ],
 )
 

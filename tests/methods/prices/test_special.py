@@ -25,7 +25,9 @@ def drawn(kind, count):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["rivals", "multicast", "all", "all_priced"])
+@pytest.mark.parametrize(
+    "kind", ["rivals", "multicast", "all", "all_priced", *oracle.BOUNDED_KINDS]
+)
 def test_optima_agree_with_brute_force(kind, monkeypatch):
     instances = drawn(kind, 20)
     best = [each.best_power() for each in instances]
