@@ -18,9 +18,7 @@ def traced(kernels, name, tiling, variables, platform, dtype, sharding=None):
     each, count = shaped(tiling.window), shaped(kind=np.int32)
     if name == "improve":
         starts = shaped(tiling.size, variables), shaped(tiling.size, kind=np.int32)
-        return jitted(tile.climb, platform).trace(
-            kernels.improve, tiling, table, each, starts, count
-        )
+        return jitted(tile.climb, platform).trace(kernels.improve, tiling, table, starts, count)
     rows = shaped(tiling.pairs, kernels.width + tile.SPLIT_COLUMNS)
     sent = rows, shaped(tiling.pairs, kind=np.int32), shaped(tiling.pairs)
     arguments = tile.Orders(each, each, each), sent, shaped(tiling.pairs, 2, kind=np.int32)

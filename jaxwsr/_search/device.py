@@ -92,7 +92,7 @@ class Workers:
         return self.submit(job)
 
     def climb(
-        self, improve: Callable[..., Any], data: Any, wanted: Floats, x: Floats, owner: Indices
+        self, improve: Callable[..., Any], data: Any, x: Floats, owner: Indices
     ) -> Future[Candidate]:
         """Start on `tile.climb`, from pairs of points."""
         tiling = self.tiling
@@ -103,11 +103,11 @@ class Workers:
             found = jitted(tile.climb, bus.device.platform)(
                 improve,
                 tiling,
-                *bus.send((data, wanted), tiling.window),
+                bus.send(data, tiling.window),
                 bus.send(starts, tiling.size),
                 np.int32(len(x)),
             )
-            best: Candidate = bus.fetch(found, len(wanted))
+            best: Candidate = bus.fetch(found, owner[-1] + 1)
             return best
 
         return self.submit(job)

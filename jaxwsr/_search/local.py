@@ -94,10 +94,9 @@ class LocalSearch(Generic[Data]):
         for index in (instances[rows] for rows in pages(len(instances), page)):
             x = points(ledger.scaled_x(index))[:, paired].reshape(len(index) * len(paired), -1)
             data, owner = self._table.rows(index), np.arange(len(index)).repeat(len(paired))
-            wanted = np.full(len(index), -np.inf, workers.dtype)
             for first in range(0, len(x), tiling.size):
                 rows = slice(first, first + tiling.size)
-                flying.append((index, workers.climb(improve, data, wanted, x[rows], owner[rows])))
+                flying.append((index, workers.climb(improve, data, x[rows], owner[rows])))
                 if len(flying) > workers.count:
                     land()
         while flying:

@@ -28,6 +28,8 @@ SPLIT_COLUMNS = 3
 WHOLE = -1
 # In place of a row or an owner, where there is no box.
 IDLE = -1
+# LLVM takes up to half a minute to compile a transposition of rows of these lengths.
+_AWKWARD_STRIDES = 4, 8
 
 _Found = TypeVar("_Found")
 
@@ -200,7 +202,6 @@ def climb(
     improve: Callable[[Data, Array], Candidate],
     tiling: Tiling,
     table: Data,
-    wanted: Array,
     starts: tuple[Array, Array],
     count: Array,
 ) -> Candidate:
@@ -217,7 +218,8 @@ def climb(
         place = number * size + jnp.arange(size, dtype=np.int32)
         return best.updated(owner, found.value, place), _written(x, found.x, number * size)
 
-    state = _Best.above(wanted), jnp.zeros_like(starts[0])
+    nothing = jnp.full(tiling.window, -jnp.inf, starts[0].dtype)
+    state = _Best.above(nothing), jnp.zeros_like(starts[0])
     best, x = lax.fori_loop(jnp.int32(0), -(-count // size), step, state)
     chosen: Candidate = best.among(x)
     return chosen
@@ -249,6 +251,9 @@ def _in_lanes(x: Array) -> Array:
 
     Unless the result is stored flat, XLA only relabels it, and every use reads it with a stride.
     """
+    if x.size // len(x) in _AWKWARD_STRIDES:
+        padded = _in_lanes(jnp.pad(x.reshape(len(x), -1), [(0, 0), (0, 1)]))
+        return padded[:-1].reshape(*x.shape[1:], len(x))
     moved = stored_on_cpu(jnp.moveaxis(stored_on_cpu(x), 0, -1))
     return stored_on_cpu(moved.ravel()).reshape(moved.shape)
 
