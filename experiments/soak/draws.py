@@ -83,6 +83,24 @@ def network(dice, links, *, listens_to=None, blocking=False, budgets=False, spar
     return "Network", arguments | ({"listens_to": listens_to} if listens_to else {})
 
 
+def restricted(dice, model, *, levels=None, floors=False, caps=False):
+    """Give a network, which ``model`` draws, power levels, floors or caps on its SINRs."""
+    name, arguments = model(dice)
+    links = arguments["max_power"].shape[1]
+    top = physics_of(Case(name, arguments), np.float64).top[..., 0].T
+    if levels:
+        limit = np.where(np.isinf(arguments["max_power"]), top, arguments["max_power"])
+        arguments |= {"power_levels": levels, "max_power": limit}
+        top = np.minimum(top, limit * max(levels))
+    if floors:
+        share = dice.either(0, 1e-3, dice.even(links) / links, dice.decades(-15, 0, links))
+        arguments["power_floor"] = dice.holed(dice.holed(share, 1)) * top
+    if caps:
+        cap = dice.either(1, 1000, dice.decades(-1, 3, links), dice.decades(-14, 14, links))
+        arguments["sinr_cap"] = dice.holed(cap, np.inf)
+    return name, arguments
+
+
 def antennas(dice, model, links, count, *, budgets=False):
     arguments, unit = _limits(dice, links, links, budgets)
     shape = links, links, count

@@ -81,6 +81,10 @@ def network(links, **features):
     return partial(draws.network, links=links, **features)
 
 
+def restricted(model, **features):
+    return partial(draws.restricted, model=model, **features)
+
+
 def antennas(model, links, count, **features):
     return partial(draws.antennas, model=model, links=links, count=count, **features)
 
@@ -100,6 +104,11 @@ def relay(decoding):
 PLAIN, BUDGETS = network(3), network(3, budgets=True)
 PAIR = network(2, budgets=True)
 EVERYTHING = network(3, listens_to=(0, 1, 2, 0, 1), blocking=True, budgets=True)
+BOUNDED, BOUNDED_PAIR = (restricted(each, floors=True, caps=True) for each in (BUDGETS, PAIR))
+FIVE_LEVELS = 0, 1e-6, 0.01, 0.5, 1
+LEVELS = restricted(
+    network(3, blocking=True, budgets=True), levels=FIVE_LEVELS, floors=True, caps=True
+)
 SIMO, MISO = antennas("Simo", 2, 2, budgets=True), antennas("Miso", 2, 2, budgets=True)
 limited = partial(Variant, limited=True)
 JOINT, SPLIT = (channel(model, 2, budgets=True) for model in ("JointDecoding", "HanKobayashi"))
@@ -132,6 +141,29 @@ FAMILIES = {
     "multicast": [
         Variant(network(2, listens_to=(0, 0, 1, 1, 0)), "SumRate", 15),
         limited(EVERYTHING, "SumRate", 25),
+    ],
+    "caps-and-floors": [
+        Variant(restricted(PLAIN, caps=True), "SumRate", 15),
+        Variant(restricted(PLAIN, floors=True, caps=True), "SumRate", 8, SINGLE),
+        limited(restricted(BUDGETS, floors=True), "SumRate", 8, DOUBLE),
+        limited(BOUNDED, "SumRate", 15),
+        limited(restricted(EVERYTHING, caps=True), "SumRate", 6, SINGLE),
+        limited(restricted(EVERYTHING, floors=True), "SumRate", 4, DOUBLE),
+        *in_turn(BOUNDED_PAIR, RATES[1:] + EFFICIENCIES, 4),
+        large(restricted(network(17, sparse=True), floors=True, caps=True), "SumRate", 2, SINGLE),
+    ],
+    "levels": [
+        Variant(restricted(network(6), levels=(0, 1)), "SumRate", 15),
+        Variant(restricted(PLAIN, levels=(0.1, 0.3, 0.9)), "SumRate", 5, SINGLE),
+        limited(LEVELS, "SumRate", 30),
+        limited(restricted(EVERYTHING, levels=(0, 0.5, 1)), "SumRate", 4, SINGLE),
+        *in_turn(LEVELS, ("MinRate", *EFFICIENCIES), 3),
+        limited(restricted(BUDGETS, levels=FIVE_LEVELS), "ProportionalFair", 3, DOUBLE),
+        large(restricted(network(30, sparse=True), levels=(0, 1)), "SumRate", 3, SINGLE),
+    ],
+    "stalls": [
+        limited(BOUNDED_PAIR, "SumRate", 10, max_boxes=1500),
+        limited(BUDGETS, "GlobalEfficiency", 5, DOUBLE, max_boxes=2500),
     ],
     "groups": [Variant(network(17, sparse=True), "SumRate", 3, SINGLE, size=20)],
     "many-links": [
@@ -245,6 +277,7 @@ FAMILIES = {
         limited(BUDGETS, "MinRate", 5, SINGLE, "polyblock"),
         limited(PAIR, "ProportionalFair", 3, SINGLE, "mmp"),
         limited(JOINT, "SumRate", 3, SINGLE),
+        limited(LEVELS, "SumRate", 5, SINGLE),
         Variant("difference", None, 5, SINGLE, "mmp"),
         Variant("bumps", None, 5, SINGLE, "mmp"),
         *functions(SINGLE, 1e30),

@@ -112,6 +112,14 @@ class Network(Powered):
             (self.wanted[receiver], sender, np.isinf(gains[receiver, sender]))
             for receiver, sender in np.argwhere(np.isinf(gains).any((2, 3)))
         ]
+        self.lower, self.levels = self.given.get("power_floor", 0 * self.top), None
+        if "power_levels" in self.given:
+            limit = self.upper.astype(np.float64)
+            self.levels = np.stack([level * limit for level in self.given["power_levels"]])
+            self.levels = np.where(self.levels >= self.lower, self.levels, self.levels.max(0))
+            self.lower = self.levels.min(0).astype(dtype)
+            self.top = np.where(self.levels <= self.top * (1 + 1e-15), self.levels, 0).max(0)
+        self.top = np.maximum(self.top, self.lower)
 
     def fractions(self, x, lean=0):
         noise, echo = self.given["noise"], self.given["self_interference"]
@@ -126,7 +134,25 @@ class Network(Powered):
         sinr = super().sinr(x, lean)
         for link, sender, blocked in self.blocks:
             sinr[link] *= ~(blocked & (x[sender] > 0))
-        return sinr
+        return np.minimum(sinr, self.given.get("sinr_cap", np.inf) / self.given["sinr_gap"])
+
+    def excess(self, x, lean):
+        excess = super().excess(x, lean)
+        return excess if self.levels is None else excess + (x != self.levels).all(0).any(0)
+
+    def mended(self, x, min_rate=None):
+        """Scale down only what is above the floors, and take the nearest levels."""
+        x = super().mended(x, min_rate)
+        if self.levels is not None:
+            nearest = np.abs(x - self.levels).argmin(0, keepdims=True)
+            return np.take_along_axis(self.levels + 0 * x, nearest, 0)[0]
+        if "power_floor" not in self.given:
+            return x
+        extra = np.maximum(x - self.lower, 0)
+        for shares, limit in self.budgets:
+            room = np.maximum(limit * (1 - CLEAR) - dot(shares, self.lower), 0)
+            extra *= np.fmin(room / dot(shares, extra), 1)
+        return np.minimum(self.lower + extra, self.upper)
 
 
 class Simo(Powered):

@@ -51,7 +51,7 @@ class Single:
         self.objective, self.terms = case.objective, columns(case.terms, dtype)
         self.min_rate = model.given.get("min_rate")
         self.accuracy, self.upper, self.top = model.accuracy, model.upper, model.top
-        self.lower = np.zeros_like(self.top)
+        self.lower = getattr(model, "lower", np.zeros_like(self.top))
         ones = np.ones_like(self.top[: model.links])
         self.scale = worth(self.objective, self.terms, np.e * ones, 0 * ones, 0)[:, 0]
 

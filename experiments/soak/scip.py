@@ -13,6 +13,7 @@ _LIMITS = {"limits/gap": 1e-6, "limits/nodes": 300, "limits/time": 1.0}
 
 def applies(case):
     plain = case.sharing is None and case.rate is None
+    plain &= not case.arguments.keys() & {"power_levels", "power_floor", "sinr_cap"}
     return plain and case.model in ("Network", "Simo", "Aloha")
 
 

@@ -125,7 +125,7 @@ class PowerLimits(NamedTuple):
         shares, limits = self.rows()
         base, extra = ((shares * p[..., None, :]).sum(-1) for p in (least, power - least))
         rounding = self._rounding(extra)
-        over = (base + extra > limits * (1 + rounding / 2)) & (extra > 0)
+        over = (base + extra > limits * (1 - rounding)) & (extra > 0)
         room = xp.where(over, limits, 0) * (1 - rounding) - base
         factor = xp.where(over, xp.maximum(room, 0) / xp.where(over, extra, 1), 1)
         lowered = least + factor.min(-1, keepdims=True) * (power - least)

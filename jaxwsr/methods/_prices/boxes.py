@@ -19,11 +19,12 @@ _CROWDED = 6
 class PriceKernels(Kernels[Scaled]):
     """Branch on SINRs, contract by first-order conditions, and bound by prices on interference."""
 
-    def __init__(self, problem: NetworkProblem) -> None:
+    def __init__(self, problem: NetworkProblem, *, exact: bool = False) -> None:
         self._problem, system, links = problem, problem.system, problem.links
         self._box_width = Box.width(links, system.model._limits.row_count)
         self.width = self._box_width + Notes.width(links, system.members, system.has_rivals)
-        self.examine, self.improve = kernel.examine, local.improve
+        self.examine = kernel.examine_exactly if exact else kernel.examine
+        self.improve = local.improve
         # Single links as further starts save under 2% of the boxes, and cost far more.
         self.starts, self.shaken = np.ones((1, links)), local.shaken
 

@@ -16,13 +16,15 @@ from jaxwsr._core.arrays import Dtype, Floats, Indices
 from jaxwsr._core.checks import Numbers
 from jaxwsr._objectives import GlobalEfficiency
 from jaxwsr._objectives.efficiency import as_efficiency, least_drawn
+from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.protocol import Candidate, Kernels, Verdict
-from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound
+from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound, Run
 from jaxwsr.methods._prices import kernel
 from jaxwsr.methods._prices.box import Box
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.contract import contract
 from jaxwsr.methods._prices.local import feasible
+from jaxwsr.methods._prices.stalls import search_past_stalls
 from jaxwsr.models._network.interference import charges, interference_at, sum_rate
 from jaxwsr.models._network.scaled import Scaled
 from jaxwsr.models._network.system import NetworkSystem
@@ -71,10 +73,11 @@ def improve(data: Drained, start: Array) -> Candidate:
     return best
 
 
-def examine(data: Drained, box: Array, threshold: Array) -> Verdict:
+def examine(data: Drained, box: Array, threshold: Array, *, exact: bool = False) -> Verdict:
     """Bound the priced sum rate, and divide its excess over the price by the least drawn."""
     price = jnp.maximum(threshold, 0)
-    priced = kernel.examine(data.priced(down(price)), box, price, partial(shrink, data.drain))
+    contraction = partial(shrink, data.drain)
+    priced = kernel.examine(data.priced(down(price)), box, price, contraction, exact=exact)
     drawn = least_drawn(data.drain, Box.unpack(priced.box, len(data.drain)).power_low)
     bound, rounding = as_efficiency(priced.bound, priced.rounding, price, drawn)
     return priced._replace(
@@ -82,6 +85,10 @@ def examine(data: Drained, box: Array, threshold: Array) -> Verdict:
         rounding=rounding,
         candidate=data.rated(priced.candidate.x),
     )
+
+
+def examine_exactly(data: Drained, box: Array, threshold: Array) -> Verdict:
+    return examine(data, box, threshold, exact=True)
 
 
 def shrink(drain: Array, priced: Scaled, box: Box) -> Box:
@@ -97,12 +104,12 @@ def shrink(drain: Array, priced: Scaled, box: Box) -> Box:
 class EfficiencyKernels(Kernels[Drained]):
     """Branch on SINRs, and bound by prices on interference and on power."""
 
-    def __init__(self, problem: NetworkProblem) -> None:
+    def __init__(self, problem: NetworkProblem, *, exact: bool = False) -> None:
         self._sum_rate = PriceKernels(problem)
         self.width, links = self._sum_rate.width, problem.links
         # From each single link, and from all links on.
         self.starts = np.vstack([np.eye(links), np.ones(links)])
-        self.examine, self.improve = examine, improve
+        self.examine, self.improve = examine_exactly if exact else examine, improve
 
     def load(self, index: Indices, dtype: Dtype) -> Drained:
         network = self._sum_rate.load(index, dtype)
@@ -122,3 +129,6 @@ class EfficiencyPrices(BranchAndBound[NetworkProblem]):
 
     def _kernels(self, problem: NetworkProblem) -> EfficiencyKernels:
         return EfficiencyKernels(problem)
+
+    def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
+        search_past_stalls(EfficiencyKernels, problem, ledger, run)

@@ -1,7 +1,9 @@
 """All that the default method does with one box."""
 
 from collections.abc import Callable
+from functools import partial
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -13,6 +15,7 @@ from jaxwsr.methods._prices.box import Box, Notes
 from jaxwsr.methods._prices.contract import contract, contract_plain, sinr_range
 from jaxwsr.methods._prices.exclusion import silence_rivals
 from jaxwsr.methods._prices.multipliers import find_blend, find_prices
+from jaxwsr.methods._prices.newton import exact_prices
 from jaxwsr.methods._prices.split import choose_split
 from jaxwsr.models._network.interference import blended
 from jaxwsr.models._network.scaled import Scaled
@@ -21,9 +24,17 @@ _CONTRACTIONS = 3
 
 
 def examine(
-    data: Scaled, box: Array, threshold: Array, shrink: Callable[[Scaled, Box], Box] = contract
+    data: Scaled,
+    box: Array,
+    threshold: Array,
+    shrink: Callable[[Scaled, Box], Box] = contract,
+    *,
+    exact: bool = False,
 ) -> Verdict:
-    """Contract a box by ``shrink``, take the lesser of two bounds, and choose a split."""
+    """Contract a box by ``shrink``, take the lesser of two bounds, and choose a split.
+
+    With ``exact``, the price bound is also taken at the multipliers of Newton's method.
+    """
     box, notes = Notes.detach(data, box)
     start = stored_on_cpu(Box.unpack(box, len(data.direct)))
     if data.rivals is not None:
@@ -44,6 +55,15 @@ def examine(
         shape = shape_of(heard, narrow, interference)
     corner = corner_bound(data, narrow, shape, threshold)
     priced = price_bound(heard, narrow, shape, prices, threshold)
+    point = prices.point
+    if exact:
+        polished = exact_prices(heard, narrow, shape, prices)
+        second = price_bound(heard, narrow, shape, polished, threshold)
+        better = second.value < priced.value
+        priced, prices = jax.tree.map(
+            partial(jnp.where, better), (second, polished), (priced, prices)
+        )
+        point = polished.point
     narrow = priced.box.narrowed(sinr_low=corner.box.sinr_low)._replace(
         point=prices.point, surcharge=prices.receiver - shape.slope, budget_price=prices.budget
     )
@@ -55,7 +75,6 @@ def examine(
     )
     excess = jnp.fmin(priced.value, corner.value) - threshold if scale_matters else None
     split, splittable = choose_split(data, narrow, shape, excess)
-    point = prices.point
     if data.receivers is not None or data.target is not None or data.budget is not None:
         # The point may swing around a tie of two receivers or a constraint, and never land on it.
         point = jnp.clip(point, narrow.power_low, narrow.power_high)
@@ -69,3 +88,7 @@ def examine(
         split=split,
         candidate=local.candidate(data, point),
     )
+
+
+def examine_exactly(data: Scaled, box: Array, threshold: Array) -> Verdict:
+    return examine(data, box, threshold, exact=True)

@@ -8,6 +8,7 @@ from jaxwsr._search.ledger import Ledger
 from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound, Run
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.groups import bound_by_groups
+from jaxwsr.methods._prices.stalls import search_past_stalls
 from jaxwsr.models._base import Model
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.system import NetworkSystem
@@ -50,7 +51,7 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
 
     def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
         bound_by_groups(problem, ledger, run)
-        super()._prove(problem, ledger, run)
+        search_past_stalls(PriceKernels, problem, ledger, run)
 
 
 @np.errstate(all="ignore")

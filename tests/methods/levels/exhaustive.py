@@ -1,7 +1,5 @@
 """Random instances with power levels, and all their points."""
 
-import itertools
-
 import numpy as np
 
 from tests import oracle
@@ -38,9 +36,7 @@ def draw(rng, kind, links, levels, **options):
 
 def numbers(instance):
     """Return every choice of the levels' numbers."""
-    return np.array(
-        list(itertools.product(range(len(instance.power_levels)), repeat=instance.links))
-    )
+    return np.indices([len(instance.power_levels)] * instance.links).reshape(instance.links, -1).T
 
 
 def feasible_powers(instance):

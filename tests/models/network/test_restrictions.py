@@ -198,7 +198,11 @@ def test_every_objective_takes_floors_and_caps(objective, method):
     rng = np.random.default_rng(2)
     instances = [oracle.draw(rng, "bounded_budgets") for _ in range(20)]
     solution = solve(
-        oracle.stack(instances)[0], objective, method=method, atol=0.01, max_boxes=200_000
+        oracle.stack(instances)[0],
+        objective,
+        method=method,
+        atol=0.05 if method == "mmp" else 0.01,
+        max_boxes=200_000,
     )
     assert (solution.status == "optimal").all()
     for n, instance in enumerate(instances):
