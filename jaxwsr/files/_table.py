@@ -12,11 +12,10 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from jaxwsr.files._headings import Heading, heading
-from jaxwsr.files._text import Row, number
+from jaxwsr.files._table_header import headings_in, is_telling
+from jaxwsr.files._text import Row, is_comment, is_data, number
 from jaxwsr.files._variable import Array, FileError, listing
 
-# Cells that stand for a number that is missing, and so are neither labels nor titles.
-_MISSING = re.compile(r"n/?a|null|none|[-?]|#[A-Z/0]+[!?]|#N/A|#{3,20}", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average", re.IGNORECASE)
 
 
@@ -112,9 +111,9 @@ class _Collector:
     def add(self, line: int, cells: list[str]) -> None:
         inside = self._inside(cells)
         is_summary = any(_SUMMARY.fullmatch(cell.strip()) for cell in cells[: self._first + 1])
-        if is_summary and any(map(_is_data, inside)):
+        if is_summary and any(map(is_data, inside)):
             self._fail(line, "is a sum or a mean, not data; delete it")
-        values = None if _is_comment(cells) else self._numbers(line, inside)
+        values = None if is_comment(cells) else self._numbers(line, inside)
         if values is None and self._is_text(cells, inside):
             if any(map(str.strip, cells)):
                 self._skipped.append((line, cells))
@@ -234,15 +233,15 @@ class _Collector:
     def _is_text(self, cells: list[str], inside: list[str]) -> bool:
         """Tell an empty row, a title, a header or a footnote from a row of numbers with a fault."""
         filled = [cell.strip() for cell in cells if cell.strip()]
-        if not filled or _is_comment(cells):
+        if not filled or is_comment(cells):
             return True
-        numeric, is_short = sum(map(_is_data, filled)), len(filled) < self._width
+        numeric, is_short = sum(map(is_data, filled)), len(filled) < self._width
         if self._lines:
             return inside == self._inside(self._header[1]) or (is_short and not numeric)
-        if not numeric or (is_short and numeric <= self._width / 2 and not _is_data(filled[0])):
+        if not numeric or (is_short and numeric <= self._width / 2 and not is_data(filled[0])):
             return True
         # The columns' numbers, after a corner or with no cell above the rows' numbers.
-        rest = [*itertools.dropwhile(lambda cell: not _is_data(cell), inside)]
+        rest = [*itertools.dropwhile(lambda cell: not is_data(cell), inside)]
         counted = [value for value in map(number, rest) if value is not None]
         if len(counted) < len(rest) or not is_count(counted):
             return False
@@ -253,8 +252,8 @@ class _Collector:
     def _choose_header(self, length: int) -> None:
         """Take the last line that names the columns, unless an earlier one says more."""
         for line, cells in self._skipped:
-            names = _names(cells, length, self._end)
-            if names and (_is_telling(names) or not _is_telling(self._names)):
+            names = headings_in(cells, length, self._end)
+            if names and (is_telling(names) or not is_telling(self._names)):
                 self._header, self._names = (line, cells), names
 
     def _has_counting_row(self, numbers: Array) -> bool:
@@ -280,8 +279,8 @@ def _number_columns(sample: list[Row]) -> list[int]:
     spans: Counter[range] = Counter()
     texts: dict[range, set[int]] = {}
     for _, cells in sample:
-        found = [column for column, cell in enumerate(cells) if _is_data(cell)]
-        if any(number(cells[column]) is not None for column in found) and not _is_comment(cells):
+        found = [column for column, cell in enumerate(cells) if is_data(cell)]
+        if any(number(cells[column]) is not None for column in found) and not is_comment(cells):
             span = range(found[0], found[-1] + 1)
             spans[span] += 1
             text = {column for column in set(span) - set(found) if cells[column].strip()}
@@ -290,43 +289,3 @@ def _number_columns(sample: list[Row]) -> list[int]:
         return []
     span = max(spans, key=lambda span: (spans[span] * len(span), len(span)))
     return [column for column in span if column not in texts[span]]
-
-
-def _names(cells: list[str], length: int, end: int) -> list[str]:
-    """Return the headings in a line above rows of this length, whose numbers stop at ``end``."""
-    names = [cell.strip().rstrip(",") for cell in cells]
-    is_prose = False
-    if _is_comment(cells) and (len(names) != length or names[0] != "#" or not _is_telling(names)):
-        names[0] = names[0].lstrip("#% ")
-        is_prose = not names[0] or len(names) < end
-        if is_prose:
-            names = re.findall(r"[^\s,;]+", " ".join(names))
-    elif len(names) == length - 1 and (length == end or heading(names[0]).indices):
-        is_prose, names = True, ["", *names]  # R and pandas leave out the corner.
-    if not is_prose and any(names[length:]) and all(names[1:]):
-        # Spaces have cut the headings into words, and only the first is surely in its place.
-        numbered = [f"column {place}" for place in range(2, length + 1)]
-        return [names[0], *numbered] if heading(names[0]).is_index else []
-    if is_prose and not (len(names) == length and _is_telling(names)):
-        return []
-    return names if len(names) >= end and names[end - 1] else []
-
-
-def _is_telling(names: list[str]) -> bool:
-    """Tell headings from a sentence that happens to have as many words."""
-    headings = [heading(name) for name in names]
-    families = Counter(found.family for found in headings if found.indices)
-    roles = {found.role for found in headings if found.is_index}
-    is_indexed = roles >= {"rx", "tx"} or (len(names) > 1 and headings[0].role in ("link", "batch"))
-    return is_indexed or max(families.values(), default=0) > 1
-
-
-def _is_data(cell: str) -> bool:
-    return number(cell) is not None or bool(_MISSING.fullmatch(cell.strip()))
-
-
-def _is_comment(cells: list[str]) -> bool:
-    """Tell a comment from a spreadsheet's ``#N/A``, and from a row whose label is ``#1``."""
-    if not cells or not cells[0].startswith(("#", "%")):
-        return False
-    return not (len(cells) > 1 and (_is_data(cells[0]) or cells[0][1:].isdigit()))

@@ -25,6 +25,8 @@ _DELIMITERS = "\t;|, "
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _SPELLING = str.maketrans("\u2212\u2013,", "--.")
+# Cells that stand for a number that is missing, and so are neither labels nor titles.
+_MISSING = re.compile(r"n/?a|null|none|[-?]|#[A-Z/0]+[!?]|#N/A|#{3,20}", re.IGNORECASE)
 
 
 def rows(path: Path) -> Iterator[Row]:
@@ -72,6 +74,17 @@ def number(cell: str) -> float | complex | None:
         return complex(text.replace(" ", "").replace("+-", "-").replace("i", "j"))
     except ValueError:
         return None
+
+
+def is_data(cell: str) -> bool:
+    return number(cell) is not None or bool(_MISSING.fullmatch(cell.strip()))
+
+
+def is_comment(cells: list[str]) -> bool:
+    """Tell a comment from a spreadsheet's ``#N/A``, and from a row whose label is ``#1``."""
+    if not cells or not cells[0].startswith(("#", "%")):
+        return False
+    return not (len(cells) > 1 and (is_data(cells[0]) or cells[0][1:].isdigit()))
 
 
 def _decoded(path: Path) -> io.TextIOWrapper:
