@@ -97,7 +97,8 @@ def _all_variables(path: Path, key: str | None, columns: Columns) -> list[Variab
         return _json.json_variables(path, columns)
     if _pasted.is_pasted(start):
         return _pasted.pasted_variables(path)
-    table = read_table(path, _text.rows(path))
+    delimiter = _text.delimiter_of(path)
+    table = read_table(path, _text.rows(path, delimiter), is_spaced=delimiter == " ")
     if table is None:
         raise FileError(path, "holds no table of numbers")
     return table_variables(table, columns)

@@ -52,7 +52,7 @@ def write(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]) ->
 
 def read(path: Path) -> dict[str, Any]:
     """Return the arrays and the notes, in the instances' order even if the rows were sorted."""
-    rows = (row for row in _text.rows(path) if any(row[1]))
+    rows = (row for row in _text.rows(path, _text.delimiter_of(path)) if any(row[1]))
     _, header = next(rows, (0, []))
     if "jaxwsr_version" not in header:
         return {}

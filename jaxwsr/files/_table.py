@@ -12,7 +12,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from jaxwsr.files._headings import Heading, heading
-from jaxwsr.files._table_header import headings_in, is_telling
+from jaxwsr.files._table_header import headings_in, is_telling, may_be_title
 from jaxwsr.files._text import Row, is_comment, is_data, number
 from jaxwsr.files._variable import Array, FileError, listing
 
@@ -51,6 +51,7 @@ class NumberTable(NamedTuple):
         breaks: The rows before which a line is empty or text.
         remark: Which lines were passed over.
         is_headed: Whether a line above the numbers spans them, even if it gives no usable names.
+        may_be_titled: Whether the names may only be the words of a title.
     """
 
     path: Path
@@ -58,9 +59,10 @@ class NumberTable(NamedTuple):
     breaks: frozenset[int] = frozenset()
     remark: str = ""
     is_headed: bool = False
+    may_be_titled: bool = False
 
 
-def read_table(path: Path, rows: Iterator[Row]) -> NumberTable | None:
+def read_table(path: Path, rows: Iterator[Row], *, is_spaced: bool = False) -> NumberTable | None:
     """Return the table, if there is one. A row that may be data is never dropped in silence."""
     sample, cells = [], 0
     for row in rows:
@@ -71,7 +73,7 @@ def read_table(path: Path, rows: Iterator[Row]) -> NumberTable | None:
     block = _number_columns(sample)
     if not block:
         return None
-    collector = _Collector(path, block)
+    collector = _Collector(path, block, is_spaced)
     for line, row_cells in itertools.chain(sample, rows):
         collector.add(line, row_cells)
     return collector.table()
@@ -94,10 +96,11 @@ def is_small_matrix(height: int, width: int) -> bool:
 class _Collector:
     """Takes rows whose numbers stand in the ``block`` of columns, and keeps the rest as text."""
 
-    def __init__(self, path: Path, block: list[int]) -> None:
+    def __init__(self, path: Path, block: list[int], is_spaced: bool) -> None:
         self._path, self._block, self._width = path, block, len(block)
         self._first, self._end = block[0], block[-1] + 1
         self._between = sorted(set(range(self._first, self._end)) - set(block))
+        self._is_spaced = is_spaced
         self._real, self._imag = array.array("d"), array.array("d")
         self._texts: dict[int, dict[int, str]] = {}
         self._lines = array.array("q")
@@ -120,7 +123,7 @@ class _Collector:
             self._breaks.add(len(self._lines))
             return
         if not self._lines:
-            self._choose_header(len(cells))
+            self._choose_header(cells)
         if values is None:
             values = self._mended(line, inside)
         for place in *range(self._first), *self._between, *range(self._end, len(cells)):
@@ -154,7 +157,9 @@ class _Collector:
         above = (cells for line, cells in self._skipped if line < self._lines[0])
         is_headed = any("".join(cells[self._end - 1 : self._end]).strip() for cells in above)
         columns.sort(key=lambda column: column.place)
-        return NumberTable(self._path, columns, frozenset(breaks), remark, is_headed)
+        return NumberTable(
+            self._path, columns, frozenset(breaks), remark, is_headed, self._may_be_titled()
+        )
 
     def _other_column(self, place: int, top: int, families: set[str]) -> Column:
         """Return labels, or else numbers of which many are missing."""
@@ -249,12 +254,15 @@ class _Collector:
             return len(inside) == self._width
         return len(rest) == self._width - 1 and counted[0] == 0
 
-    def _choose_header(self, length: int) -> None:
+    def _choose_header(self, row: list[str]) -> None:
         """Take the last line that names the columns, unless an earlier one says more."""
         for line, cells in self._skipped:
-            names = headings_in(cells, length, self._end)
+            names = headings_in(cells, row, range(self._first, self._end), self._is_spaced)
             if names and (is_telling(names) or not is_telling(self._names)):
                 self._header, self._names = (line, cells), names
+
+    def _may_be_titled(self) -> bool:
+        return may_be_title(self._names, range(self._first, self._end), self._is_spaced)
 
     def _has_counting_row(self, numbers: Array) -> bool:
         if self._names or len(numbers) < 2 or not is_count(numbers[0]):

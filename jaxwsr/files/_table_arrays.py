@@ -30,6 +30,8 @@ def table_variables(table: NumberTable, wanted: Columns = None) -> list[Variable
     else:
         is_long |= any(key.role == "grid" for key in indices) and all(c.name for c in columns)
         groups = _table_columns.groups(columns, is_long=is_long)
+        if table.may_be_titled and not is_long:
+            groups = [ColumnGroup(columns)]
     height = len(columns[0].values)
     widths = [0 if group.axis == "entry" else len(group.columns) for group in groups]
     width = 0 if 0 in widths else max(widths)
@@ -147,7 +149,7 @@ class _Arranger:
 
     def _objection(self, group: ColumnGroup, array: Array) -> str:
         """Say why the headings speak against taking this for the channels."""
-        if self._is_chosen:
+        if self._is_chosen or self._is_titled(group):
             return ""
         has_gains = group.role != "gain" and any(other.role == "gain" for other in self._groups)
         is_matrix = group.axis == "entry" or (_is_square(array) and len(self._groups) == 1)
@@ -192,7 +194,12 @@ class _Arranger:
         is_named = any(column.heading.role in ("side", "position") for column in group.columns)
         if self._is_chosen or group.is_family or (_is_square(array) and not is_named):
             return ""
+        if self._is_titled(group):
+            return f"{group} are taken for the words of a title; if they are headings, {_CHOOSE}"
         return f"the headings {group} do not say which gain is which; {_CHOOSE}"
+
+    def _is_titled(self, group: ColumnGroup) -> bool:
+        return self._table.may_be_titled and len(group.columns) > 1
 
 
 def _is_square(array: Array) -> bool:

@@ -22,6 +22,7 @@ _MARKS = {
 }
 # On a tie the first wins, since a comma or a space may also stand inside a cell.
 _DELIMITERS = "\t;|, "
+_DECLARED = re.compile(r'"?sep=(.)"?\s*')
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _SPELLING = str.maketrans("\u2212\u2013,", "--.")
@@ -29,23 +30,27 @@ _SPELLING = str.maketrans("\u2212\u2013,", "--.")
 _MISSING = re.compile(r"n/?a|null|none|[-?]|#[A-Z/0]+[!?]|#N/A|#{3,20}", re.IGNORECASE)
 
 
-def rows(path: Path) -> Iterator[Row]:
-    """Yield the rows of a table, empty ones too."""
+def delimiter_of(path: Path) -> str:
+    """Return what stands between the cells of a table."""
+    head, size = [], 0
     with _decoded(path) as stream:
-        lines = (_visible(line) for line in stream)
-        head, size = [], 0
-        for line in lines:
+        for line in map(_visible, stream):
             head.append(line)
             size += len(line)
             if len(head) >= 200 or size > 2**20:
                 break
-        if any(_CONTROL.search(line) for line in head):
-            raise FileError(path, "is not a NumPy, MATLAB, HDF5, Excel or text file")
-        declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
-        if declared:
-            head[0] = "\n"
-        delimiter = declared[1] if declared else _delimiter(head)
-        table: Iterable[str] = itertools.chain(head, lines)
+    if any(_CONTROL.search(line) for line in head):
+        raise FileError(path, "is not a NumPy, MATLAB, HDF5, Excel or text file")
+    declared = _DECLARED.fullmatch(head[0]) if head else None
+    return declared[1] if declared else _delimiter(head)
+
+
+def rows(path: Path, delimiter: str) -> Iterator[Row]:
+    """Yield the rows of a table, empty ones too."""
+    with _decoded(path) as stream:
+        lines = map(_visible, stream)
+        first = next(lines, "")
+        table: Iterable[str] = itertools.chain(["" if _DECLARED.fullmatch(first) else first], lines)
         if delimiter != ";":  # In MATLAB, it ends a row.
             table = (line.rstrip().removesuffix(";") if ";" in line else line for line in table)
         yield from _split(table, delimiter)
@@ -110,7 +115,7 @@ def _delimiter(lines: list[str]) -> str:
         return sum(number(cell) is not None for cells in table for cell in cells)
 
     best = max(_DELIMITERS, key=numbers)
-    if best != " " or not numbers("\t"):
+    if best != " " or not any("\t" in line.strip() for line in starts) or not numbers("\t"):
         return best
     # Spaces find numbers in labels such as "link 1" too, so they must also part some row's numbers.
     cells = (cell.split() for line in starts for cell in line.split("\t"))
