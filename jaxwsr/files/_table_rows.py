@@ -13,6 +13,8 @@ from jaxwsr.files._variable import Array, FileError
 LINK_ROLES = ("rx", "tx", "link")
 # Columns that nothing names are indices if their rows fill this share of a grid.
 _NEARLY_FULL = 0.75
+# More rows than this hardly ever fill a grid by chance.
+_CHANCE_ROWS = 16
 
 
 class RowKey(NamedTuple):
@@ -177,8 +179,21 @@ def _unnamed_grid(table: NumberTable, free: list[Column]) -> list[RowKey]:
         may_be_flat = math.isqrt(width) ** 2 == width and len(keys) < width - 1
         if may_be_flat or not all(is_count(key.labels) for key in grid):
             return []
+    numeric = [column for column in table.columns if not column.is_text]
+    are_whole = all(is_whole(c.values) and c.heading.role != "gain" for c in numeric)
+    if are_whole and _may_be_chance(grid):
+        return []
     is_full = _distinct(grid) >= _NEARLY_FULL * max(height, _cells(grid))
     return counters + grid if is_full else []
+
+
+def _may_be_chance(grid: list[RowKey]) -> bool:
+    """Tell whether gains that are small whole numbers may just happen to look like this grid."""
+    height = len(grid[0].codes)
+    if _distinct(grid) < height:
+        return True
+    is_sorted = any((np.diff(_combined(keys)) > 0).all() for keys in (grid, grid[::-1]))
+    return height <= _CHANCE_ROWS and not is_sorted
 
 
 def _counts_rows(numeric: list[Column], has_header: bool) -> bool:
