@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from jaxwsr.files import _text
 from jaxwsr.files._json import arrays_in
+from jaxwsr.files._table import is_count, is_small_matrix
 from jaxwsr.files._variable import FileError, Variable, listing
 
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?|nan)"
@@ -39,7 +40,7 @@ def is_pasted(start: str) -> bool:
     # A table too may have a title such as "G =". The last line may have been cut.
     names = [at for at, line in enumerate(lines) if _NAME.fullmatch(line)]
     if names and "#" not in start and all(map(_is_displayed, lines[names[0] : -1])):
-        return True
+        return len(names) > 1 or not _is_numbered(lines[names[0] + 1 :])
     depth = balance = 0
     for token in _TOKEN.finditer(text):
         depth += (token[0] == "[") - (token[0] == "]")
@@ -70,6 +71,15 @@ def pasted_variables(path: Path) -> list[Variable]:
 def _is_displayed(line: str) -> bool:
     is_row = all(token["number"] for token in _TOKEN.finditer(line)) and not {*line} & {*",\t"}
     return is_row or line.strip().isidentifier() or bool(_NAME.fullmatch(line))
+
+
+def _is_numbered(lines: list[str]) -> bool:
+    """Tell whether the first row or column counts, as in a table and in no display."""
+    cells = ([_text.number(cell) for cell in line.split()] for line in lines)
+    rows = [[n for n in row if n is not None] for row in cells if row and None not in row]
+    if len(rows) < 2 or len(rows[0]) < 2 or is_small_matrix(len(rows), len(rows[0])):
+        return False
+    return any(len(run) > 2 and is_count(run) for run in (rows[0], [row[0] for row in rows]))
 
 
 def _cleaned(text: str) -> str:
