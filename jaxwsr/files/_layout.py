@@ -85,8 +85,30 @@ def choose_layout(variable: Variable, links: int | None, batch_axis: str | None)
     raise FileError(variable.path, f"{variable}{remark} {problem}")
 
 
+def with_counter_decided(
+    variable: Variable, links: int | None, batch_axis: str | None, flattened: str | None
+) -> tuple[Variable, str]:
+    """Keep or leave out a first column that may number the rows, and say what is in doubt."""
+
+    def fits(one: Variable) -> bool:
+        layouts = _fitting(one, links, batch_axis)
+        return any(flattened or (x.form, x.batch_axis) != ("flat", "last") for x in layouts)
+
+    other = variable.uncounted
+    if other is None or not fits(other.variable):
+        return variable, ""
+    if other.is_likelier or not fits(variable):
+        return other.variable, f"{other.doubt}, and is left out; say which"
+    return variable, f"{other.doubt}, and is read as gains; say which"
+
+
 def other_reading(variable: Variable, layout: Layout) -> str:
-    """Name what else a flat array could be, if only its shape has decided."""
+    """Name what else an array could be, if only its shape has decided."""
+    if layout.form == "single" and _fitting(variable, 2, None) and layout.links == 4:
+        return (
+            f"{variable} is read as {layout} (`links=4`), but it may be 4 channels of 2 links, "
+            "flattened (`links=2`); say which"
+        )
     for other in _stated(variable, list(_blocks(variable.shape))):
         is_said = "batch" in variable.axes and layout.axes(2)[0] == variable.axes[0]
         if layout.form == "flat" and other.links <= MOST_LINKS and not is_said:
@@ -174,7 +196,7 @@ def _fitting(variable: Variable, links: int | None, batch_axis: str | None) -> l
     if axes[:1] == ("batch",):
         layouts = [one for one in layouts if one.axes(len(shape))[0] == "batch"] or layouts
     if shape == (4, 4) and not links and not batch_axis:
-        return layouts[:1]  # Nobody sweeps over four channels of two links.
+        return layouts[:1]  # Four channels of two links are rare, and a warning names them.
     return layouts
 
 

@@ -87,6 +87,9 @@ class StoredChannels:
         links, batch_axis = reading.links, reading.batch_axis
         found = candidates(path, reading)
         variable = _layout.choose_variable(found, links, batch_axis)
+        variable, counter = _layout.with_counter_decided(
+            variable, links, batch_axis, reading.flattened
+        )
         check_size(path, variable.shape)
         is_settled = links or reading.flattened
         if variable.objection and is_settled and len(found) == 1:
@@ -102,7 +105,7 @@ class StoredChannels:
 
         other = "" if is_settled else _layout.other_reading(variable, self.layout)
         doubt = "" if reading.transposed and "`transposed" in variable.doubt else variable.doubt
-        self.doubts = dict.fromkeys(filter(None, (doubt, other)))
+        self.doubts = dict.fromkeys(filter(None, (counter, doubt, other)))
 
     def manner(self) -> str:
         """Say what the numbers are taken for, and in what order."""

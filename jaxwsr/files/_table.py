@@ -50,7 +50,8 @@ class NumberTable(NamedTuple):
     Attributes:
         breaks: The rows before which a line is empty or text.
         remark: Which lines were passed over.
-        is_headed: Whether a line above the numbers spans them, even if it gives no usable names.
+        overhead: What stands above the first number, in each line that spans the numbers, even
+            if it gives no usable names.
         may_be_titled: Whether the names may only be the words of a title.
     """
 
@@ -58,7 +59,7 @@ class NumberTable(NamedTuple):
     columns: list[Column]
     breaks: frozenset[int] = frozenset()
     remark: str = ""
-    is_headed: bool = False
+    overhead: tuple[str, ...] = ()
     may_be_titled: bool = False
 
 
@@ -155,10 +156,12 @@ class _Collector:
         lines = [line for line, cells in self._skipped if cells != self._header[1]]
         remark = f"line{'s' * (len(lines) > 1)} {listing(lines)}" if lines else ""
         above = (cells for line, cells in self._skipped if line < self._lines[0])
-        is_headed = any("".join(cells[self._end - 1 : self._end]).strip() for cells in above)
+        overhead = tuple(
+            c[self._first] for c in above if "".join(c[self._end - 1 : self._end]).strip()
+        )
         columns.sort(key=lambda column: column.place)
         return NumberTable(
-            self._path, columns, frozenset(breaks), remark, is_headed, self._may_be_titled()
+            self._path, columns, frozenset(breaks), remark, overhead, self._may_be_titled()
         )
 
     def _other_column(self, place: int, top: int, families: set[str]) -> Column:

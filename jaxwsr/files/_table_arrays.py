@@ -7,10 +7,10 @@ import numpy as np
 
 from jaxwsr.files import _table_columns, _table_rows
 from jaxwsr.files._headings import OTHER_END, heading
-from jaxwsr.files._table import Column, NumberTable
+from jaxwsr.files._table import Column, NumberTable, is_whole
 from jaxwsr.files._table_columns import ColumnGroup
 from jaxwsr.files._table_rows import LINK_ROLES, RowKey
-from jaxwsr.files._variable import Array, Columns, FileError, Region, Variable, listing
+from jaxwsr.files._variable import Array, Columns, FileError, Region, Uncounted, Variable, listing
 
 _CHOOSE = "name the columns that hold gains, if any do, with `columns=NAMES`"
 _MAY_BE_GAIN = re.compile(r"^[gh]?.{0,2}$|\d|to|>|gain|chan|link|direct|cross|interf|signal", re.I)
@@ -43,6 +43,9 @@ def table_variables(table: NumberTable, wanted: Columns = None) -> list[Variable
     unused = [column for column in table.columns if column.place not in used]
     arranger = _Arranger(table, keys, groups, unused, is_chosen=bool(chosen))
     found = [arranger.variable(group) for group in groups]
+    is_numbered = any(not column.is_text for key in indices for column in key.columns)
+    if len(groups) == 1 and not (chosen or is_numbered):
+        found = [dataclasses.replace(found[0], uncounted=_uncounted(table, keys, columns, unused))]
     singles = [
         ColumnGroup([column])
         for group in groups
@@ -50,6 +53,34 @@ def table_variables(table: NumberTable, wanted: Columns = None) -> list[Variable
         for column in group.columns
     ]
     return found + [dataclasses.replace(arranger.variable(g), by_name=True) for g in singles]
+
+
+def _uncounted(
+    table: NumberTable, keys: list[RowKey], columns: list[Column], unused: list[Column]
+) -> Uncounted | None:
+    """Return the reading without the first column, if that may only number the rows."""
+    first, *rest = columns
+    if not rest or not is_whole(first.values):
+        return None
+    if first.name and first.heading.family == rest[0].heading.family:
+        return None
+    values = first.values.real
+    is_marked = any(heading(cell).is_index for cell in table.overhead)
+    if not is_marked and (len(values) < 3 or not _table_rows.is_numbering(values, len(rest))):
+        return None
+    group = ColumnGroup(rest)
+    variable = _Arranger(table, keys, [group], [first, *unused], is_chosen=False).variable(group)
+    doubt = (
+        f"column {first.place} may hold gains (`columns={_places(columns)!r}`), or only number "
+        f"the rows (`columns={_places(rest)!r}`)"
+    )
+    return Uncounted(variable, is_marked and bool((np.diff(np.sort(values)) == 1).all()), doubt)
+
+
+def _places(columns: list[Column]) -> str:
+    places = [column.place for column in columns]
+    is_run = places[-1] - places[0] == len(places) - 1
+    return f"{places[0]}:{places[-1]}" if is_run else ",".join(map(str, places))
 
 
 class _Arranger:

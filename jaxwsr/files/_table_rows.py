@@ -54,7 +54,7 @@ def index_keys(table: NumberTable, chosen: Sequence[Column]) -> list[RowKey]:
     if grid := _unnamed_grid(table, free):
         keys |= {key.columns[0].place: key for key in grid}
     elif numeric[0].place not in {*reserved, *keys} and _counts_rows(
-        numeric, has_header or table.is_headed
+        numeric, has_header or bool(table.overhead)
     ):
         keys[numeric[0].place] = _key(table, numeric[0])
     return [keys[place] for place in sorted(keys)]
@@ -109,6 +109,14 @@ def row_order(table: NumberTable, keys: Sequence[RowKey]) -> Array:
         first = np.append((found != wanted[:-1]).any(1), True).argmax()
         refuse(wanted[first], "has no row for {}; each needs one, even for a gain of 0")
     return rows
+
+
+def is_numbering(values: Array, width: int) -> bool:
+    """Tell whether these count the rows, or else the matrices of this width or their links."""
+    if is_count(values) or len(values) % width:
+        return is_count(values)
+    blocks = values.reshape(-1, width)
+    return any(is_count(run[0]) and (run == run[0]).all() for run in (blocks, blocks.T))
 
 
 def _key(table: NumberTable, column: Column) -> RowKey:
@@ -199,7 +207,7 @@ def _may_be_chance(grid: list[RowKey]) -> bool:
 def _counts_rows(numeric: list[Column], has_header: bool) -> bool:
     """Tell whether the first column only counts the rows, or the matrices that they make."""
     first, *others = numeric
-    values, height = first.values.real, len(first.values)
+    height = len(first.values)
     if not others or not is_whole(first.values):
         return False
     if first.heading.words and first.heading.family == others[0].heading.family:
@@ -208,10 +216,7 @@ def _counts_rows(numeric: list[Column], has_header: bool) -> bool:
         return False
     if not has_header and all(is_whole(column.values) for column in others):
         return False
-    if is_count(values) or height % len(others):
-        return is_count(values)
-    blocks = values.reshape(-1, len(others))
-    return any(is_count(run[0]) and (run == run[0]).all() for run in (blocks, blocks.T))
+    return is_numbering(first.values.real, len(others))
 
 
 def _stacked(key: RowKey, width: int) -> list[RowKey]:

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +57,7 @@ class Variable:
         flaw: Why it cannot be read as channels, even if it is meant to hold them.
         objection: Why its headings speak against taking it for the channels.
         doubt: Why it may be misread as channels.
+        uncounted: The same without its first column, if that may only number the rows.
     """
 
     path: Path
@@ -76,6 +77,7 @@ class Variable:
     flaw: str = ""
     objection: str = ""
     doubt: str = ""
+    uncounted: "Uncounted | None" = None
 
     def __str__(self) -> str:
         size = " x ".join(map(str, self.shape)) or "one number"
@@ -100,6 +102,19 @@ class Variable:
             real, imag = array.dtype.names
             return array[real].astype(np.float64) + 1j * array[imag].astype(np.float64)
         return array.astype(np.complex128 if array.dtype.kind == "c" else np.float64)
+
+
+class Uncounted(NamedTuple):
+    """A table's array without a first column that may either number the rows or hold gains.
+
+    Attributes:
+        is_likelier: Whether a line above the table speaks for this reading.
+        doubt: Names both readings and their flags.
+    """
+
+    variable: Variable
+    is_likelier: bool
+    doubt: str
 
 
 def is_numeric(dtype: np.dtype[Any]) -> bool:
