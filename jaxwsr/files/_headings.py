@@ -25,6 +25,7 @@ _NUMBERING = {"id", "idx", "index", "no", "nr", "num", "number"}
 _UNIT = re.compile(r"(?:[\s_(\[]+((?i:dB[mW]?|[kmuµnp]W)|W)[)\]]?|(dB[mW]?))$")
 _SQUARE = re.compile(r"(\.?\^|\*\*) ?2|²|[ _]?(?<![a-z])(squared?|sqr?)(?![a-z])", re.IGNORECASE)
 _AMPLITUDE = re.compile(r"amplitude|magnitude|^\|.*\|$|^abs[(_]", re.IGNORECASE)
+_MAY_BE_GAIN = re.compile(r"^[gh]?.{0,2}$|\d|to|>|gain|chan|link|direct|cross|interf|signal", re.I)
 _DIGITS = re.compile(r"\d+")
 _DECIBELS = {"db": "dB", "dbm": "dBm", "dbw": "dBW"}
 _ARROW = re.compile(r"\d[\s_]*(to|->|→)[\s_]*\D{0,3}\d", re.IGNORECASE)
@@ -79,6 +80,10 @@ def heading(name: str) -> Heading:
 
 def family(name: str) -> str:
     return _DIGITS.sub("#", name)
+
+
+def may_name_gain(name: str) -> bool:
+    return bool(_MAY_BE_GAIN.search(name))
 
 
 def complex_part(name: str) -> tuple[str, bool] | None:

@@ -12,7 +12,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from jaxwsr.files._headings import Heading, heading
-from jaxwsr.files._table_header import headings_in, is_telling, may_be_title
+from jaxwsr.files._table_header import Header, choose_header
 from jaxwsr.files._text import Row, is_comment, is_data, number
 from jaxwsr.files._variable import Array, FileError, listing
 
@@ -107,7 +107,7 @@ class _Collector:
         self._lines = array.array("q")
         self._faults: dict[int, tuple[int, str]] = {}
         self._skipped: list[Row] = []
-        self._header: Row = 0, []
+        self._header = Header([], [])
         self._names: list[str] = []
         self._breaks: set[int] = set()
         self._decimal_marks: dict[str, int] = {}
@@ -124,7 +124,9 @@ class _Collector:
             self._breaks.add(len(self._lines))
             return
         if not self._lines:
-            self._choose_header(cells)
+            numbers = range(self._first, self._end)
+            self._header = choose_header(self._skipped, cells, numbers, self._is_spaced)
+            self._names = self._header.names
         if values is None:
             values = self._mended(line, inside)
         for place in *range(self._first), *self._between, *range(self._end, len(cells)):
@@ -153,7 +155,7 @@ class _Collector:
         families = {found.family for found in headings if found.indices and found.words}
         columns += [self._other_column(place, top, families) for place in self._texts]
         breaks = {at - top for at in self._breaks} & set(range(1, len(numbers) - top))
-        lines = [line for line, cells in self._skipped if cells != self._header[1]]
+        lines = [line for line, cells in self._skipped if cells != self._header.cells]
         remark = f"line{'s' * (len(lines) > 1)} {listing(lines)}" if lines else ""
         above = (cells for line, cells in self._skipped if line < self._lines[0])
         overhead = tuple(
@@ -161,7 +163,7 @@ class _Collector:
         )
         columns.sort(key=lambda column: column.place)
         return NumberTable(
-            self._path, columns, frozenset(breaks), remark, overhead, self._may_be_titled()
+            self._path, columns, frozenset(breaks), remark, overhead, self._header.may_be_title
         )
 
     def _other_column(self, place: int, top: int, families: set[str]) -> Column:
@@ -245,7 +247,7 @@ class _Collector:
             return True
         numeric, is_short = sum(map(is_data, filled)), len(filled) < self._width
         if self._lines:
-            return inside == self._inside(self._header[1]) or (is_short and not numeric)
+            return inside == self._inside(self._header.cells) or (is_short and not numeric)
         if not numeric or (is_short and numeric <= self._width / 2 and not is_data(filled[0])):
             return True
         # The columns' numbers, after a corner or with no cell above the rows' numbers.
@@ -256,16 +258,6 @@ class _Collector:
         if len(rest) < len(inside):
             return len(inside) == self._width
         return len(rest) == self._width - 1 and counted[0] == 0
-
-    def _choose_header(self, row: list[str]) -> None:
-        """Take the last line that names the columns, unless an earlier one says more."""
-        for line, cells in self._skipped:
-            names = headings_in(cells, row, range(self._first, self._end), self._is_spaced)
-            if names and (is_telling(names) or not is_telling(self._names)):
-                self._header, self._names = (line, cells), names
-
-    def _may_be_titled(self) -> bool:
-        return may_be_title(self._names, range(self._first, self._end), self._is_spaced)
 
     def _has_counting_row(self, numbers: Array) -> bool:
         if self._names or len(numbers) < 2 or not is_count(numbers[0]):

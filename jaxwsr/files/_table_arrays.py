@@ -6,14 +6,13 @@ import re
 import numpy as np
 
 from jaxwsr.files import _table_columns, _table_rows
-from jaxwsr.files._headings import OTHER_END, heading
+from jaxwsr.files._headings import OTHER_END, heading, may_name_gain
 from jaxwsr.files._table import Column, NumberTable, is_whole
 from jaxwsr.files._table_columns import ColumnGroup
 from jaxwsr.files._table_rows import LINK_ROLES, RowKey
 from jaxwsr.files._variable import Array, Columns, FileError, Region, Uncounted, Variable, listing
 
 _CHOOSE = "name the columns that hold gains, if any do, with `columns=NAMES`"
-_MAY_BE_GAIN = re.compile(r"^[gh]?.{0,2}$|\d|to|>|gain|chan|link|direct|cross|interf|signal", re.I)
 _OWN_PAIR = re.compile(r"(\w+)[\W_]+\1")
 
 
@@ -192,7 +191,7 @@ class _Arranger:
             return f"the headings {group} do not fill a square matrix"
         names = [column.name for column in group.columns]
         is_paired = _OWN_PAIR.fullmatch(names[0])
-        if not (group.is_family or is_paired or all(map(_MAY_BE_GAIN.search, names))):
+        if not (group.is_family or is_paired or all(map(may_name_gain, names))):
             return f"the headings {group} do not name gains; {_CHOOSE}"
         return ""
 

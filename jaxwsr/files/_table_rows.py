@@ -43,6 +43,9 @@ def index_keys(table: NumberTable, chosen: Sequence[Column]) -> list[RowKey]:
     has_header = any(column.name for column in numeric)
     indices = [column for column in numeric if has_header and column.heading.is_index]
     named = {column.place for column in indices if column.fault or is_whole(column.values)}
+    is_all_whole = table.may_be_titled and all(is_whole(column.values) for column in numeric)
+    if is_all_whole and numeric[0].place not in named:
+        named.clear()  # A word such as "user" in a title happens to stand above whole gains.
     # However much they look like indices, some column holds the values.
     plain = [column for column in numeric if column.place not in named]
     reserved = {column.place for column in chosen or (plain or numeric)[-1:]}

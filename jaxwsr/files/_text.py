@@ -115,7 +115,7 @@ def _delimiter(lines: list[str]) -> str:
         return sum(number(cell) is not None for cells in table for cell in cells)
 
     best = max(_DELIMITERS, key=numbers)
-    if best != " " or not any("\t" in line.strip() for line in starts) or not numbers("\t"):
+    if best != " " or not numbers("\t"):
         return best
     # Spaces find numbers in labels such as "link 1" too, so they must also part some row's numbers.
     cells = (cell.split() for line in starts for cell in line.split("\t"))
