@@ -82,6 +82,10 @@ def family(name: str) -> str:
     return _DIGITS.sub("#", name)
 
 
+def numbers_in(name: str) -> list[int]:
+    return [*map(int, _DIGITS.findall(name))]
+
+
 def may_name_gain(name: str) -> bool:
     return bool(_MAY_BE_GAIN.search(name))
 

@@ -108,7 +108,7 @@ class _Arranger:
             return array[region]
 
         first, (height, width) = self._keys[0], (len(self._rows), len(group.columns))
-        units = {column.heading.unit for column in group.columns}
+        units = {found.unit for found in group.headings}
         has_instances = first.columns and first.role not in LINK_ROLES
         return Variable(
             self._table.path,
@@ -221,7 +221,7 @@ class _Arranger:
         is_corner = corner.heading.ends == ("tx", "rx") and not corner.heading.indices
         if is_corner and self._rows_are(group) is None:
             return f"its corner is {corner}; if the rows are transmitters, pass `transposed=True`"
-        is_named = any(column.heading.role in ("side", "position") for column in group.columns)
+        is_named = any(found.role in ("side", "position") for found in group.headings)
         if self._is_chosen or group.is_family or (_is_square(array) and not is_named):
             return ""
         if self._is_titled(group):

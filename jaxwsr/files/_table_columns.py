@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxwsr.files._headings import OTHER_END, complex_part
+from jaxwsr.files._headings import OTHER_END, Heading, complex_part, heading
 from jaxwsr.files._table import Column, NumberTable, is_count
 from jaxwsr.files._variable import FileError, listing
 
@@ -31,13 +31,17 @@ class ColumnGroup(NamedTuple):
     was_sorted: bool = False
 
     @property
+    def headings(self) -> set[Heading]:
+        return {*map(heading, {column.name for column in self.columns})}
+
+    @property
     def is_family(self) -> bool:
         """Whether the names differ only in their numbers."""
-        return len({column.heading.family for column in self.columns}) == 1
+        return len({found.family for found in self.headings}) == 1
 
     @property
     def role(self) -> str:
-        roles = {column.heading.role for column in self.columns}
+        roles = {found.role for found in self.headings}
         return roles.pop() if len(roles) == 1 else ""
 
     @property

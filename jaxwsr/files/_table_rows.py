@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxwsr.files._headings import family, heading, natural
+from jaxwsr.files._headings import family, heading, numbers_in
 from jaxwsr.files._table import Column, NumberTable, is_count, is_small_matrix, is_whole
 from jaxwsr.files._variable import Array, FileError
 
@@ -54,7 +54,7 @@ def index_keys(table: NumberTable, chosen: Sequence[Column]) -> list[RowKey]:
     if {"rx", "tx"} <= {key.role for key in keys.values()}:
         others = [c for c in free if c.place not in keys and c.heading.role != "gain"]
         return _with_needed(table, [*keys.values()], others)
-    if grid := _unnamed_grid(table, free):
+    if grid := _unnamed_grid(table, free, keys):
         keys |= {key.columns[0].place: key for key in grid}
     elif numeric[0].place not in {*reserved, *keys} and _counts_rows(
         numeric, has_header or bool(table.overhead)
@@ -140,7 +140,8 @@ def _key(table: NumberTable, column: Column) -> RowKey:
         role = one.role if one.role in (*LINK_ROLES, "batch") else role or "counter"
     elif not column.name:
         role = ""
-    order = sorted(range(len(names)), key=lambda i: natural(names[i]) if is_numbered else first[i])
+    ranks = [*map(numbers_in, names)] if is_numbered else first.tolist()
+    order = sorted(range(len(names)), key=ranks.__getitem__)
     return RowKey(role, (column,), labels[order], np.argsort(order)[codes])
 
 
@@ -169,7 +170,7 @@ def _with_needed(table: NumberTable, keys: list[RowKey], others: list[Column]) -
     return sorted(keys, key=lambda key: key.columns[0].place)
 
 
-def _unnamed_grid(table: NumberTable, free: list[Column]) -> list[RowKey]:
+def _unnamed_grid(table: NumberTable, free: list[Column], known: dict[int, RowKey]) -> list[RowKey]:
     """Return the leading columns, if they run through all combinations of their values."""
     keys: list[RowKey] = []
     height, width = len(table.columns[0].values), len(table.columns)
@@ -178,7 +179,7 @@ def _unnamed_grid(table: NumberTable, free: list[Column]) -> list[RowKey]:
             break
         if column.heading.role == "gain":
             break
-        keys.append(_key(table, column)._replace(role="grid"))
+        keys.append((known.get(column.place) or _key(table, column))._replace(role="grid"))
     counters = [key._replace(role="counter") for key in keys if key.size in (1, height)]
     grid = [key for key in keys if 1 < key.size < height]
     columns = [key.columns[0] for key in grid]

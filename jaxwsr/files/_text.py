@@ -66,7 +66,8 @@ def content(path: Path, characters: int = -1) -> str:
 
 def number(cell: str) -> float | complex | None:
     """Return the number in a cell, with a decimal point or a decimal comma, or None."""
-    text = cell.strip().lstrip("'").translate(_SPELLING)
+    text = cell.strip().lstrip("'")
+    text = text.replace(",", ".") if text.isascii() else text.translate(_SPELLING)
     if "_" in text or cell.endswith(","):
         return None
     try:
