@@ -165,8 +165,6 @@ def assert_comes_back(path, gains, known):
         named = set(re.findall(r"`(\w+)=", message)) & known.keys() - options.keys()
         assert named, message
         options |= {name: known[name] for name in named}
-    if gains.shape == (4, 2, 2) and found.shape == (4, 4):  # The manual: this is one channel.
-        found = load_gains(path, quiet=True, **known)
     np.testing.assert_allclose(found, gains, rtol=1e-12, strict=True)
 
 

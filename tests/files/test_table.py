@@ -251,3 +251,103 @@ def test_the_index_columns_that_pandas_writes(load, header):
         rows = [[number % 18, *row] for number, row in enumerate(rows)]
     text = "\n".join([header, *(",".join(map(str, row)) for row in rows)])
     assert np.array_equal(load(text), GAINS)
+
+
+def lines(array, labels=None, delimiter=" ", end=""):
+    rows = [delimiter.join(map(str, row)) + end for row in np.asarray(array).tolist()]
+    if labels is not None:
+        rows = [f"{label}{delimiter}{row}" for label, row in zip(labels, rows, strict=True)]
+    return "\n".join(rows) + "\n"
+
+
+WHOLE = np.random.default_rng(2).integers(3, 50, (5, 5))
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Channel power gain matrix",
+        "Link gains in linear",
+        "Sample data for tests",
+        "Gains, measured, in, lab",
+        "Transmit power of the indoor test",
+    ],
+)
+@pytest.mark.parametrize("gains", [WHOLE[:, :4], WHOLE[:, :4] / 7])
+def test_a_sentence_as_wide_as_the_table_is_a_title(load, title, gains):
+    text = f"{title}\n" + lines(gains, delimiter="," if "," in title else " ")
+    assert np.array_equal(load(text), gains.reshape(5, 2, 2))
+
+
+@pytest.mark.parametrize(
+    "title", ["Table 1: gains [linear]", "Transmit power test run", "indoor office scenario two"]
+)
+@pytest.mark.parametrize("gains", [WHOLE[:, :4], WHOLE[:, :4] / 7])
+def test_words_that_may_be_a_title_or_headings_get_a_warning(load, title, gains):
+    with pytest.warns(UserWarning, match="words of a title.*columns=NAMES"):
+        assert np.array_equal(load(f"{title}\n" + lines(gains)), gains.reshape(5, 2, 2))
+
+
+def test_a_title_does_not_outrank_the_header_below_it(load):
+    assert load("Link test one\nid tx1 tx2\n1 1.5 0.25\n2 0.5 2\n").tolist() == MATRIX
+    assert load("Channel test number one\nann bob\n5 1\n2 7\n").tolist() == [[5, 1], [2, 7]]
+
+
+def test_headings_between_spaces_still_count(load):
+    with pytest.warns(UserWarning, match="do not say which gain"):
+        assert load("Gaa Gab Gba Gbb noise\n" + "1.5 0.25 0.5 2 0.1\n" * 3).tolist() == [MATRIX] * 3
+    with pytest.raises(ValueError, match="columns=NAMES"):
+        load("noise power weight rate\n" + "1.5 0.25 0.5 2\n" * 3)
+
+
+@pytest.mark.parametrize("header", ["Tx/Rx BS1 BS2 BS3 note", "Tx/Rx P1 P2 P3 note", " a b c note"])
+def test_labels_that_spaces_have_cut_do_not_shift_the_headings(load, header):
+    text = f"{header}\n" + lines(GAINS[0], ["rx 1", "rx 2", "rx 3"], end=" ok")
+    assert np.array_equal(load(text), GAINS[0])
+
+
+@pytest.mark.parametrize(
+    ("header", "labels"),
+    [("# id col 1 col 2", [1, 2]), ("#  p q", [0, 1]), ("# Unnamed: 0 a b", [101, 100])],
+)
+def test_a_comment_marks_the_numbers_of_a_few_rows(load, header, labels):
+    text = f"{header}\n" + lines(MATRIX, labels)
+    with pytest.warns(UserWarning, match=r"columns='1:3'.*columns='2:3'.*left out"):
+        assert load(text).tolist() == MATRIX
+    assert load(text, columns="2:3").tolist() == MATRIX
+
+
+def test_a_counter_beside_whole_gains(load):
+    text = lines(WHOLE[:, :4], range(1, 6), ",")
+    with pytest.warns(UserWarning, match=r"columns='1:5'.*columns='2:5'.*read as gains"):
+        assert np.array_equal(load(text)[:, 1:], WHOLE[:, :4])
+    assert load(text, columns="1:5")[:, 0].tolist() == [1, 2, 3, 4, 5]
+    assert np.array_equal(load(text, columns="2:5"), WHOLE[:, :4].reshape(5, 2, 2))
+    with pytest.warns(UserWarning, match="left out"):
+        assert np.array_equal(load(lines(WHOLE, range(5), ",")), WHOLE)
+
+
+def test_four_by_four_is_one_channel_with_a_warning(load):
+    gains = WHOLE[:4, :4] / 7
+    with pytest.warns(UserWarning, match=r"links=4.* 4 channels of 2 links.*links=2"):
+        assert np.array_equal(load(lines(gains)), gains)
+    assert np.array_equal(load(lines(gains), links=4), gains)
+    assert np.array_equal(load("tx1 tx2 tx3 tx4\n" + lines(gains)), gains)
+    assert np.array_equal(load(lines(gains), links=2, batch_axis="first"), gains.reshape(4, 2, 2))
+
+
+def test_numbered_rows_or_columns_under_a_name(load):
+    rows = GAINS.reshape(5, 9)
+    assert np.array_equal(load("G =\n" + lines(rows, range(5))), GAINS)
+    assert np.array_equal(load("G =\n" + lines([range(9)]) + lines(rows)), GAINS)
+    assert load("G =\n1 2 3\n2 5 1\n3 1 5\n", key="G")[0].tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("order", [[5, 0, 3, 6, 1, 7, 2, 4], [0, 1, 2, 2, 4, 5, 7, 7]])
+def test_small_whole_gains_are_no_indices(load, order):
+    rows = np.c_[np.argwhere(np.ones((2, 2, 2)))[order] + 1, np.arange(8) % 2 + 1]
+    assert np.array_equal(load(lines(rows), links=2), rows.reshape(8, 2, 2))
+
+
+def test_a_long_table_of_whole_gains_needs_no_header(load):
+    assert np.array_equal(load(lines(np.c_[np.argwhere(WHOLE), WHOLE.ravel()])), WHOLE)
