@@ -25,6 +25,7 @@ _CALL = re.compile(
 )
 _NAME = re.compile(r" *([A-Za-z][\w.]*) *(\(:, *:(, *\d+)+\))? *=")
 _ASSIGNED_MATRIX = re.compile(r"= *\[[-+.\de, ]*[;\n]")
+_OPENING = re.compile(r"(^|[=(]) *\[", re.MULTILINE)
 _SCALE = re.compile(rf" *({_REAL}) +\* *", re.IGNORECASE)
 _WRAP = re.compile(r" *Columns? (\d+)( (through|to|and) \d+)?:? *")
 
@@ -41,6 +42,8 @@ def is_pasted(start: str) -> bool:
     names = [at for at, line in enumerate(lines) if _NAME.fullmatch(line)]
     if names and "#" not in start and all(map(_is_displayed, lines[names[0] : -1])):
         return len(names) > 1 or not _is_numbered(lines[names[0] + 1 :])
+    if "]" not in text and not _OPENING.search(text):
+        return False  # A title may have a lone bracket, as in "gains in [0, 1)".
     depth = balance = 0
     for token in _TOKEN.finditer(text):
         depth += (token[0] == "[") - (token[0] == "]")

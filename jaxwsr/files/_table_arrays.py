@@ -182,8 +182,10 @@ class _Arranger:
         if self._is_chosen or self._is_titled(group):
             return ""
         has_gains = group.role != "gain" and any(other.role == "gain" for other in self._groups)
+        is_index = all(found.is_index and found.role in OTHER_END for found in group.headings)
         is_matrix = group.axis == "entry" or (_is_square(array) and len(self._groups) == 1)
-        if has_gains or group.role == "position" or (group.role == "side" and not is_matrix):
+        is_other = group.role == "position" or (group.role == "side" and not is_matrix)
+        if has_gains or is_other or (is_index and len(group.columns) == 1):
             return f"the headings {group} do not name gains; {_CHOOSE}"
         if is_matrix:
             return ""

@@ -24,6 +24,7 @@ _MARKS = {
 _DELIMITERS = "\t;|, "
 _DECLARED = re.compile(r'"?sep=(.)"?\s*')
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _SPELLING = str.maketrans("\u2212\u2013,", "--.")
 # Cells that stand for a number that is missing, and so are neither labels nor titles.
@@ -104,6 +105,7 @@ def _decoded(path: Path) -> io.TextIOWrapper:
 
 
 def _visible(line: str) -> str:
+    line = _COLOUR.sub("", line) if "\x1b" in line else line
     return line.replace("\x1a", "") if line.isascii() else line.translate(_INVISIBLE)
 
 

@@ -62,6 +62,8 @@ def test_spreadsheet_habits(
         ",,,\n,1.5,0.25,good\n,0.5,2,\nmeasured indoors,,,\n",
         "   1.5000000e+00   2.5000000e-01\n   5.0000000e-01   2.0000000e+00\n",
         "#1,1.5,0.25\n#2,0.5,2\n",
+        "\x1b[32mrx1\x1b[0m,1.5,0.25\nrx2,0.5,2\n",
+        "gains in [0 to 9)\n1.5,0.25\n0.5,2\n",
         "\u00a01.5,2.5E\u221201\n'0.5,+2\n",
     ],
 )
@@ -129,6 +131,8 @@ def test_names_give_the_order_of_the_entries(load):
         ("rx,tx,g\nann,cat,1\nann,dan,1\nbob,cat,1\nbob,dan,1\n", "which transmitter serves"),
         ("rx,tx,loss_dB\n1,1,60\n1,2,90\n2,1,90\n2,2,60\n", "losses, not gains"),
         ("rx,tx,distance\n1,1,6\n1,2,9\n2,1,9\n2,2,6\n", "do not name gains"),
+        ("rx,tx\n1,1\n1,2\n2,1\n2,2\n", "do not name gains"),
+        ("rx,tx,gain\n1,1,\n1,2,\n2,1,\n2,2,\n", "do not name gains"),
         ("length,width,height,volume\n" + "1.5,2,3,9\n" * 6, "columns=NAMES"),
         ("p1,p2,p3,p4\n" + "1,0.5,0,1\n" * 6, "columns=NAMES"),
     ],
