@@ -65,7 +65,9 @@ def _uncounted(
         return None
     values = first.values.real
     is_marked = any(heading(cell).is_index for cell in table.overhead)
-    if not is_marked and (len(values) < 3 or not _table_rows.is_numbering(values, len(rest))):
+    is_run = bool((np.diff(np.sort(values)) == 1).all())
+    may_count = len(values) > 2 and (is_run or _table_rows.is_numbering(values, len(rest)))
+    if not (is_marked or may_count):
         return None
     group = ColumnGroup(rest)
     variable = _Arranger(table, keys, [group], [first, *unused], is_chosen=False).variable(group)
@@ -73,7 +75,7 @@ def _uncounted(
         f"column {first.place} may hold gains (`columns={_places(columns)!r}`), or only number "
         f"the rows (`columns={_places(rest)!r}`)"
     )
-    return Uncounted(variable, is_marked and bool((np.diff(np.sort(values)) == 1).all()), doubt)
+    return Uncounted(variable, is_marked and is_run, doubt)
 
 
 def _places(columns: list[Column]) -> str:

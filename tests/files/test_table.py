@@ -331,6 +331,11 @@ def test_a_counter_beside_whole_gains(load):
         assert np.array_equal(load(lines(WHOLE, range(5), ",")), WHOLE)
 
 
+def test_shuffled_numbers_may_be_gains_or_name_the_rows(load):
+    with pytest.warns(UserWarning, match=r"columns='2:5'.*read as gains"):
+        assert load(lines(WHOLE[:, :4] / 7, [103, 101, 100, 102, 104])).shape == (5, 5)
+
+
 def test_four_by_four_is_one_channel_with_a_warning(load):
     gains = WHOLE[:4, :4] / 7
     with pytest.warns(UserWarning, match=r"links=4.* 4 channels of 2 links.*links=2"):
