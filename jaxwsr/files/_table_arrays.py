@@ -6,14 +6,13 @@ import re
 import numpy as np
 
 from jaxwsr.files import _table_columns, _table_rows
-from jaxwsr.files._headings import OTHER_END, heading
-from jaxwsr.files._table import Column, NumberTable
+from jaxwsr.files._headings import OTHER_END, heading, may_name_gain
+from jaxwsr.files._table import Column, NumberTable, is_whole
 from jaxwsr.files._table_columns import ColumnGroup
 from jaxwsr.files._table_rows import LINK_ROLES, RowKey
-from jaxwsr.files._variable import Array, Columns, FileError, Region, Variable, listing
+from jaxwsr.files._variable import Array, Columns, FileError, Region, Uncounted, Variable, listing
 
 _CHOOSE = "name the columns that hold gains, if any do, with `columns=NAMES`"
-_MAY_BE_GAIN = re.compile(r"^[gh]?.{0,2}$|\d|to|>|gain|chan|link|direct|cross|interf|signal", re.I)
 _OWN_PAIR = re.compile(r"(\w+)[\W_]+\1")
 
 
@@ -30,6 +29,8 @@ def table_variables(table: NumberTable, wanted: Columns = None) -> list[Variable
     else:
         is_long |= any(key.role == "grid" for key in indices) and all(c.name for c in columns)
         groups = _table_columns.groups(columns, is_long=is_long)
+        if table.may_be_titled and not is_long:
+            groups = [ColumnGroup(columns)]
     height = len(columns[0].values)
     widths = [0 if group.axis == "entry" else len(group.columns) for group in groups]
     width = 0 if 0 in widths else max(widths)
@@ -41,6 +42,9 @@ def table_variables(table: NumberTable, wanted: Columns = None) -> list[Variable
     unused = [column for column in table.columns if column.place not in used]
     arranger = _Arranger(table, keys, groups, unused, is_chosen=bool(chosen))
     found = [arranger.variable(group) for group in groups]
+    is_numbered = any(not column.is_text for key in indices for column in key.columns)
+    if len(groups) == 1 and not (chosen or is_numbered):
+        found = [dataclasses.replace(found[0], uncounted=_uncounted(table, keys, columns, unused))]
     singles = [
         ColumnGroup([column])
         for group in groups
@@ -48,6 +52,36 @@ def table_variables(table: NumberTable, wanted: Columns = None) -> list[Variable
         for column in group.columns
     ]
     return found + [dataclasses.replace(arranger.variable(g), by_name=True) for g in singles]
+
+
+def _uncounted(
+    table: NumberTable, keys: list[RowKey], columns: list[Column], unused: list[Column]
+) -> Uncounted | None:
+    """Return the reading without the first column, if that may only number the rows."""
+    first, *rest = columns
+    if not rest or not is_whole(first.values):
+        return None
+    if first.name and first.heading.family == rest[0].heading.family:
+        return None
+    values = first.values.real
+    is_marked = any(heading(cell).is_index for cell in table.overhead)
+    is_run = bool((np.diff(np.sort(values)) == 1).all())
+    may_count = len(values) > 2 and (is_run or _table_rows.is_numbering(values, len(rest)))
+    if not (is_marked or may_count):
+        return None
+    group = ColumnGroup(rest)
+    variable = _Arranger(table, keys, [group], [first, *unused], is_chosen=False).variable(group)
+    doubt = (
+        f"column {first.place} may hold gains (`columns={_places(columns)!r}`), or only number "
+        f"the rows (`columns={_places(rest)!r}`)"
+    )
+    return Uncounted(variable, is_marked and is_run, doubt)
+
+
+def _places(columns: list[Column]) -> str:
+    places = [column.place for column in columns]
+    is_run = places[-1] - places[0] == len(places) - 1
+    return f"{places[0]}:{places[-1]}" if is_run else ",".join(map(str, places))
 
 
 class _Arranger:
@@ -76,7 +110,7 @@ class _Arranger:
             return array[region]
 
         first, (height, width) = self._keys[0], (len(self._rows), len(group.columns))
-        units = {column.heading.unit for column in group.columns}
+        units = {found.unit for found in group.headings}
         has_instances = first.columns and first.role not in LINK_ROLES
         return Variable(
             self._table.path,
@@ -147,11 +181,13 @@ class _Arranger:
 
     def _objection(self, group: ColumnGroup, array: Array) -> str:
         """Say why the headings speak against taking this for the channels."""
-        if self._is_chosen:
+        if self._is_chosen or self._is_titled(group):
             return ""
         has_gains = group.role != "gain" and any(other.role == "gain" for other in self._groups)
+        is_index = all(found.is_index and found.role in OTHER_END for found in group.headings)
         is_matrix = group.axis == "entry" or (_is_square(array) and len(self._groups) == 1)
-        if has_gains or group.role == "position" or (group.role == "side" and not is_matrix):
+        is_other = group.role == "position" or (group.role == "side" and not is_matrix)
+        if has_gains or is_other or (is_index and len(group.columns) == 1):
             return f"the headings {group} do not name gains; {_CHOOSE}"
         if is_matrix:
             return ""
@@ -159,7 +195,7 @@ class _Arranger:
             return f"the headings {group} do not fill a square matrix"
         names = [column.name for column in group.columns]
         is_paired = _OWN_PAIR.fullmatch(names[0])
-        if not (group.is_family or is_paired or all(map(_MAY_BE_GAIN.search, names))):
+        if not (group.is_family or is_paired or all(map(may_name_gain, names))):
             return f"the headings {group} do not name gains; {_CHOOSE}"
         return ""
 
@@ -189,10 +225,15 @@ class _Arranger:
         is_corner = corner.heading.ends == ("tx", "rx") and not corner.heading.indices
         if is_corner and self._rows_are(group) is None:
             return f"its corner is {corner}; if the rows are transmitters, pass `transposed=True`"
-        is_named = any(column.heading.role in ("side", "position") for column in group.columns)
+        is_named = any(found.role in ("side", "position") for found in group.headings)
         if self._is_chosen or group.is_family or (_is_square(array) and not is_named):
             return ""
+        if self._is_titled(group):
+            return f"{group} are taken for the words of a title; if they are headings, {_CHOOSE}"
         return f"the headings {group} do not say which gain is which; {_CHOOSE}"
+
+    def _is_titled(self, group: ColumnGroup) -> bool:
+        return self._table.may_be_titled and len(group.columns) > 1
 
 
 def _is_square(array: Array) -> bool:

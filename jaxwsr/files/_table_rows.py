@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxwsr.files._headings import family, heading, natural
+from jaxwsr.files._headings import family, heading, numbers_in
 from jaxwsr.files._table import Column, NumberTable, is_count, is_small_matrix, is_whole
 from jaxwsr.files._variable import Array, FileError
 
 LINK_ROLES = ("rx", "tx", "link")
 # Columns that nothing names are indices if their rows fill this share of a grid.
 _NEARLY_FULL = 0.75
+# More rows than this hardly ever fill a grid by chance.
+_CHANCE_ROWS = 16
 
 
 class RowKey(NamedTuple):
@@ -41,6 +43,9 @@ def index_keys(table: NumberTable, chosen: Sequence[Column]) -> list[RowKey]:
     has_header = any(column.name for column in numeric)
     indices = [column for column in numeric if has_header and column.heading.is_index]
     named = {column.place for column in indices if column.fault or is_whole(column.values)}
+    is_all_whole = table.may_be_titled and all(is_whole(column.values) for column in numeric)
+    if is_all_whole and numeric[0].place not in named:
+        named.clear()  # A word such as "user" in a title happens to stand above whole gains.
     # However much they look like indices, some column holds the values.
     plain = [column for column in numeric if column.place not in named]
     reserved = {column.place for column in chosen or (plain or numeric)[-1:]}
@@ -49,10 +54,10 @@ def index_keys(table: NumberTable, chosen: Sequence[Column]) -> list[RowKey]:
     if {"rx", "tx"} <= {key.role for key in keys.values()}:
         others = [c for c in free if c.place not in keys and c.heading.role != "gain"]
         return _with_needed(table, [*keys.values()], others)
-    if grid := _unnamed_grid(table, free):
+    if grid := _unnamed_grid(table, free, keys):
         keys |= {key.columns[0].place: key for key in grid}
     elif numeric[0].place not in {*reserved, *keys} and _counts_rows(
-        numeric, has_header or table.is_headed
+        numeric, has_header or bool(table.overhead)
     ):
         keys[numeric[0].place] = _key(table, numeric[0])
     return [keys[place] for place in sorted(keys)]
@@ -109,6 +114,14 @@ def row_order(table: NumberTable, keys: Sequence[RowKey]) -> Array:
     return rows
 
 
+def is_numbering(values: Array, width: int) -> bool:
+    """Tell whether these count the rows, or else the matrices of this width or their links."""
+    if is_count(values) or len(values) % width:
+        return is_count(values)
+    blocks = values.reshape(-1, width)
+    return any(is_count(run[0]) and (run == run[0]).all() for run in (blocks, blocks.T))
+
+
 def _key(table: NumberTable, column: Column) -> RowKey:
     if column.fault:
         raise FileError(table.path, column.fault[1])
@@ -127,7 +140,8 @@ def _key(table: NumberTable, column: Column) -> RowKey:
         role = one.role if one.role in (*LINK_ROLES, "batch") else role or "counter"
     elif not column.name:
         role = ""
-    order = sorted(range(len(names)), key=lambda i: natural(names[i]) if is_numbered else first[i])
+    ranks = [*map(numbers_in, names)] if is_numbered else first.tolist()
+    order = sorted(range(len(names)), key=ranks.__getitem__)
     return RowKey(role, (column,), labels[order], np.argsort(order)[codes])
 
 
@@ -156,7 +170,7 @@ def _with_needed(table: NumberTable, keys: list[RowKey], others: list[Column]) -
     return sorted(keys, key=lambda key: key.columns[0].place)
 
 
-def _unnamed_grid(table: NumberTable, free: list[Column]) -> list[RowKey]:
+def _unnamed_grid(table: NumberTable, free: list[Column], known: dict[int, RowKey]) -> list[RowKey]:
     """Return the leading columns, if they run through all combinations of their values."""
     keys: list[RowKey] = []
     height, width = len(table.columns[0].values), len(table.columns)
@@ -165,7 +179,7 @@ def _unnamed_grid(table: NumberTable, free: list[Column]) -> list[RowKey]:
             break
         if column.heading.role == "gain":
             break
-        keys.append(_key(table, column)._replace(role="grid"))
+        keys.append((known.get(column.place) or _key(table, column))._replace(role="grid"))
     counters = [key._replace(role="counter") for key in keys if key.size in (1, height)]
     grid = [key for key in keys if 1 < key.size < height]
     columns = [key.columns[0] for key in grid]
@@ -177,14 +191,27 @@ def _unnamed_grid(table: NumberTable, free: list[Column]) -> list[RowKey]:
         may_be_flat = math.isqrt(width) ** 2 == width and len(keys) < width - 1
         if may_be_flat or not all(is_count(key.labels) for key in grid):
             return []
+    numeric = [column for column in table.columns if not column.is_text]
+    are_whole = all(is_whole(c.values) and c.heading.role != "gain" for c in numeric)
+    if are_whole and _may_be_chance(grid):
+        return []
     is_full = _distinct(grid) >= _NEARLY_FULL * max(height, _cells(grid))
     return counters + grid if is_full else []
+
+
+def _may_be_chance(grid: list[RowKey]) -> bool:
+    """Tell whether gains that are small whole numbers may just happen to look like this grid."""
+    height = len(grid[0].codes)
+    if _distinct(grid) < height:
+        return True
+    is_sorted = any((np.diff(_combined(keys)) > 0).all() for keys in (grid, grid[::-1]))
+    return height <= _CHANCE_ROWS and not is_sorted
 
 
 def _counts_rows(numeric: list[Column], has_header: bool) -> bool:
     """Tell whether the first column only counts the rows, or the matrices that they make."""
     first, *others = numeric
-    values, height = first.values.real, len(first.values)
+    height = len(first.values)
     if not others or not is_whole(first.values):
         return False
     if first.heading.words and first.heading.family == others[0].heading.family:
@@ -193,10 +220,7 @@ def _counts_rows(numeric: list[Column], has_header: bool) -> bool:
         return False
     if not has_header and all(is_whole(column.values) for column in others):
         return False
-    if is_count(values) or height % len(others):
-        return is_count(values)
-    blocks = values.reshape(-1, len(others))
-    return any(is_count(run[0]) and (run == run[0]).all() for run in (blocks, blocks.T))
+    return is_numbering(first.values.real, len(others))
 
 
 def _stacked(key: RowKey, width: int) -> list[RowKey]:

@@ -22,28 +22,36 @@ _MARKS = {
 }
 # On a tie the first wins, since a comma or a space may also stand inside a cell.
 _DELIMITERS = "\t;|, "
+_DECLARED = re.compile(r'"?sep=(.)"?\s*')
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
 _SPELLING = str.maketrans("\u2212\u2013,", "--.")
+# Cells that stand for a number that is missing, and so are neither labels nor titles.
+_MISSING = re.compile(r"n/?a|null|none|[-?]|#[A-Z/0]+[!?]|#N/A|#{3,20}", re.IGNORECASE)
 
 
-def rows(path: Path) -> Iterator[Row]:
-    """Yield the rows of a table, empty ones too."""
+def delimiter_of(path: Path) -> str:
+    """Return what stands between the cells of a table."""
+    head, size = [], 0
     with _decoded(path) as stream:
-        lines = (_visible(line) for line in stream)
-        head, size = [], 0
-        for line in lines:
+        for line in map(_visible, stream):
             head.append(line)
             size += len(line)
             if len(head) >= 200 or size > 2**20:
                 break
-        if any(_CONTROL.search(line) for line in head):
-            raise FileError(path, "is not a NumPy, MATLAB, HDF5, Excel or text file")
-        declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0]) if head else None
-        if declared:
-            head[0] = "\n"
-        delimiter = declared[1] if declared else _delimiter(head)
-        table: Iterable[str] = itertools.chain(head, lines)
+    if any(_CONTROL.search(line) for line in head):
+        raise FileError(path, "is not a NumPy, MATLAB, HDF5, Excel or text file")
+    declared = _DECLARED.fullmatch(head[0]) if head else None
+    return declared[1] if declared else _delimiter(head)
+
+
+def rows(path: Path, delimiter: str) -> Iterator[Row]:
+    """Yield the rows of a table, empty ones too."""
+    with _decoded(path) as stream:
+        lines = map(_visible, stream)
+        first = next(lines, "")
+        table: Iterable[str] = itertools.chain(["" if _DECLARED.fullmatch(first) else first], lines)
         if delimiter != ";":  # In MATLAB, it ends a row.
             table = (line.rstrip().removesuffix(";") if ";" in line else line for line in table)
         yield from _split(table, delimiter)
@@ -59,7 +67,8 @@ def content(path: Path, characters: int = -1) -> str:
 
 def number(cell: str) -> float | complex | None:
     """Return the number in a cell, with a decimal point or a decimal comma, or None."""
-    text = cell.strip().lstrip("'").translate(_SPELLING)
+    text = cell.strip().lstrip("'")
+    text = text.replace(",", ".") if text.isascii() else text.translate(_SPELLING)
     if "_" in text or cell.endswith(","):
         return None
     try:
@@ -74,6 +83,17 @@ def number(cell: str) -> float | complex | None:
         return None
 
 
+def is_data(cell: str) -> bool:
+    return number(cell) is not None or bool(_MISSING.fullmatch(cell.strip()))
+
+
+def is_comment(cells: list[str]) -> bool:
+    """Tell a comment from a spreadsheet's ``#N/A``, and from a row whose label is ``#1``."""
+    if not cells or not cells[0].startswith(("#", "%")):
+        return False
+    return not (len(cells) > 1 and (is_data(cells[0]) or cells[0][1:].isdigit()))
+
+
 def _decoded(path: Path) -> io.TextIOWrapper:
     with path.open("rb") as stream:
         start = stream.read(4096)
@@ -85,6 +105,7 @@ def _decoded(path: Path) -> io.TextIOWrapper:
 
 
 def _visible(line: str) -> str:
+    line = _COLOUR.sub("", line) if "\x1b" in line else line
     return line.replace("\x1a", "") if line.isascii() else line.translate(_INVISIBLE)
 
 
