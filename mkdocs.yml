@@ -53,6 +53,7 @@ nav:
       - solving.md
   - Guides:
       - sweeps.md
+      - scheduling.md
       - matlab.md
       - colab.md
       - scoring.md
@@ -75,6 +76,7 @@ nav:
       - sit.md
   - Mathematics:
       - bounds.md
+      - level-bounds.md
       - other-bounds.md
   - Measurements:
       - performance.md

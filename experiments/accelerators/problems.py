@@ -37,6 +37,8 @@ PROBLEMS = {
     "sum-rate": _network(),
     "total-power": _network(total_power=4),
     "minimum-rates": _network(min_rate=0.005),
+    "on-off": _network(power_levels=[0, 1]),
+    "levels-least-rate": _network(jaxwsr.MinRate(), power_levels=[0, 0.01, 0.1, 1]),
     "infinite-gains": _rivals,
     "multicast": _multicast,
     "global-efficiency": _network(jaxwsr.GlobalEfficiency(0.1, 1)),

@@ -3,11 +3,19 @@
 import argparse
 from pathlib import Path
 
-from experiments.benchmarks import ablation, constraints, first_call, ratios, scaling, sparse
+from experiments.benchmarks import (
+    ablation,
+    constraints,
+    first_call,
+    levels,
+    ratios,
+    scaling,
+    sparse,
+)
 
 PARTS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (ratios, scaling, first_call, constraints, sparse, ablation)
+    for module in (ratios, scaling, first_call, constraints, sparse, levels, ablation)
 }
 
 

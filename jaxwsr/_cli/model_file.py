@@ -10,9 +10,7 @@ from jaxwsr._cli import quantities, side_array
 from jaxwsr.files import _folder
 from jaxwsr.files._layout import Layout
 from jaxwsr.files._nested import gathered, held
-from jaxwsr.files._stored_channels import _HEADED as HEADED
-from jaxwsr.files._stored_channels import _MEANINGS as MEANINGS
-from jaxwsr.files._stored_channels import Reading, candidates
+from jaxwsr.files._stored_channels import HEADED, MEANINGS, Reading, candidates
 from jaxwsr.files._variable import Array, FileError, Variable, listing
 from jaxwsr.models import Aloha, Miso, Simo
 

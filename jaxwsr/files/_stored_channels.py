@@ -25,8 +25,8 @@ CHOICES = {
     "batch_axis": ("first", "last"),
     "flattened": ("rows", "columns"),
 }
-_MEANINGS = {"power": "power gains", "amplitude": "amplitudes, to be squared", "db": "gains in dB"}
-_HEADED = {"dB": "db", "amplitude": "amplitude"}
+MEANINGS = {"power": "power gains", "amplitude": "amplitudes, to be squared", "db": "gains in dB"}
+HEADED = {"dB": "db", "amplitude": "amplitude"}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -100,7 +100,7 @@ class StoredChannels:
         self._is_swapped = self._swapping()
         first = range(self.count)[reading.select or slice(None)][:1] or range(1)
         self._is_complex = np.iscomplexobj(self.layout.read(variable, first[0], first[0] + 1))
-        default = "amplitude" if self._is_complex else _HEADED.get(variable.unit, "power")
+        default = "amplitude" if self._is_complex else HEADED.get(variable.unit, "power")
         self._values = reading.values or default
 
         other = "" if is_settled else _layout.other_reading(variable, self.layout)
@@ -109,7 +109,7 @@ class StoredChannels:
 
     def manner(self) -> str:
         """Say what the numbers are taken for, and in what order."""
-        parts = ["complex " * self._is_complex + _MEANINGS[self._values]]
+        parts = ["complex " * self._is_complex + MEANINGS[self._values]]
         is_transposed = self._is_swapped != (self._flattened == "columns")
         parts.append("[tx, rx]" if is_transposed else "[rx, tx]")
         if self.variable.rows_are:

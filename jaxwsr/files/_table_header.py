@@ -61,6 +61,8 @@ def _names(cells: list[str], row: list[str], numbers: range, is_spaced: bool) ->
         is_prose = not names[0] or len(names) < end
         if is_prose:
             names = re.findall(r"[^\s,;]+", " ".join(names))
+            if any(map(str.isdigit, names)):  # Spaces have cut headings such as "link 1" in two.
+                return []
     elif len(names) == length - 1 and (length == end or heading(names[0]).indices):
         is_prose, names = True, ["", *names]  # R and pandas leave out the corner.
     elif is_spaced and end <= len(names) < length:

@@ -1,5 +1,6 @@
 """Bandwidths, SINR targets and subcarriers, against closed forms."""
 
+import itertools
 import re
 from pathlib import Path
 
@@ -124,3 +125,47 @@ def test_subcarriers_are_water_filled_verified_and_scored(run):
 )
 def test_bad_flags(line, message, run):
     assert message in run(line, 2)
+
+
+def test_levels_floors_and_caps_are_read_with_their_units(run):
+    line = "g.npy --snr 9 --power-levels 0,-10dB,1 --power-floor 1mW --sinr-cap 30dB"
+    for network in build(line).model, build(f"{line} --subcarriers 12").model:
+        assert network.power_levels == (0, 0.1, 1)
+        assert (network.power_floor.max(), network.sinr_cap.min()) == (1e-3, 1000)
+    assert "power_levels[1] is 2" in run("solve g.npy --snr 9 --power-levels 0,2", 2)
+    assert "--power-levels does not apply" in run("solve g.npy --model aloha --power-levels 1", 2)
+    run("min-power g.npy --snr 9 --min-sinr 0.1 --power-floor 0.6 --out least.npz")
+    assert np.nanmin(load_solution("least.npz").power) == 0.6
+
+
+@pytest.mark.slow
+def test_a_schedule_is_solved_scored_and_verified(run):
+    run(
+        "solve g.npy --snr 20 --power-levels 0,1 --sinr-cap 10dB --total-power 2 --max-power 1 --out s.npz"
+    )
+    power = np.array(list(itertools.product([0, 1], repeat=3)))[:-1, None]
+    best = jaxwsr.rates(jaxwsr.Network(GAINS, 0.01, 1, sinr_cap=10), power).sum(-1).max(0)
+    solution = load_solution("s.npz")
+    np.testing.assert_allclose(solution.value, best, atol=1e-3)
+    assert "within the tolerance of 12 of the 12" in run("verify s.npz")
+    assert "power_levels by up to 50%" in run("score s.npz 0.5 --heuristic greedy")
+    with np.load("s.npz") as stored:
+        np.savez("s.npz", **dict(stored) | {"x": solution.x * 0.999})
+    assert "not at one of its levels" in run("verify s.npz", 1)
+
+
+@pytest.mark.parametrize("downlink", [True, False])
+def test_cells_are_read_from_a_table_of_users_and_stations(run, downlink):
+    gains, serving = GAINS[:, :, :2], np.arange(36).reshape(12, 3) % 2
+    np.savez("c.npz", db=10 * np.log10(gains.mT), serving=serving)
+    noise, limit = ([1, 2, 3], [4, 5]) if downlink else ([1, 2], [3, 4, 5])
+    line = "c.npz --key db --values db --transposed --serving :serving --select 2:"
+    line += f" --{'down' if downlink else 'up'}link --noise {noise} --max-power {limit}".replace(
+        ", ", ","
+    )
+    want = jaxwsr.Network.from_cells(gains[2:], serving[2:], noise, limit, downlink=downlink)
+    np.testing.assert_allclose(jaxwsr.rates(build(line).model, 1), jaxwsr.rates(want, 1))
+    run(f"solve {line} --time-limit 0 --out c.mat", 1)
+    run("verify c.mat --tries 100")
+    assert "Score of 10 instances" in run("score c.mat 0")
+    assert "--downlink and --uplink" in run("solve c.npz --key db --snr 0 --serving 0,1", 2)

@@ -297,6 +297,13 @@ def test_a_title_does_not_outrank_the_header_below_it(load):
     assert load("Channel test number one\nann bob\n5 1\n2 7\n").tolist() == [[5, 1], [2, 7]]
 
 
+def test_a_comment_of_headings_that_spaces_have_cut_names_no_column(load):
+    assert (
+        load("#  Link 1 Link 2\n" + "Link 1 1 2\nLink 2 1 1\n" * 3).tolist()
+        == [[[1, 2], [1, 1]]] * 3
+    )
+
+
 def test_headings_between_spaces_still_count(load):
     with pytest.warns(UserWarning, match="do not say which gain"):
         assert load("Gaa Gab Gba Gbb noise\n" + "1.5 0.25 0.5 2 0.1\n" * 3).tolist() == [MATRIX] * 3

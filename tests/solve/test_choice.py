@@ -23,13 +23,38 @@ METHODS = sorted({method._name for method in choice.METHODS})
 
 @pytest.mark.parametrize("kind", SPECIAL)
 @pytest.mark.parametrize("objective", OBJECTIVES, ids=lambda objective: type(objective).__name__)
-def test_only_the_default_sum_rate_takes_special_networks(kind, objective):
+def test_a_method_takes_a_special_network_or_names_those_that_do(kind, objective):
+    network = SPECIAL[kind]
+    if kind == "infinite" and isinstance(objective, jaxwsr.ProportionalFair):
+        with pytest.raises(ValueError, match=r"weights\[0\] is 1; that link can have no rate"):
+            jaxwsr.solve(network, objective)
+        return
     for method in METHODS:
-        if method == "auto" and isinstance(objective, jaxwsr.SumRate):
-            assert jaxwsr.solve(SPECIAL[kind], objective, time_limit=0).value > 0
-            continue
-        with pytest.raises(ValueError, match=r"does not apply|infinite gain or listens_to"):
-            jaxwsr.solve(SPECIAL[kind], objective, method=method, time_limit=0)
+        if any(
+            each._name == method and each._applies(network, objective) for each in choice.METHODS
+        ):
+            found = jaxwsr.solve(network, objective, method=method, time_limit=0)
+            np.testing.assert_allclose(found.rates, jaxwsr.rates(network, found.power))
+            assert found.bound >= best_on_a_grid(network, objective)
+        else:
+            with pytest.raises(ValueError, match=r"does not apply .* \['auto', 'mmp'"):
+                jaxwsr.solve(network, objective, method=method, time_limit=0)
+
+
+def best_on_a_grid(network, objective):
+    power = np.indices((201, 201)).reshape(2, -1).T / 200
+    return objective._value(jaxwsr.rates(network, power), power).max()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "objective"),
+    [("infinite", OBJECTIVES[3]), ("multicast", OBJECTIVES[1]), ("multicast", OBJECTIVES[4])],
+)
+def test_other_objectives_on_special_networks_agree_with_a_grid(kind, objective):
+    found, best = jaxwsr.solve(SPECIAL[kind], objective), best_on_a_grid(SPECIAL[kind], objective)
+    assert found.status == "optimal"
+    assert best <= found.bound < best + 0.01
 
 
 @pytest.mark.parametrize("kind", SPECIAL)

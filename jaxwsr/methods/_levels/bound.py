@@ -46,14 +46,14 @@ _DAMPING = 0.8
 _LARGEST = 1e3
 
 
-class Prices(NamedTuple):
+class LevelPrices(NamedTuple):
     """Each receiver's ``P + Q``, and the budgets' prices. They affect only how tight a bound is."""
 
     receiver: Array
     budget: Array
 
 
-class Rates(NamedTuple):
+class LevelRates(NamedTuple):
     """The weighted rates at each ``[level, link]``, without any cap.
 
     Attributes:
@@ -71,7 +71,7 @@ class Rates(NamedTuple):
     cap: Array | None
 
     @classmethod
-    def of(cls, data: Scaled, levels: Array, heard: Reception, allowed: Array) -> "Rates":
+    def of(cls, data: Scaled, levels: Array, heard: Reception, allowed: Array) -> "LevelRates":
         quiet, middle, loud = (
             data.weight * log1p(heard.sinr(data._replace(sinr_cap=None), levels, each))
             for each in (heard.quiet, heard.quiet + heard.weak, heard.loud)
@@ -103,15 +103,17 @@ class Rates(NamedTuple):
         return price * self.split, price * at_least(1 - self.split, 0)
 
 
-class Bound(NamedTuple):
-    """An upper bound, the allowance for rounding that no split removes, and what is left of the box."""
+class LevelBound(NamedTuple):
+    """An upper bound, the allowance for rounding that no split removes, and the box after cuts."""
 
     value: Array
     rounding: Array
     span: Span
 
 
-def charges(data: Scaled, levels: Array, heard: Reception, rates: Rates, prices: Prices) -> Array:
+def charges(
+    data: Scaled, levels: Array, heard: Reception, rates: LevelRates, prices: LevelPrices
+) -> Array:
     """Return at most what each ``[level, link]`` is charged for its power above the lowest."""
 
     def both(gain: Array, knee: Array, weak: Array, strong: Array) -> Array:
@@ -128,8 +130,13 @@ def charges(data: Scaled, levels: Array, heard: Reception, rates: Rates, prices:
 
 
 def price_bound(
-    data: Scaled, heard: Reception, rates: Rates, prices: Prices, charged: Array, threshold: Array
-) -> Bound:
+    data: Scaled,
+    heard: Reception,
+    rates: LevelRates,
+    prices: LevelPrices,
+    charged: Array,
+    threshold: Array,
+) -> LevelBound:
     """Give each link its best level, and cut off the levels that lose more than the slack."""
     terms = stored_on_cpu(rates.paid(prices.receiver) - charged)
     best = largest(terms)
@@ -149,10 +156,12 @@ def price_bound(
     # Without any prices, the bound is exact for a box that is one point.
     corner = total(largest(rates.ends()[0]))
     least = up(share * (corner + paid))
-    return Bound(jnp.fmin(value, corner - paid + least), least, span)
+    return LevelBound(jnp.fmin(value, corner - paid + least), least, span)
 
 
-def first_prices(data: Scaled, heard: Reception, rates: Rates, inherited: Prices) -> Prices:
+def first_prices(
+    data: Scaled, heard: Reception, rates: LevelRates, inherited: LevelPrices
+) -> LevelPrices:
     """A decided link charges all that it can lose, and a budget that cannot bind is free."""
     quiet, loud = rates.ends()
     most = at_least(largest(quiet) - largest(loud), 0)
@@ -160,12 +169,12 @@ def first_prices(data: Scaled, heard: Reception, rates: Rates, inherited: Prices
     budget = inherited.budget
     if data.budget is not None:
         budget = jnp.where(times(data.budget, heard.high) > 1, budget, 0)
-    return stored_on_cpu(Prices(price, budget))
+    return stored_on_cpu(LevelPrices(price, budget))
 
 
 def next_prices(
-    data: Scaled, levels: Array, rates: Rates, prices: Prices, charged: Array
-) -> Prices:
+    data: Scaled, levels: Array, rates: LevelRates, prices: LevelPrices, charged: Array
+) -> LevelPrices:
     """Move each price towards where its link is indifferent to interference.
 
     A budget's price rises if the links' best levels overdraw it, and falls otherwise.
@@ -180,4 +189,4 @@ def next_prices(
         least = 0.02 * largest(at_least(best, 0)) + tiny(price)
         budget = jnp.where(load > 1, at_least(budget, least), budget)
         budget = at_most(budget * between(0.6 + 0.4 * load, 0.7, 1.5), _LARGEST)
-    return stored_on_cpu(Prices(price + _DAMPING * (tie - price), budget))
+    return stored_on_cpu(LevelPrices(price + _DAMPING * (tie - price), budget))

@@ -6,9 +6,9 @@ from jax import Array
 from jaxwsr._core.arithmetic import down, largest, log1p, stored, times, total, up
 from jaxwsr._search.protocol import Candidate, Verdict
 from jaxwsr.methods._levels.bound import (
-    Bound,
-    Prices,
-    Rates,
+    LevelBound,
+    LevelPrices,
+    LevelRates,
     charges,
     first_prices,
     next_prices,
@@ -26,7 +26,7 @@ _PRICE_STEPS = 3
 def examine(data: Levelled, box: Array, threshold: Array) -> Verdict:
     """Shrink a box by prices and flips, bound what is left, and split where most is at stake.
 
-    A box holds each link's first and last level, and the `Prices` at which its parent stopped.
+    A box holds each link's first and last level, and the `LevelPrices` at which its parent stopped.
     """
     problem, levels = data
     network, links = network_of(problem), len(problem.top)
@@ -34,7 +34,7 @@ def examine(data: Levelled, box: Array, threshold: Array) -> Verdict:
 
     span = stored(Span.whole_numbers(low, high))
     heard = Reception.over(network, levels, span)
-    first, prices, best = _priced(network, levels, span, heard, Prices(*inherited), threshold)
+    first, prices, best = _priced(network, levels, span, heard, LevelPrices(*inherited), threshold)
     rises, harm = must_rise(network, levels, span, heard)
     falls = must_fall(network, levels, span, heard)
 
@@ -62,11 +62,11 @@ def network_of(problem: ProblemData) -> Scaled:
 
 
 def _priced(
-    data: Scaled, levels: Array, span: Span, heard: Reception, prices: Prices, threshold: Array
-) -> tuple[Bound, Prices, Array]:
+    data: Scaled, levels: Array, span: Span, heard: Reception, prices: LevelPrices, threshold: Array
+) -> tuple[LevelBound, LevelPrices, Array]:
     """Return the bound after a few steps, the prices for the next, and each link's best rate."""
     allowed = span.holds(levels) & feasible_levels(data, levels, heard)
-    rates = Rates.of(data, levels, heard, allowed)
+    rates = LevelRates.of(data, levels, heard, allowed)
     following = first_prices(data, heard, rates, prices)
     for _ in range(_PRICE_STEPS):
         prices, charged = following, charges(data, levels, heard, rates, following)

@@ -89,8 +89,8 @@ def fitting(data, low, high):
 
 def priced(data, low, high, receiver, budget, threshold):
     network, levels, span, heard = heard_in(data, low, high)
-    rates = bound.Rates.of(network, levels, heard, span.holds(levels))
-    prices = bound.first_prices(network, heard, rates, bound.Prices(receiver, budget))
+    rates = bound.LevelRates.of(network, levels, heard, span.holds(levels))
+    prices = bound.first_prices(network, heard, rates, bound.LevelPrices(receiver, budget))
     prices = prices._replace(receiver=prices.receiver + receiver * (receiver > 0.8))
     charged = bound.charges(network, levels, heard, rates, prices)
     return bound.price_bound(network, heard, rates, prices, charged, threshold)
