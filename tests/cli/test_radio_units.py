@@ -141,7 +141,8 @@ def test_levels_floors_and_caps_are_read_with_their_units(run):
 @pytest.mark.slow
 def test_a_schedule_is_solved_scored_and_verified(run):
     run(
-        "solve g.npy --snr 20 --power-levels 0,1 --sinr-cap 10dB --total-power 2 --max-power 1 --out s.npz"
+        "solve g.npy --snr 20 --power-levels 0,1 --sinr-cap 10dB --total-power 2 --max-power 1 "
+        "--out s.npz"
     )
     power = np.array(list(itertools.product([0, 1], repeat=3)))[:-1, None]
     best = jaxwsr.rates(jaxwsr.Network(GAINS, 0.01, 1, sinr_cap=10), power).sum(-1).max(0)

@@ -42,16 +42,17 @@ def must_fall(data: Scaled, levels: Array, span: Span, heard: Reception) -> Arra
     kept = down(lower / heard.high * ((loud + data.own * heard.high) / (loud + data.own * lower)))
     loss = up(up(data.weight * log1p(up(sinr * (1 - down(kept)) / (1 + sinr * kept)))))
 
-    # Only a receiver that is surely heard, and surely below its cap, gains for certain.
     least = down(heard.sinr(data, heard.low, loud))
-    if data.sinr_cap is not None:
-        least = jnp.where(sinr < down(data.sinr_cap), least, 0)
     if data.blocks is not None:
         least = jnp.where(is_blocked(data, heard.high), 0, least)
     share, unit = down(least / (1 + least)), largest(data.weight) + tiny(least)
     weight = down(data.weight / unit)
     unwanted = up(loud + data.own * heard.high)
-    factor = _harms(data, step, weight * share, unwanted, (1 - weight) * share - 1)
+    most = None
+    if data.sinr_cap is not None:  # No relief takes a receiver beyond its cap.
+        room = down(at_least(down(data.sinr_cap) - sinr, 0) / (1 + sinr))
+        most = down(weight * room / (1 + (1 - weight) * room))
+    factor = _harms(data, step, weight * share, unwanted, (1 - weight) * share - 1, most)
     gain = down(unit * at_least(down(log(at_most(factor, _HUGE))) - _doubt(factor), 0))
     if data.cost is not None:
         gain += down(data.cost * step)
@@ -90,16 +91,25 @@ def must_rise(data: Scaled, levels: Array, span: Span, heard: Reception) -> tupl
     return rises & _is_free_to_rise(data, heard, step), harm
 
 
-def _harms(data: Scaled, step: Array, share: Array, unwanted: Array, slope: Array) -> Array:
-    """Return each link's product of ``1 + share δ / (unwanted + slope δ)`` over the receivers."""
+def _harms(
+    data: Scaled,
+    step: Array,
+    share: Array,
+    unwanted: Array,
+    slope: Array,
+    most: Array | None = None,
+) -> Array:
+    """Multiply ``1 + min(share δ / (unwanted + slope δ), most)`` over each link's receivers."""
 
-    def factor(cross: Array, step: Array, share: Array, unwanted: Array, slope: Array) -> Array:
+    def factor(
+        cross: Array, step: Array, share: Array, unwanted: Array, slope: Array, *most: Array
+    ) -> Array:
         added = cross * step
-        return 1 + share * added / (unwanted + slope * added)
+        harm = share * added / (unwanted + slope * added)
+        return 1 + (at_most(harm, *most) if most else harm)
 
-    return product_of(
-        factor, data.cross, step[None], share[:, None], unwanted[:, None], slope[:, None]
-    )
+    columns = (each[:, None] for each in (share, unwanted, slope, most) if each is not None)
+    return product_of(factor, data.cross, step[None], *columns)
 
 
 def _doubt(factor: Array) -> float:

@@ -71,7 +71,8 @@ def examine(
         narrow = narrow.narrowed(power_high=corner.box.power_high)
         narrow = silence_rivals(data, narrow, notes.may_rest == 0)
     scale_matters = any(
-        each is not None for each in (data.receivers, data.cost, data.target, data.floor)
+        each is not None
+        for each in (data.receivers, data.cost, data.target, data.floor, data.sinr_cap)
     )
     excess = jnp.fmin(priced.value, corner.value) - threshold if scale_matters else None
     split, splittable = choose_split(data, narrow, shape, excess)

@@ -27,7 +27,10 @@ def draw(rng, kind, links, levels, **options):
     power = rng.choice(levels, links) * instance.max_power
     instance.power_floor = power * rng.random(links) * some(0.3)
     alone = instance.worst(np.diag(instance.max_power)).diagonal()
-    instance.sinr_cap = np.where(some(0.7), alone * 10 ** rng.uniform(-3, 0, links), np.inf)
+    # Some caps lie just above an SINR that occurs, where a little relief reaches them.
+    near = instance.worst(power) * (1 + rng.random(links) ** 2)
+    cap = np.where(near * (rng.random() < 0.5) > 0, near, alone * 10 ** rng.uniform(-3, 0, links))
+    instance.sinr_cap = np.where(some(0.7), cap, np.inf)
     instance.min_rate = instance.rates(power) * rng.uniform(0.1, 0.99, links) * some(0.4)
     instance.shares = rng.uniform(0.3, 1, (2, links)) * (rng.random((2, links)) < 0.7)
     instance.limits = (instance.shares @ power + 0.01) * rng.choice([1.001, 1.5, 100], 2)
