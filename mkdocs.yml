@@ -54,6 +54,7 @@ nav:
   - Guides:
       - sweeps.md
       - scheduling.md
+      - massive-mimo.md
       - matlab.md
       - colab.md
       - scoring.md

@@ -68,13 +68,20 @@ class Dice:
         return self.holed(self.either(1, 1, plain, whole, self.decades(-5, 5, links), scaled))
 
 
-def network(dice, links, *, listens_to=None, blocking=False, budgets=False, sparse=False):
+def network(
+    dice, links, *, listens_to=None, blocking=False, budgets=False, sparse=False, diffuse=False
+):
     own = np.eye(links, dtype=bool)[list(listens_to or range(links))]
     arguments, unit = _limits(dice, links, len(own), budgets)
     snr = dice.snr(own)
     if sparse:
         apart = np.abs(np.subtract.outer(np.arange(links), np.arange(links)))
         snr = dice.decades(0, 3, links, links) * dice.decades(-4, -1, 1, 1) ** apart
+    if diffuse:
+        clear = np.where(
+            own, links * dice.decades(-0.3, 1.5, links, 1), dice.holed(dice.even(*own.shape))
+        )
+        snr = clear * dice.decades(-0.5, 0.5, 1, links) * dice.either(1, dice.decades(-3, 12, 1, 1))
     gains = snr * arguments["noise"][..., None] / unit[:, None]
     if blocking:
         gains[(dice.even(*own.shape) < 0.25) & ~own] = np.inf

@@ -161,6 +161,16 @@ FAMILIES = {
         limited(restricted(BUDGETS, levels=FIVE_LEVELS), "ProportionalFair", 3, DOUBLE),
         large(restricted(network(30, sparse=True), levels=(0, 1)), "SumRate", 3, SINGLE),
     ],
+    "shares": [
+        large(network(12, diffuse=True), "SumRate", 8, max_boxes=300),
+        large(
+            restricted(network(17, diffuse=True), floors=True, caps=True),
+            "SumRate",
+            3,
+            SINGLE,
+            max_boxes=300,
+        ),
+    ],
     "stalls": [
         limited(BOUNDED_PAIR, "SumRate", 10, max_boxes=1500),
         limited(BUDGETS, "GlobalEfficiency", 5, DOUBLE, max_boxes=2500),

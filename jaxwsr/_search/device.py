@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxwsr._core.arithmetic import kernel_settings
-from jaxwsr._core.arrays import Dtype, Floats, Indices
+from jaxwsr._core.arrays import Dtype, Floats, Indices, rounded_to
 from jaxwsr._core.checks import Numbers
 from jaxwsr._search import tile
 from jaxwsr._search.bus import Bus, RemoteBus
@@ -50,6 +50,11 @@ def compiler_options(platform: str) -> dict[str, Any] | None:
 def jitted(program: Callable[..., Any], platform: str) -> Any:
     """Return one of the programs in `tile`, jitted for a backend."""
     return jax.jit(program, static_argnums=(0, 1), compiler_options=compiler_options(platform))
+
+
+@cache
+def _jitted_whole(function: Callable[..., Any], platform: str) -> Any:
+    return jax.jit(function, compiler_options=compiler_options(platform))
 
 
 class Workers:
@@ -109,6 +114,16 @@ class Workers:
             )
             best: Candidate = bus.fetch(found, owner[-1] + 1)
             return best
+
+        return self.submit(job)
+
+    def apply(self, function: Callable[..., _Result], arguments: Any) -> Future[_Result]:
+        """Start on a jitted function of arrays, in the device's arithmetic."""
+
+        def job(bus: Bus) -> _Result:
+            sent = jax.device_put(rounded_to(self.dtype, arguments), bus.device)
+            found: _Result = jax.device_get(_jitted_whole(function, bus.device.platform)(*sent))
+            return found
 
         return self.submit(job)
 

@@ -1,21 +1,29 @@
 """Choose the arithmetic and the devices, and run the search on them."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 from jaxwsr._core import checks
-from jaxwsr._core.arrays import Dtype
+from jaxwsr._core.arrays import Dtype, Indices, select
+from jaxwsr._core.batch import pages
 from jaxwsr._search.device import Workers
 from jaxwsr._search.goal import Goal
 from jaxwsr._search.ledger import PRECISION, Ledger
-from jaxwsr._search.loop import Search
+from jaxwsr._search.loop import GLANCE, Search
 from jaxwsr._search.progress import Progress
 from jaxwsr._search.protocol import Data, Kernels
 from jaxwsr._search.tiling import Tiling
+
+# The entries in a page of `Run.mapped`: within a CPU's cache, and enough to fill an accelerator.
+_CPU_PAGE, _REMOTE_PAGE = 2**13, 2**21
+
+_Tree = TypeVar("_Tree")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -49,26 +57,59 @@ class Resources:
             )
 
 
-def search(
-    kernels: Kernels[Data],
-    ledger: Ledger,
-    precisions: Sequence[str],
-    resources: Resources,
-    progress: Progress,
-) -> None:
-    """Solve every instance as far as the goal allows. Each precision takes what the last left."""
-    for dtype in map(np.dtype, precisions):
-        wanted = ledger.unproven() & (ledger.cause == PRECISION) & ledger.problem.fits(dtype)
-        if not wanted.any():
-            continue
-        devices = _devices(resources, dtype)
-        tiling = Tiling.choose(devices[0].platform, ledger.x.shape[1], resources.tile_size)
-        workers = Workers(devices, dtype, tiling)
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """Runs a method's work on the devices, with the caller's settings and progress bar."""
+
+    goal: Goal
+    precisions: Sequence[str]
+    resources: Resources
+    progress: Progress
+
+    def __call__(self, kernels: Kernels[Data], ledger: Ledger, /) -> None:
+        """Search as far as the ledger's goal allows. Each precision takes what the last left."""
+        for dtype in map(np.dtype, self.precisions):
+            wanted = ledger.unproven() & (ledger.cause == PRECISION) & ledger.problem.fits(dtype)
+            if not wanted.any():
+                continue
+            workers, instances = self._workers(dtype, ledger.x.shape[1]), np.flatnonzero(wanted)
+            try:
+                Search(
+                    kernels, ledger, instances, workers, self.resources.memory, self.progress
+                ).run()
+            finally:
+                workers.close(wait=ledger.problem.runs_user_code)
+
+    def mapped(
+        self,
+        function: Callable[..., _Tree],
+        arguments: Callable[[Indices], tuple[Any, ...]],
+        count: int,
+        entries: int,
+    ) -> Iterator[tuple[Indices, _Tree]]:
+        """Yield pages of ``count`` rows with ``function(*arguments(page))``, until time is up.
+
+        It is for work that is too heavy for a tile. A row has about so many ``entries``.
+        """
+        workers = self._workers(np.dtype(self.precisions[0]), 1)
+        size = max(1, (_REMOTE_PAGE if workers.tiling.remote else _CPU_PAGE) // entries)
+        waiting = deque(pages(count, size))
+        flying: deque[tuple[Indices, futures.Future[_Tree]]] = deque()
         try:
-            instances = np.flatnonzero(wanted)
-            Search(kernels, ledger, instances, workers, resources.memory, progress).run()
+            while (waiting or flying) and self.goal.seconds_left():
+                if waiting and len(flying) <= workers.count:
+                    page = waiting.popleft()
+                    flying.append((page, workers.apply(function, arguments(np.resize(page, size)))))
+                elif futures.wait([flying[0][1]], GLANCE).done:
+                    page, future = flying.popleft()
+                    yield page, select(future.result(), np.arange(len(page)))
         finally:
-            workers.close(wait=ledger.problem.runs_user_code)
+            workers.close()
+
+    def _workers(self, dtype: Dtype, variables: int) -> Workers:
+        devices = _devices(self.resources, dtype)
+        tiling = Tiling.choose(devices[0].platform, variables, self.resources.tile_size)
+        return Workers(devices, dtype, tiling)
 
 
 def choose_precisions(precision: str | None, goal: Goal) -> list[str]:

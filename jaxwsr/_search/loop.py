@@ -28,7 +28,7 @@ _WORTHWHILE = 0.01
 # A full tile begins with this many turns of hard instances.
 _TURNS = 8
 # The seconds between two looks at the clock, while the host waits.
-_GLANCE = 0.05
+GLANCE = 0.05
 
 
 class _OutOfTime(Exception):
@@ -111,7 +111,7 @@ class Search(Generic[Data]):
         """Wait for a tile, but not past the deadline: it may be compiling."""
         while True:
             self._check_time()
-            if futures.wait([future], min(_GLANCE, self._ledger.goal.seconds_left())).done:
+            if futures.wait([future], min(GLANCE, self._ledger.goal.seconds_left())).done:
                 return future.result()
             if not self._is_compiling:
                 self._compile_ahead()

@@ -11,13 +11,13 @@ from jaxwsr._core import checks
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.solution import History, Solution
 from jaxwsr._objectives import Objective, SumRate
-from jaxwsr._search.driver import Resources, choose_precisions, search
+from jaxwsr._search.driver import Resources, Run, choose_precisions
 from jaxwsr._search.goal import Goal
 from jaxwsr._search.history import Recorder
 from jaxwsr._search.interrupt import deferred_interrupt
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.progress import Progress
-from jaxwsr._search.protocol import Data, Kernels, Problem
+from jaxwsr._search.protocol import Problem
 from jaxwsr._solve.choice import choose
 from jaxwsr.models._base import Model
 from jaxwsr.models._program.evaluator import Program
@@ -95,12 +95,9 @@ def solve(
     ledger = Ledger(problem, goal, recorder)
     ledger.record(everything)
 
-    def run(kernels: Kernels[Data], searched: Ledger) -> None:
-        search(kernels, searched, precisions, resources, bar)
-
     with closing(Progress(ledger, progress)) as bar, deferred_interrupt(goal):
         try:
-            chosen._prove(problem, ledger, run)
+            chosen._prove(problem, ledger, Run(goal, precisions, resources, bar))
         except KeyboardInterrupt:
             goal.interrupted.set()
             ledger.recover()

@@ -2,11 +2,12 @@
 
 import abc
 from types import UnionType
-from typing import Any, ClassVar, Generic, Protocol, TypeVar, cast
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 from jaxwsr._objectives import Objective
+from jaxwsr._search.driver import Run as Run
 from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Data, Kernels, Problem
+from jaxwsr._search.protocol import Kernels, Problem
 from jaxwsr.models._base import Model
 from jaxwsr.models._catalogue import system_of
 from jaxwsr.models._problem import ModelProblem
@@ -17,11 +18,6 @@ from jaxwsr.models._system import RateSystem
 Posed = TypeVar("Posed", bound=Problem)
 # The restrictions that leave the powers continuous.
 FLOOR_AND_CAP = frozenset({"power_floor", "sinr_cap"})
-
-
-class Run(Protocol):
-    def __call__(self, kernels: Kernels[Data], ledger: Ledger, /) -> None:
-        """Run the search loop with the caller's precision, resources and progress bar."""
 
 
 class Method(abc.ABC, Generic[Posed]):

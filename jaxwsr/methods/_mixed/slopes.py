@@ -1,19 +1,23 @@
 """A bound of second order for a network's sum of efficiencies, by the mean value theorem."""
 
 import dataclasses
+from typing import cast
 
 import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import down, relative_error, times, total, transposed_times, up
-from jaxwsr._objectives import SumEfficiency
+from jaxwsr._objectives import Objective, SumEfficiency
 from jaxwsr.methods._base import BranchAndBound
 from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._mixed.rates import RateProgram
+from jaxwsr.methods._mixed.thrift import without_wasted_power
+from jaxwsr.models._base import Model
 from jaxwsr.models._monotonic import Reach
 from jaxwsr.models._network.rate_bounds import mixed_rates
 from jaxwsr.models._network.system import NetworkSystem
 from jaxwsr.models._problem import NetworkProblem, ProblemData
+from jaxwsr.models._program.evaluator import Program
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,6 +64,11 @@ def _slope_parts(data: ProblemData, low: Array, high: Array) -> tuple[Array, Arr
 class Slopes(BranchAndBound[NetworkProblem]):
     _system, _objective = NetworkSystem, SumEfficiency
     _honours = frozenset({"power_floor"})
+
+    def _pose(self, model: Model | Program, objective: Objective) -> NetworkProblem:
+        given = super()._pose(model, objective)
+        network = without_wasted_power(given.system.given, cast(SumEfficiency, given.objective))
+        return super()._pose(network, objective)
 
     def _kernels(self, problem: NetworkProblem) -> MixedKernels:
         return MixedKernels(problem, SlopedProgram(mixed_rates, SumEfficiency))

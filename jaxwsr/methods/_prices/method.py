@@ -9,6 +9,7 @@ from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound, Run
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.groups import bound_by_groups
 from jaxwsr.methods._prices.stalls import search_past_stalls
+from jaxwsr.methods._shares.method import bound_by_shares
 from jaxwsr.models._base import Model
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.system import NetworkSystem
@@ -26,7 +27,7 @@ class BestLinkFirst(NetworkSystem):
 
 
 class InterferencePrices(BranchAndBound[NetworkProblem]):
-    """Bound a sparse network by its groups, and then search the whole."""
+    """Bound a diffuse network by shares and a sparse one by groups, and then search the whole."""
 
     _system, _objective = NetworkSystem, SumRate | PricedRate
     _own_system, _takes_any_network = BestLinkFirst, True
@@ -50,6 +51,7 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
         return PriceKernels(problem)
 
     def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
+        bound_by_shares(problem, ledger, run)
         bound_by_groups(problem, ledger, run)
         search_past_stalls(PriceKernels, problem, ledger, run)
 

@@ -1,0 +1,1 @@
+"""The share bound, which proves networks without dominant interferers with no branching."""

@@ -1,0 +1,55 @@
+"""Kinds of small problems that plain steps are slow to prove."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+import jaxwsr
+from jaxwsr import Network, solve
+from jaxwsr.methods._mixed.thrift import without_wasted_power
+from jaxwsr.methods._prices.boxes import PriceKernels
+from tests import oracle
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["capped", "both"])
+def test_binding_constraints_are_proven_to_a_tight_gap(kind):
+    rng = np.random.default_rng(3)
+    instances = [oracle.draw(rng, kind) for _ in range(100)]
+    solution = solve(*oracle.stack(instances), atol=1e-7, max_boxes=3000)
+    assert (solution.status == "optimal").all()
+    assert solution.boxes.max() > 1024  # Some stalled.
+    for n in np.argsort(-solution.boxes)[:8]:
+        assert solution.bound[n] >= instances[n].value(instances[n].best_power())
+
+
+@pytest.mark.slow
+def test_exact_multipliers_alone_agree_with_brute_force(monkeypatch):
+    rng = np.random.default_rng(4)
+    instances = [oracle.draw(rng, "both") for _ in range(20)]
+    monkeypatch.setattr("jaxwsr._search.local.LocalSearch._search", lambda *_: None)
+    monkeypatch.setitem(PriceKernels.__init__.__kwdefaults__, "exact", True)
+    solution = solve(*oracle.stack(instances), atol=1e-7, max_boxes=500)
+    assert (solution.status == "optimal").all()
+    for instance, bound in zip(instances, solution.bound, strict=True):
+        assert (best := instance.best_power()) is None or bound >= instance.value(best)
+
+
+@given(seed=oracle.seeds)
+def test_lower_limits_keep_the_best_sum_of_efficiencies(seed):
+    """Cutting any feasible point down to the lower limits keeps it feasible, and loses nothing."""
+    rng = np.random.default_rng(seed)
+    instance = oracle.draw(rng, rng.choice(["both", "floored", "plain"]), decades=(-3, 8))
+    objective = jaxwsr.SumEfficiency(10 ** rng.uniform(-1, 4, 3), 1, instance.weights)
+    limit = without_wasted_power(instance.problem()[0], objective).max_power
+    grid = instance.grid()
+    cut = np.minimum(grid, limit)
+    assert instance.feasible(cut, 1e-12).all()
+    assert (
+        objective._value(instance.rates(cut), cut) >= objective._value(instance.rates(grid), grid)
+    ).all()
+
+
+def test_the_lower_limit_of_a_lone_link_is_its_best_power():
+    limit = without_wasted_power(Network([[np.e]], 1, 1e6), jaxwsr.SumEfficiency(np.e, 1)).max_power
+    assert limit == pytest.approx((np.e - 1) / np.e, rel=2e-3)
