@@ -82,7 +82,7 @@ class Instance:
     def under_caps(self, power):
         """Lower the links that exceed their caps, as far as their floors allow."""
         for _ in range(3000 if np.isfinite(self.sinr_cap).any() else 0):
-            factor = self.sinr_cap / np.maximum(self.worst(power), self.sinr_cap)
+            factor = 1 / np.maximum(self.worst(power) / self.sinr_cap, 1)
             lower = np.maximum(power * factor, self.power_floor)
             if (lower >= power * (1 - 1e-17)).all():
                 break
