@@ -30,13 +30,13 @@ METHODS: list[type[Method[Any]]] = [
     Slopes,
     WaterFilling,
     LookAhead,
+    LinearRelaxation,
     Mmp,
     Monotonic,
     Dinkelbach,
     Spectral,
     Sinr,
     Polyblock,
-    LinearRelaxation,
     Sit,
 ]
 
