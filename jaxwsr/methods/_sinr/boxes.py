@@ -70,6 +70,8 @@ class SinrKernels(Kernels[Scaled]):
             weight=np.where(weight > 0, floored(weight, dtype), 0),
             budget=scaled.budget,
             target=negligible_dropped(target * (1 - margin - 16 * EPS * np.log1p(target)), dtype),
+            rivals=scaled.rivals,
+            receivers=scaled.receivers,
             sinr_cap=floored(system.highest_sinr(index), dtype) * scaled.limit * (1 + margin),
         )
         return rounded_to(dtype, data)

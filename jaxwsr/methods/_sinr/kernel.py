@@ -7,13 +7,14 @@ from typing import Literal, TypeAlias
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._core.arithmetic import down, log1p, total, up
+from jaxwsr._core.arithmetic import down, largest, log1p, total, up
 from jaxwsr._search.choice import first_largest, split_edge
 from jaxwsr._search.protocol import Candidate, Split, Verdict
-from jaxwsr.methods._sinr.boxes import corners, middle_rate, rounding_in, vertex_bound
+from jaxwsr.methods._sinr.boxes import corners, middle_rate, rounding_in, sinr_error, vertex_bound
 from jaxwsr.methods._sinr.condense import condense
 from jaxwsr.methods._sinr.least_power import least_power, raised, reach
 from jaxwsr.methods._sinr.rate_function import RATE_ERROR, Rate
+from jaxwsr.methods._sinr.topology import neediest, without_rivals
 from jaxwsr.models._network.interference import sinr_at
 from jaxwsr.models._network.scaled import Scaled
 
@@ -35,16 +36,20 @@ class ExamineCorners:
 
     def __call__(self, data: Scaled, box: Array, threshold: Array) -> Verdict:
         low, high = corners(box)
-        least = least_power(data, low)
-        highest, extra = reach(data, least, high)
+        high, clashes = without_rivals(data, low, high)
+        plain = neediest(data, low)
+        least = least_power(plain, low)
+        highest, extra = reach(plain, least, high)
+        empty = least.infeasible | clashes
 
         candidate = self._candidate(data, least.power)
         if self.incumbent != "basic":
             link = first_largest(self._rates(data, highest) - self._rates(data, low))
-            candidate = self._candidate(data, raised(data, least, jnp.where(link, extra, 0)))
+            lifted = self._candidate(data, raised(plain, least, jnp.where(link, extra, 0)))
+            candidate = lifted if plain is data else candidate.or_better(_checked(data, lifted))
         if self.incumbent == "cgp":
-            climbed = condense(data, least, high, candidate.x, _PROGRAMS)
-            candidate = candidate.or_better(self._candidate(data, climbed))
+            climbed = self._candidate(data, condense(plain, least, high, candidate.x, _PROGRAMS))
+            candidate = candidate.or_better(climbed if plain is data else _checked(data, climbed))
 
         corner = highest if self.bound == "improved" else high
         bound, allowance = self._bound(data, corner)
@@ -53,10 +58,10 @@ class ExamineCorners:
         split, splittable = self._split(data, low, high)
         return Verdict(
             box=jnp.concatenate([low, high]),
-            bound=jnp.where(least.infeasible, -jnp.inf, bound),
+            bound=jnp.where(empty, -jnp.inf, bound),
             rounding=jnp.where(splittable, rounding_in(data, bound, corner) + allowance, jnp.inf),
             split=split,
-            candidate=candidate.unless(least.infeasible),
+            candidate=candidate.unless(empty),
         )
 
     def _rates(self, data: Scaled, sinr: Array) -> Array:
@@ -82,3 +87,9 @@ class ExamineCorners:
             return split_edge(low, high, (low + high) / 2, high - low)
         spread = self._rates(data, high) - self._rates(data, low)
         return split_edge(low, high, middle_rate(low, high), spread)
+
+
+def _checked(data: Scaled, found: Candidate) -> Candidate:
+    """Drop a point at which a receiver that was left out misses its link's minimum rate."""
+    short = sinr_at(data, found.x) < data.target * (1 - 2 * sinr_error(found.x))
+    return found.unless(largest(short))

@@ -1,7 +1,7 @@
 """The least powers for given SINRs, and how far each link can rise from there.
 
 SINRs of at least ``a`` ask for ``p = B p + v + extra`` with ``extra >= 0``, where
-``B = a cross / direct`` and ``v = a / direct``. With ``N = I + B + B² + ...``, these powers are
+``B = a cross / direct`` and ``v = a noise / direct``. With ``N = I + B + B² + ...``, they are
 ``N v + N extra``, and link i has the SINR ``a[i] + direct[i] extra[i] / interference[i]``.
 
 The series is summed by elimination. Every step of that rises with its inputs, so rounding each
@@ -52,7 +52,8 @@ def least_power(data: Scaled, sinr: Array) -> LeastPower:
     """Check SINRs by their spectral radius and their least powers (Weeraddana, Algorithm 2)."""
     alone = down(sinr / data.direct)
     response, diverges = geometric_series(down(alone[:, None] * data.cross), down)
-    power = down(times(response, alone), len(sinr))
+    floor = alone if data.noise is None else down(alone * data.noise)
+    power = down(times(response, floor), len(sinr))
     loads = down(loads_at(data, power), len(sinr))
     room = jnp.maximum(up(1 - loads), np.finfo(sinr.dtype).eps)
     infeasible = diverges | (largest(loads) > 1)

@@ -24,7 +24,8 @@ from jaxwsr.models._program.evaluator import Program
 class Sinr(BranchAndBound[SinrProblem]):
     """Branch and bound on boxes of SINRs (Weeraddana et al. 2011): the method ``"sinr"``.
 
-    The paper minimises, so its lower bounds are ``bound`` and its upper bounds ``incumbent``.
+    The paper minimises, so its lower bounds are ``bound`` and its upper bounds ``incumbent``. It
+    takes infinite gains and multicast too.
 
     Attributes:
         bound: ``"basic"`` takes a box's upper corner. ``"improved"`` first lowers each link's SINR
@@ -39,7 +40,7 @@ class Sinr(BranchAndBound[SinrProblem]):
     """
 
     _name, _system, _objective = "sinr", NetworkSystem, SumRate
-    _own_system = SinrSystem
+    _own_system, _takes_any_network = SinrSystem, True
     bound: Bound = "improved"
     incumbent: Incumbent = "improved"
     branching: Branching = "rate"
