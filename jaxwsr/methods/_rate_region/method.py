@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxwsr._core.arithmetic import down, largest, relative_error, stored, tiny, total, up
 from jaxwsr._core.arrays import Dtype, Floats, Indices
-from jaxwsr._objectives import GlobalEfficiency, MinRate, SumRate
+from jaxwsr._objectives import GlobalEfficiency, MinRate, PricedRate, SumRate
 from jaxwsr._objectives.base import Terms
 from jaxwsr._objectives.efficiency import as_efficiency, least_drawn
 from jaxwsr._search.protocol import Kernels, Split, Verdict
@@ -29,23 +29,25 @@ _ALLOWANCES = 6
 
 @dataclasses.dataclass(frozen=True)
 class ExamineRegion:
-    """The kernel: for the least weighted rate if ``fair``, else for a sum over any power drawn.
+    """The kernel, for an objective of the class ``kind``. A sum rate is an efficiency at no cost.
 
     A box is ``(*low, *high, first, end)``: powers, and the members from first up to end. It is
     bounded by the constraints that those members share.
     """
 
     structure: Structure
-    fair: bool
+    kind: type[MinRate | GlobalEfficiency | PricedRate]
+
+    @property
+    def fair(self) -> bool:
+        return self.kind is MinRate
 
     def __call__(self, data: ProblemData, row: Array, threshold: Array) -> Verdict:
         structure, powers = self.structure, self.structure.powers
-        box, first, end = self.relax(data, row)
-        # An efficiency beats the threshold just if the rates pay for the power at that price.
-        price = jnp.maximum(threshold, 0)
+        box, first, _ = self.relax(data, row)
+        price, level = self.terms_at(data, threshold)
         best = self.best(data, box, price)
-        power, bound, rounding = best.power, best.solved.bound, self._rounding(data, best)
-        empty = relaxation.is_empty(structure, data, box) | (bound < 0)
+        power, empty = best.power, relaxation.is_empty(structure, data, box)
 
         held = held_by(structure, first, first + 1)
         if data.limits.min_rate is not None:
@@ -53,32 +55,73 @@ class ExamineRegion:
             power = points.towards(structure, data, held, power, safe)
             empty |= multiple.bound < 1
         power = stored(within_budgets(data.limits.budget, power))
-        point = points.fitted(structure, data, held, power, best.rates, self.fair)
+        point = points.fitted(structure, data, held, power, best.rates, self.kind)
 
-        low, high = cut(box, best.solved.reduced[-powers:], bound - price)
-        if not self.fair:
-            drawn = least_drawn(relaxation.costs(structure, data), low)
-            bound, rounding = as_efficiency(bound, rounding, price, drawn)
-
+        low, high = cut(box, best.solved.reduced[-powers:], best.solved.bound - level)
+        bound, rounding = self.bound(data, best, price, low, empty)
         weights = blame(structure, data.model, box, best)
-        split, splittable = split_power(structure, data.model, low, high, weights)
-        several = end - first > 1
-        column = jnp.full_like(split.lower, 2 * powers)
-        halves = Split(column, column + 1, jnp.floor((first + end) / 2))
-        return Verdict(
-            box=jnp.concatenate([low, high, row[-2:]]),
-            bound=jnp.where(empty, -jnp.inf, bound),
-            rounding=jnp.where(splittable | several, rounding, jnp.inf),
-            split=jax.tree.map(lambda a, b: jnp.where(several, a, b), halves, split),
-            candidate=point.candidate(structure, data, first),
-        )
+        split = split_power(structure, data.model, low, high, weights)
+        return self.packed(data, row, low, high, bound, rounding, point, split)
+
+    @staticmethod
+    def unpack(row: Array) -> tuple[Array, Array, Array, Array]:
+        """Return a box's ``low``, ``high``, ``first`` and ``end``."""
+        low, high = jnp.split(row[:-2], 2)
+        return stored((low, high, row[-2], row[-1]))
 
     def relax(self, data: ProblemData, row: Array) -> tuple[Relaxed, Array, Array]:
         """Return a box's relaxation, and its ``first`` and ``end``."""
-        structure, powers = self.structure, self.structure.powers
-        low, high, first, end = stored((row[:powers], row[powers:-2], row[-2], row[-1]))
+        structure, (low, high, first, end) = self.structure, self.unpack(row)
         box = relaxation.relax(structure, data, low, high, held_by(structure, first, end))
         return box, first, end
+
+    def terms_at(self, data: ProblemData, threshold: Array) -> tuple[Array, Array]:
+        """Return the price of power, and the level that `best` reaches above the threshold.
+
+        An efficiency beats the threshold just if the rates pay for the power at that price.
+        """
+        level = jnp.maximum(threshold, self._least(data))
+        return jnp.ones_like(level) if self.kind is PricedRate else level, level
+
+    def _least(self, data: ProblemData) -> Array | int:
+        """Return a value that every point has."""
+        if self.kind is not PricedRate:
+            return 0
+        return -up(total(relaxation.costs(self.structure, data)), self.structure.powers)
+
+    def bound(
+        self, data: ProblemData, best: Best, price: Array, low: Array, empty: Array
+    ) -> tuple[Array, Array]:
+        """Return the bound on the objective that a relaxation's optimum gives, and its rounding."""
+        bound, rounding = best.solved.bound, self.rounding(data, best)
+        empty |= bound < self._least(data)
+        if self.kind is GlobalEfficiency:
+            drawn = least_drawn(relaxation.costs(self.structure, data), low)
+            bound, rounding = as_efficiency(bound, rounding, price, drawn)
+        return jnp.where(empty, -jnp.inf, bound), rounding
+
+    def packed(
+        self,
+        data: ProblemData,
+        row: Array,
+        low: Array,
+        high: Array,
+        bound: Array,
+        rounding: Array,
+        point: points.Point,
+        split: tuple[Split, Array],
+    ) -> Verdict:
+        """Return the verdict that halves the members, and takes ``split`` once one is left."""
+        (first, end), (edge, splittable) = row[-2:], split
+        several, column = end - first > 1, jnp.full_like(edge.lower, 2 * len(low))
+        halves = Split(column, column + 1, jnp.floor((first + end) / 2))
+        return Verdict(
+            box=jnp.concatenate([low, high, row[-2:]]),
+            bound=bound,
+            rounding=jnp.where(splittable | several, rounding, jnp.inf),
+            split=jax.tree.map(lambda a, b: jnp.where(several, a, b), halves, edge),
+            candidate=point.candidate(self.structure, data, first),
+        )
 
     def best(self, data: ProblemData, box: Relaxed, price: Array) -> Best:
         """Return the objective's optimum over a relaxation, at this price of power."""
@@ -86,7 +129,7 @@ class ExamineRegion:
             return relaxation.best_minimum(self.structure, data, box)
         return relaxation.best_sum(self.structure, data, box, price)
 
-    def _rounding(self, data: ProblemData, best: Best) -> Array:
+    def rounding(self, data: ProblemData, best: Best) -> Array:
         """Estimate what is left between the bound and the candidate when the box is a point."""
         worth, solved = data.terms.weight * best.rates, best.solved
         size = jnp.abs(solved.bound) if self.fair else total(worth)
@@ -116,7 +159,8 @@ class RegionKernels(Kernels[ProblemData]):
     def __init__(self, problem: ModelProblem[RegionSystem]) -> None:
         self._problem, self._structure = problem, problem.system.structure
         self.width = 2 * self._structure.powers + 2
-        self.examine = ExamineRegion(self._structure, isinstance(problem.objective, MinRate))
+        own = (kind for kind in (MinRate, PricedRate) if isinstance(problem.objective, kind))
+        self.examine = ExamineRegion(self._structure, next(own, GlobalEfficiency))
 
     def load(self, index: Indices, dtype: Dtype) -> ProblemData:
         """Give free power the cost 0, so that a sum rate and an efficiency share their code."""
@@ -133,7 +177,7 @@ class RegionKernels(Kernels[ProblemData]):
 
 
 class LinearRelaxation(BranchAndBound[ModelProblem[RegionSystem]]):
-    _system, _objective = RegionSystem, SumRate | MinRate | GlobalEfficiency
+    _system, _objective = RegionSystem, SumRate | MinRate | GlobalEfficiency | PricedRate
 
     def _kernels(self, problem: ModelProblem[RegionSystem]) -> RegionKernels:
         return RegionKernels(problem)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import largest, link_numbers, relative_error, smallest, tiny
-from jaxwsr._objectives import GlobalEfficiency, MinRate
+from jaxwsr._objectives import Objective
 from jaxwsr._objectives.base import Terms
 from jaxwsr._search.protocol import Candidate
 from jaxwsr.methods._rate_region.planes import right_sides
@@ -21,23 +21,22 @@ _OVERSHOOT = 1.1
 
 
 class Point(NamedTuple):
-    """Powers, and rates that they carry if ``merit`` is not negative.
+    """Powers, and rates that they carry if ``value`` is finite.
 
     Attributes:
         power: Within the budgets.
         rates: In nat.
-        merit: The objective; or, as a negative number, the share of the minimum rates that is
-            missing.
+        value: The objective; ``-inf`` if the powers miss a minimum rate.
     """
 
     power: Array
     rates: Array
-    merit: Array
+    value: Array
 
     def candidate(self, structure: Structure, data: ProblemData, member: Array) -> Candidate:
         sums = combine(structure.sends, data.model.portion * self.power)
         x = structure.pack(self.power, self.rates, member, sums)
-        return Candidate(x, jnp.where(self.merit >= 0, self.merit, -jnp.inf))
+        return Candidate(x, self.value)
 
 
 def towards(
@@ -61,16 +60,17 @@ def towards(
 
 
 def fitted(
-    structure: Structure, data: ProblemData, held: Array, power: Array, rates: Array, fair: bool
+    structure: Structure,
+    data: ProblemData,
+    held: Array,
+    power: Array,
+    rates: Array,
+    kind: type[Objective],
 ) -> Point:
-    """Cut rates until the constraints hold at these powers, and let each take what is left.
-
-    The objective is the least weighted rate if ``fair``, and otherwise the weighted sum over the
-    power drawn.
-    """
+    """Cut rates until the constraints hold at these powers, and let each take what is left."""
     least, sums = least_rates(data), constant(structure.rate_sums, rates)
     room = _room(structure, data, right_sides(structure, data.model, power), 1)
-    missing = smallest(jnp.where(held & (room < 0), room / needs(structure, data), 0))
+    missing = (held & (room < 0)).any(0)
     room, binds = jnp.maximum(room, 0), held[:, None] & (sums > 0)
     extra = jnp.maximum(rates - least, 0)
     share = jnp.minimum(room / (combine(structure.rate_sums, extra) + tiny(room)), 1)
@@ -83,8 +83,8 @@ def fitted(
 
     rates = least + lax.fori_loop(0, structure.links, fill, extra)
     terms = Terms(data.terms.weight, costs(structure, data))
-    value, _ = (MinRate if fair else GlobalEfficiency)._formula(terms, rates, power)
-    return Point(power, rates, jnp.where(missing < 0, missing, value))
+    value, _ = kind._formula(terms, rates, power)
+    return Point(power, rates, jnp.where(missing, -jnp.inf, value))
 
 
 def margin(structure: Structure, like: Array) -> float:

@@ -81,7 +81,7 @@ def costs(structure: Structure, data: ProblemData) -> Array:
 def best_sum(structure: Structure, data: ProblemData, box: Relaxed, price: Array) -> Best:
     """Maximise the weighted sum rate, less ``price`` times the power drawn."""
     weight, least, cost = data.terms.weight, least_rates(data), price * costs(structure, data)
-    span, program = _with_rates(structure, data, box)
+    span, program = with_rates(structure, data, box)
     gain = jnp.concatenate([up(weight * span), -down(cost * (box.high - box.low))])
     solved = solve_linear(program._replace(gain=gain))
     earned, paid = total(weight * least), total(cost * box.low)
@@ -96,7 +96,7 @@ def best_sum(structure: Structure, data: ProblemData, box: Relaxed, price: Array
 def best_minimum(structure: Structure, data: ProblemData, box: Relaxed) -> Best:
     """Maximise the least weighted rate, as a further variable below each of them."""
     weight, least = data.terms.weight, least_rates(data)
-    span, (_, matrix, limit) = _with_rates(structure, data, box)
+    span, (_, matrix, limit) = with_rates(structure, data, box)
     counted = weight > 0
     top = smallest(jnp.where(counted, up(weight * (least + span)), jnp.inf))
     own = constant(-np.eye(len(span), matrix.shape[1]), span) * up(weight * span)[:, None]
@@ -132,7 +132,7 @@ def with_columns(data: ProblemData, box: Relaxed, columns: Array, taken: Array) 
     return Linear(jnp.zeros_like(matrix[0]), matrix, limit)
 
 
-def _with_rates(structure: Structure, data: ProblemData, box: Relaxed) -> tuple[Array, Linear]:
+def with_rates(structure: Structure, data: ProblemData, box: Relaxed) -> tuple[Array, Linear]:
     """Return how far each rate can exceed its minimum, and the program in fractions of that."""
     need = needs(structure, data)
     sums = constant(structure.rate_sums, need)

@@ -37,9 +37,9 @@ class RegionJudge:
         box, _, _ = self.examine.relax(data, row)
         box = tightened(structure, data.model, box, epsilon)
 
-        price = jnp.maximum(threshold, 0)
+        price, level = self.examine.terms_at(data, threshold)
         best = self.examine.best(data, box, price)
-        aside = relaxation.is_empty(structure, data, box) | (best.solved.bound < price)
+        aside = relaxation.is_empty(structure, data, box) | (best.solved.bound < level)
         if data.limits.min_rate is not None:
             aside |= relaxation.safest(structure, data, box)[1].bound < 1
         return self.examine(data, row, threshold), aside
