@@ -103,7 +103,7 @@ class Mixture(Single):
     def excess(self, x, lean):
         each = [self.model.excess(slot[1:], lean) for slot in np.split(x, self.slots)]
         if self.average is not None:
-            each += list(shortfall(self.average * (1 + lean), self._mean(x, lambda slot: slot)))
+            each += list(shortfall(self.average * (1 + lean), self._mean(x, self.model.power)))
         return reduce(np.maximum, each)
 
     def mended(self, x):
@@ -111,9 +111,9 @@ class Mixture(Single):
         parts = [(slot[:1] + 1e-300, self.model.mended(slot[1:])) for slot in slots]
         x = np.vstack([part for pair in parts for part in pair])
         if self.average is not None:
-            factor = np.fmin(self.average * (1 - CLEAR) / self._mean(x, lambda slot: slot), 1)
+            factor = np.fmin(self.average * (1 - CLEAR) / self._mean(x, self.model.power), 1)
             for slot in np.split(x, self.slots):
-                slot[1:] *= factor
+                slot[1 : 1 + len(factor)] *= factor
         return x
 
     def point(self, answer):

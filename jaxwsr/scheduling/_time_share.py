@@ -18,7 +18,6 @@ from jaxwsr._objectives.base import ROUNDING, Concave
 from jaxwsr._search.goal import Goal
 from jaxwsr._solve import solve
 from jaxwsr.models._base import Model
-from jaxwsr.models._network.network import Network
 from jaxwsr.scheduling._planner import Planner, Slots
 
 
@@ -83,7 +82,7 @@ def time_share(
         **options: Further arguments for each inner `solve`, such as ``max_boxes``.
 
     Example:
-        >>> from jaxwsr import MinRate
+        >>> from jaxwsr import MinRate, Network
         >>> network = Network([[3.0, 9.0], [9.0, 15.0]], noise=1.0, max_power=1.0)
         >>> schedule = time_share(network, MinRate())
         >>> print(schedule.shares.round(3), schedule.power.tolist(), schedule.rates.round(3))
@@ -99,8 +98,9 @@ def time_share(
     if isinstance(model, Model) and "min_rate" in vars(model):
         arguments["min_rate"], model = vars(model)["min_rate"], model._with(min_rate=0)
     if average_power is not None:
-        if not isinstance(model, Network):
-            raise TypeError("average_power needs a Network as the model; leave it out")
+        if isinstance(model, Model) and not model._has_power:
+            name = type(model).__name__
+            raise TypeError(f"average_power needs a model with powers, and {name} has none")
         remedy = "to silence a link, set its max_power to 0"
         arguments["average_power"] = checks.nonnegative(
             "average_power", average_power, remedy, zero=False, infinite=True

@@ -34,3 +34,35 @@ def test_a_schedule_over_a_rate_region_has_one_power_for_each_link():
     schedule = jaxwsr.time_share(model, jaxwsr.MinRate(), atol=0.01, max_boxes=2000)
     assert schedule.value - 1e-12 <= np.log2(6) / 2 <= schedule.bound <= schedule.value + 0.01
     np.testing.assert_allclose(schedule.shares @ schedule.power, [2, 3], rtol=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["Simo", "Miso", "JointDecoding"])
+def test_coded_time_sharing_saves_power_for_a_links_turn(kind):
+    """All channels are alike, so antennas part nothing. Turns at twice the mean power are best."""
+    channels = np.full((2, 2), 2.0) if kind == "JointDecoding" else np.ones((2, 2, 2))
+    model = getattr(jaxwsr.models, kind)(channels, 1, 4)
+    schedule = jaxwsr.time_share(
+        model, jaxwsr.MinRate(), average_power=1.5, atol=0.05, max_boxes=10**6
+    )
+    assert schedule.status == "optimal"
+    assert schedule.value - 1e-12 <= np.log2(1 + 2 * 3) / 2 <= schedule.bound
+    assert (schedule.shares @ schedule.power <= 1.5).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["Simo", "Miso"])
+def test_coded_time_sharing_with_an_idle_antenna_is_that_of_a_network(kind):
+    gains = jaxwsr.channels.rayleigh(3, 2)
+    model = getattr(jaxwsr.models, kind)(np.sqrt(gains)[..., None] * [1, 0], 0.5, 3)
+    options = {"average_power": [1, 0.5], "atol": 0.05, "max_boxes": 10**6}
+    found = jaxwsr.time_share(model, jaxwsr.MinRate(), **options)
+    plain = jaxwsr.time_share(jaxwsr.Network(gains, 0.5, 3), jaxwsr.MinRate(), **options)
+    assert (found.status == "optimal").all()
+    assert (found.bound >= plain.value).all()
+    assert (found.value <= plain.bound).all()
+
+
+def test_a_model_without_powers_has_no_average_power():
+    with pytest.raises(TypeError, match="average_power needs a model with powers"):
+        jaxwsr.time_share(jaxwsr.models.Aloha([1, 1], True), jaxwsr.MinRate(), average_power=1)
