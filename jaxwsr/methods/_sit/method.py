@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import TypeAlias
+from typing import TypeAlias, get_args
 
 from jaxwsr._core import checks
 from jaxwsr._objectives import Objective
@@ -11,6 +11,7 @@ from jaxwsr._search.nested import TightenedLedger
 from jaxwsr.methods._base import BranchAndBound, Run
 from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._rate_region.method import LinearRelaxation, RegionKernels
+from jaxwsr.methods._sit.dual import Dual, DualJudge
 from jaxwsr.methods._sit.kernel import SitKernels
 from jaxwsr.methods._sit.program import ProgramJudge
 from jaxwsr.methods._sit.region import RegionJudge
@@ -34,13 +35,18 @@ class Sit(BranchAndBound[_Posed]):
 
     Attributes:
         epsilon: In the constraints' own units; in bit for a rate region.
+        dual: For a rate region, take bounds, points and splits from the dual problem (5.2),
+            and not from the default method. ``"separable"`` bounds the capacities at a box's
+            corners (5.6), and ``"convex"`` keeps their concave parts (5.5).
     """
 
     _name, _system, _objective = "sit", RegionSystem, LinearRelaxation._objective
     _takes_programs = True
     epsilon: float = 1e-5
+    dual: Dual | None = None
 
     def __post_init__(self) -> None:
+        checks.choice("dual", self.dual, (None, *get_args(Dual)))
         epsilon = checks.option("epsilon", self.epsilon, -math.inf)
         if not 0 < epsilon < math.inf:
             raise ValueError(
@@ -51,6 +57,11 @@ class Sit(BranchAndBound[_Posed]):
 
     def _pose(self, model: Model | Program, objective: Objective) -> _Posed:
         if isinstance(model, Program):
+            if self.dual is not None:
+                raise ValueError(
+                    f"dual is {self.dual!r}, which needs the linear rates of a rate region; for a "
+                    "program, leave it out"
+                )
             return ProgramProblem(model, strict=True)
         return super()._pose(model, objective)
 
@@ -58,6 +69,8 @@ class Sit(BranchAndBound[_Posed]):
         if isinstance(problem, ProgramProblem):
             return SitKernels(MixedKernels(problem), ProgramJudge(problem.program), self.epsilon)
         base = RegionKernels(problem)
+        if self.dual is not None:
+            return SitKernels(base, DualJudge(base.examine, self.dual), self.epsilon)
         return SitKernels(base, RegionJudge(base.examine), self.epsilon)
 
     def _prove(self, problem: _Posed, ledger: Ledger, run: Run) -> None:
