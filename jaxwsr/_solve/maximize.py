@@ -18,6 +18,7 @@ def maximize(
     lower: ArrayLike,
     upper: ArrayLike,
     *,
+    denominator: Callable[..., Any] | None = None,
     constraints: Sequence[Callable[..., Any]] = (),
     parameters: Any = None,
     method: Any = "auto",
@@ -32,15 +33,19 @@ def maximize(
     counterexample first; one, or a NaN from any function, raises a ``ValueError``.
 
     Args:
-        objective: Returns one number.
+        objective: Returns one number; or, with a denominator, the numerator of each ratio.
         lower: Finite limits, ``[..., variable]``. Leading axes are batch axes.
         upper: Likewise.
+        denominator: Divides the objective. It too rises in x and falls in y, and
+            ``denominator(x, x)`` must be positive between the limits. If either returns several
+            numbers, the least of the ratios is maximised.
         constraints: Each returns a number, or an array of them.
         parameters: An array, or a tuple or dict of arrays, whose first axes run over the instances.
             Each function then gets one instance's as a third argument.
-        method: ``"auto"``; ``"mmp"`` or a `jaxwsr.methods.Mmp`; ``"polyblock"``, if the
-            objective ignores y and each constraint ignores x or y; or ``"sit"`` or a
-            `jaxwsr.methods.Sit`, which passes over the thinnest parts of the feasible set.
+        method: ``"auto"``; ``"mmp"`` or a `jaxwsr.methods.Mmp`; ``"polyblock"``, if each
+            function is one of x plus one of y; ``"sit"`` or a `jaxwsr.methods.Sit`, which passes
+            over the thinnest parts of the feasible set; or, with a denominator, ``"dinkelbach"``
+            or a `jaxwsr.methods.Dinkelbach`.
         precision: The device's arithmetic. The default is ``"float64"``.
         **options: The others of `solve`, such as ``atol``, ``rtol`` and ``time_limit``.
 
@@ -54,7 +59,7 @@ def maximize(
             "maximize runs a loop on the host, so it cannot be called under jit, vmap or grad; "
             "call it outside, and pass the batch as parameters"
         )
-    program = Program(objective, constraints, lower, upper, parameters)
+    program = Program(objective, constraints, lower, upper, parameters, denominator)
     precision = "float64" if precision is None else precision
     try:
         solution = solve(program, method=method, precision=precision, **options)

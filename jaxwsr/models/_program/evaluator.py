@@ -20,9 +20,11 @@ from jaxwsr._core.arrays import FLOAT64, Dtype, Floats, Indices
 from jaxwsr._core.batch import pages, pick
 from jaxwsr._core.tracing import Traced, host_platform, host_settings
 from jaxwsr._search.device import compiler_options
+from jaxwsr.models._program import ratio
 from jaxwsr.models._program.enclosure import Enclosure, UntrackedError
 from jaxwsr.models._program.functions import ASSUMED_ERROR, ProgramData, TracedProgram, Untracked
 from jaxwsr.models._program.intervals import Interval
+from jaxwsr.models._program.separable import is_separable
 
 MOST_VARIABLES = 64
 # Boxes evaluated at a time. One size needs one compilation.
@@ -39,18 +41,22 @@ class Program:
     lower: Any
     upper: Any
     parameters: Any
+    denominator: Any = None
 
 
 class Evaluator:
     """A flat batch of a user's programs. Its points are shares of the way from lower to upper.
 
     Attributes:
+        source: What the user passed.
         names: Of each output, the function's and the entry's.
+        separable: Marks the outputs whose function is one of x plus one of y.
         runs_user_code: Whether some function still does; see `Traced`.
         may_jump: Whether some function has a step that is not continuous.
     """
 
     def __init__(self, program: Program) -> None:
+        self.source = program
         self._lower, self._upper = _checked_limits(program.lower, program.upper)
         self._parameters, shapes = _checked_parameters(program.parameters)
         self.shape = checks.common_batch({"lower and upper": self._lower.shape[:-1]} | shapes)
@@ -61,7 +67,10 @@ class Evaluator:
         constraints = [constraints] if callable(constraints) else constraints
         if not isinstance(constraints, list | tuple):
             raise TypeError(f"constraints is {constraints!r:.60}; pass a list of functions g(x, y)")
+        self._constraints = list(constraints)
         named = {"objective": program.objective}
+        if program.denominator is not None:
+            named["objective"] = ratio.least_ratio(*self._fraction())
         named |= {f"constraints[{n}]": function for n, function in enumerate(constraints)}
         self._trace(named)
 
@@ -70,6 +79,24 @@ class Evaluator:
         limits = (Interval.around(limit, dtype) for limit in (lower, upper))
         return ProgramData._make(
             [(upper > lower).astype(dtype), *limits, self._given(index, dtype)]
+        )
+
+    def priced(self, index: Indices, price: Floats, floor: Floats) -> Program:
+        """Return these instances with `ratio.surplus` in place of their ratio."""
+        constraints = [partial(_unpriced, function) for function in self._constraints]
+        given = price, floor, self._parameters_of(index)
+        return Program(ratio.surplus(*self._fraction()), constraints, *self._limits(index), given)
+
+    def negated_denominator(self, index: Indices) -> Program:
+        """Return these instances with `ratio.negated_denominator`, and without constraints."""
+        objective = ratio.negated_denominator(self._fraction()[1])
+        given, *_ = *self._parameters_of(index), None
+        return Program(objective, (), *self._limits(index), given)
+
+    def _fraction(self) -> tuple[ratio.Vector, ratio.Vector]:
+        source = self.source
+        return _as_vector("objective", source.objective), _as_vector(
+            "denominator", source.denominator
         )
 
     def corners(self, index: Indices, low: Floats, high: Floats) -> Any:
@@ -88,9 +115,12 @@ class Evaluator:
         found = np.hstack(parts)[:, : len(index)]
         for row, output in np.argwhere(np.isnan(found[0]))[:1]:
             call = self.call(index[row], output, low[row], high[row])
+            is_ratio = self.source.denominator is not None and not output
             raise ValueError(
-                f"{call} is NaN{self.instance(index[row])}; each function must have a value for "
-                "all x and y between lower and upper, so narrow those or guard the formula"
+                f"{call} is NaN{self.instance(index[row])}; "
+                + "the denominator must be positive, and " * is_ratio
+                + "each function must have a value for all x and y between lower and upper, so "
+                "narrow those or guard the formula"
             )
         return found
 
@@ -123,14 +153,17 @@ class Evaluator:
             return tuple(function.given() for function in functions)
         parts = []
         for rows in pages(len(index), ROWS, filled=True):
-            page = jax.tree.map(partial(self._rows, index[rows]), self._parameters)
+            page = self._parameters_of(index[rows])
             with host_settings():
                 parts.append(_given(self.traced, page))
         given = jax.tree.map(lambda *pages: np.concatenate(pages)[: len(index)], *parts)
         return tuple(f.narrowed(each, dtype) for f, each in zip(functions, given, strict=True))
 
-    def _rows(self, index: Indices, parameter: Any) -> Any:
-        return pick(parameter, self.shape, index, *parameter.shape[1:])
+    def _parameters_of(self, index: Indices) -> tuple[Any, ...]:
+        def rows(parameter: Any) -> Any:
+            return pick(parameter, self.shape, index, *parameter.shape[1:])
+
+        return tuple(jax.tree.map(rows, self._parameters))
 
     def _trace(self, named: dict[str, Any]) -> None:
         """Call each function, for the only time, and check what it returns."""
@@ -138,7 +171,7 @@ class Evaluator:
         parameters = jax.tree.map(
             lambda leaf: jax.ShapeDtypeStruct(leaf.shape[1:], leaf.dtype), self._parameters
         )
-        functions = []
+        functions, separable = [], []
         self.names: list[tuple[str, str]] = []
         self.runs_user_code = self.may_jump = False
         for name, given in named.items():
@@ -147,10 +180,15 @@ class Evaluator:
             if name == "objective" and size != 1:
                 raise ValueError(f"objective returns {size} numbers; sum them, or take their least")
             self.names += [(name, f"[{n}]" * (size > 1)) for n in range(size)]
+            separable += [is_separable(function)] * size
             self.runs_user_code |= function.runs_user_code
             self.may_jump |= any(step.primitive.name in _JUMPS for step in function.steps)
             functions.append(_enclosed(name, function))
-        self.traced = TracedProgram(tuple(functions))
+        self.traced, self.separable = TracedProgram(tuple(functions)), np.array(separable)
+
+
+def _unpriced(function: Any, x: Array, y: Array, given: tuple[Any, ...]) -> Any:
+    return function(x, y, *given[-1])
 
 
 @partial(jax.jit, static_argnums=0)
