@@ -105,7 +105,7 @@ def test_a_nan_that_the_probes_miss_is_reported_from_the_search():
         (lambda x, y, a: a * x[0], {"parameters": [1, -1]}, r"rise in x\[0\] in instance \[1\]"),
         (lambda x, y: jnp.sqrt(x[0] - 0.1), {}, r"objective\(x=\[0.0, 0.0\], .* is NaN"),
         (lambda x, y: 1 / y[0], {}, "is infinite"),
-        (lambda x, y: x[0] - y[1], {"method": "polyblock"}, "objective depends on y"),
+        (lambda x, y: x[0] / (1 + y[1]), {"method": "polyblock"}, "not a function of x plus one"),
         (lambda x, y: x[0], {"method": "sinr"}, r"\['auto', 'mmp', 'polyblock', 'sit'\]"),
         (lambda x, y: x, {}, "objective returns 2 numbers"),
         (lambda x, y: x[0] > 0, {}, "returns bool"),

@@ -1,4 +1,4 @@
-"""MAPEL: a polyblock in ``1 + sinr`` (Qian et al. 2009), and its max-min extension."""
+"""MAPEL: a polyblock in ``1 + sinr`` (Qian et al. 2009), the same in the rates, and max-min."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -6,7 +6,7 @@ from jax import Array
 from jaxwsr._core.arithmetic import largest, log1p, total, up
 from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Candidate, Split, Verdict
-from jaxwsr.methods._polyblock.projection import EqualRates, Ray, project
+from jaxwsr.methods._polyblock.projection import EqualRates, Path, Ray, project
 from jaxwsr.methods._sinr.boxes import (
     corners,
     middle_rate,
@@ -21,13 +21,25 @@ from jaxwsr.models._network.scaled import Scaled
 
 
 def examine_sum_rate(data: Scaled, box: Array, threshold: Array) -> Verdict:
-    """Bound a box by its vertex, and cut it at the vertex's projection.
+    """MAPEL projects along a ray in ``1 + sinr``."""
+    return _cut_on(Ray(corners(box)[1]), data, box, threshold)
 
-    The box's lower corner enters the projection just as minimum rates do in the paper.
+
+def examine_rates(data: Scaled, box: Array, threshold: Array) -> Verdict:
+    """The polyblock in the rates projects along a ray of those (Matthiesen et al. 2020, IV-A)."""
+    rates = log1p(corners(box)[1])
+    return _cut_on(EqualRates(jnp.where(rates > 0, 1 / rates, 0)), data, box, threshold)
+
+
+def _cut_on(path: Path, data: Scaled, box: Array, threshold: Array) -> Verdict:
+    """Bound a box by its vertex, and cut it where the path to the vertex becomes infeasible.
+
+    The path reaches the vertex at the level 1. The box's lower corner enters the projection just as
+    minimum rates do in the paper.
     """
     low, vertex = corners(box)
     lowest = least_power(data, low)
-    found = project(data, lowest, Ray(vertex), jnp.ones_like(threshold))
+    found = project(data, lowest, path, jnp.ones_like(threshold))
     # A vertex within rounding of the boundary gives no cut, and any point splits the box.
     point = jnp.where(found.refuted, found.beyond, middle_rate(low, vertex))
     split, splittable = split_edge(low, vertex, point, (point - low) / (1 + low))
