@@ -1,77 +1,164 @@
-"""Dinkelbach's method for global efficiency, with a true bound at every round.
+"""Dinkelbach's method for a global efficiency or a user's ratio, with a true bound at every round.
 
 Let λ be an efficiency that some point attains, or 0, and let P be the static power. Wherever the
 efficiency is at least λ, it is at most ``(Σ rate - λ inefficiency @ power) / P``. So a bound on
 that priced sum rate, however loose, bounds the efficiency too. Its best point gives the next λ.
+For a user's ratio, a proven floor under the denominator takes the place of P.
 """
 
 import dataclasses
-from typing import Any, cast
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar, TypeAlias, cast
 
 import numpy as np
 
-from jaxwsr._core.arrays import MARGIN, Indices
-from jaxwsr._objectives import GlobalEfficiency, PricedRate
+from jaxwsr._core.arrays import MARGIN, Floats, Indices
+from jaxwsr._objectives import GlobalEfficiency, Objective, PricedRate
 from jaxwsr._search.ledger import ALL, Ledger
+from jaxwsr._search.protocol import Problem
 from jaxwsr.methods._base import BranchAndBound, Method, Run
 from jaxwsr.methods._mixed.method import Bisection, LookAhead, Mmp, Monotonic
+from jaxwsr.methods._polyblock.method import Polyblock
 from jaxwsr.methods._prices.method import InterferencePrices
-from jaxwsr.models._network.system import NetworkSystem
-from jaxwsr.models._problem import RateProblem
+from jaxwsr.methods._rate_region.method import LinearRelaxation
+from jaxwsr.methods._sit.method import Sit
+from jaxwsr.models._base import Model
+from jaxwsr.models._problem import ModelProblem
+from jaxwsr.models._program.evaluator import Program
+from jaxwsr.models._program.problem import ProgramProblem
+from jaxwsr.models._regions.system import RegionSystem
+from jaxwsr.models._system import RateSystem
 
-_INNER: dict[str, BranchAndBound[Any]] = {
-    "auto": LookAhead(),
-    "mmp": Mmp(),
-    "monotonic": Monotonic(),
+_Posed: TypeAlias = ModelProblem[Any] | ProgramProblem
+_Inner: TypeAlias = BranchAndBound[Any]
+# Each name takes the first of its methods that applies.
+_INNER: dict[str, tuple[_Inner, ...]] = {
+    "auto": (InterferencePrices(), LookAhead(), LinearRelaxation()),
+    "mmp": (Mmp(),),
+    "monotonic": (Monotonic(),),
+    "polyblock": (Polyblock(),),
+    "sit": (Sit(),),
 }
+_PRICED = PricedRate(1, 0)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Dinkelbach(Method[RateProblem]):
-    """Method ``"dinkelbach"``: global efficiency as a sequence of sum rates with a price on power.
+class Dinkelbach(Method[_Posed]):
+    """Method ``"dinkelbach"``: a ratio as a sequence of problems with a price on its denominator.
+
+    It takes `jaxwsr.GlobalEfficiency`, and a program of `jaxwsr.maximize` with a ``denominator``.
 
     Attributes:
-        inner: The method for those: ``"auto"``, ``"mmp"``, ``"monotonic"``, or the settings of one.
+        inner: The method for those problems, or its settings: ``"auto"``; ``"mmp"``, except for a
+            rate region; ``"monotonic"``, for a network; ``"polyblock"``, for a program; or
+            ``"sit"``, for a program or a rate region. The bound always holds for all points.
     """
 
-    _name, _objective = "dinkelbach", GlobalEfficiency
-    inner: str | Mmp | Monotonic = "auto"
+    _name, _objective, _takes_programs = "dinkelbach", GlobalEfficiency, True
+    _system: ClassVar[Any] = RateSystem | RegionSystem
+    inner: str | Mmp | Monotonic | Polyblock | Sit = "auto"
 
     def __post_init__(self) -> None:
-        if not isinstance(self.inner, Bisection) and self.inner not in tuple(_INNER):
+        is_settings = isinstance(self.inner, Bisection | Polyblock | Sit)
+        if not is_settings and self.inner not in tuple(_INNER):
             raise ValueError(f"inner is {self.inner!r:.60}; use one of {list(_INNER)}")
 
-    def _prove(self, problem: RateProblem, ledger: Ledger, run: Run) -> None:
-        inner = _INNER[self.inner] if isinstance(self.inner, str) else self.inner
-        if self.inner == "auto" and isinstance(problem.system, NetworkSystem):
-            inner = InterferencePrices()
-        if not isinstance(problem.system, inner._system):
-            raise ValueError("inner='monotonic' applies only to a Network; use 'auto' or 'mmp'")
+    @classmethod
+    def _applies(cls, model: Model | Program, objective: Objective) -> bool:
+        is_ratio = not isinstance(model, Program) or model.denominator is not None
+        return is_ratio and super()._applies(model, objective)
+
+    def _prove(self, problem: _Posed, ledger: Ledger, run: Run) -> None:
         index = np.arange(len(ledger.value))
+        pose: Callable[[_Inner, Indices, Floats], Problem]
+        if isinstance(problem, ProgramProblem):
+            inner = self._inner_for(problem.evaluator.source)
+            index = index[ledger.may_go_on(index)]
+            floor = _floor(problem, ledger, run, index)
+            index, pose = index[floor[index] > 0], partial(_priced_ratio, problem, floor)
+        else:
+            inner, pose = self._inner_for(problem.system.model), partial(_priced_rate, problem)
         while len(index := index[ledger.may_go_on(index)]):
             before = ledger.value[index]
-            _round(problem, ledger, run, inner, index)
+            price = np.where(before > -np.inf, before, 0)
+            _round(pose(inner, index, price), ledger, run, inner, index, price)
             index = index[ledger.value[index] > before]
+
+    def _inner_for(self, model: Model | Program) -> _Inner:
+        for method in _INNER[self.inner] if isinstance(self.inner, str) else (self.inner,):
+            if method._applies(model, _PRICED):
+                return method
+        usable = [n for n, each in _INNER.items() if any(m._applies(model, _PRICED) for m in each)]
+        task = "program" if isinstance(model, Program) else type(model).__name__
+        raise ValueError(f"inner={self.inner!r} does not apply to this {task}; use one of {usable}")
 
 
 def _round(
-    problem: RateProblem, ledger: Ledger, run: Run, inner: BranchAndBound[Any], index: Indices
+    posed: Problem, ledger: Ledger, run: Run, inner: _Inner, index: Indices, price: Floats
 ) -> None:
     """Solve the priced problems to half the tolerance, so that a small gain is a proof."""
-    objective = cast(GlobalEfficiency, problem.take(index))
-    efficiency = np.maximum(ledger.value[index], 0)
-    static = objective.static_power[:, None]
-    # Rounding in these coefficients must not lower the priced problem's optimum.
-    price = efficiency[:, None] * objective.inefficiency / static * (1 - MARGIN / 256)
-    posed = inner._pose(problem.system.take(index), PricedRate((1 + MARGIN / 256) / static, price))
     found = Ledger(posed, ledger.goal.halved())
     found.spend(ALL, ledger.boxes[index])
     known = np.flatnonzero(ledger.value[index] > -np.inf)
     found.accept(known, ledger.x[index[known]])
-    run(inner._kernels(posed), found)
+    if isinstance(inner, Sit):
+        inner._prove(cast(Any, posed), found, run)
+    else:
+        run(inner._kernels(posed), found)
 
     ledger.spend(index, found.boxes - ledger.boxes[index])
     ledger.stop(index, found.cause)
-    ledger.tighten(index, ledger.reconciled(index, found.bound))
+    bound = found.bound if found.original_bound is None else found.original_bound
+    bound = np.where(bound > -np.inf, np.maximum(bound, price), bound)
+    ledger.tighten(index, ledger.reconciled(index, bound))
     feasible = found.value > -np.inf
     ledger.accept(index[feasible], found.x[feasible])
+
+
+def _priced_rate(
+    problem: ModelProblem[Any], inner: BranchAndBound[Problem], index: Indices, efficiency: Floats
+) -> Problem:
+    objective = cast(GlobalEfficiency, problem.take(index))
+    static = objective.static_power[:, None]
+    # Rounding in these coefficients must not lower the priced problem's optimum.
+    price = efficiency[:, None] * objective.inefficiency / static * (1 - MARGIN / 256)
+    return inner._pose(problem.system.take(index), PricedRate((1 + MARGIN / 256) / static, price))
+
+
+def _priced_ratio(
+    problem: ProgramProblem,
+    floor: Floats,
+    inner: BranchAndBound[Problem],
+    index: Indices,
+    price: Floats,
+) -> Problem:
+    return inner._pose(problem.evaluator.priced(index, price, floor[index]), _PRICED)
+
+
+def _floor(problem: ProgramProblem, ledger: Ledger, run: Run, index: Indices) -> Floats:
+    """Prove a number that no denominator goes below. It is 0 where a limit came first.
+
+    It is at least half the true least, which takes no search if the denominators only rise.
+    """
+    floor, evaluator = np.zeros(len(ledger.value)), problem.evaluator
+    if not len(index):
+        return floor
+    posed = ProgramProblem(evaluator.negated_denominator(index))
+    try:
+        found = Ledger(posed, dataclasses.replace(ledger.goal, atol=0, rtol=0.5))
+    except ValueError as error:
+        error.add_note("that objective is -min(denominator(y, x)), with x and y swapped")
+        raise
+    if (found.value < 0).all():
+        LookAhead()._prove(posed, found, run)
+    for row in np.flatnonzero(found.value >= 0)[:1]:
+        x = evaluator.position(index[[row]], found.x[[row]])[0].tolist()
+        raise ValueError(
+            f"denominator is {0 - found.value[row]:g} at x={x}{evaluator.instance(index[row])}; it "
+            "must be positive for all x between lower and upper"
+        )
+    ledger.spend(index, found.boxes)
+    ledger.stop(index, found.cause)
+    floor[index] = np.maximum(-found.bound, 0)
+    return floor

@@ -101,7 +101,7 @@ def test_a_minimum_rate_out_of_reach_leaves_no_details():
 
 
 def test_what_does_not_apply_says_so():
-    for method in "mmp", "dinkelbach", "sinr":
+    for method in "mmp", "polyblock", "sinr":
         with pytest.raises(ValueError, match=r"does not apply to .* use one of \['auto'"):
             jaxwsr.solve(shared_receiver(), jaxwsr.GlobalEfficiency(1, 1), method=method)
     with pytest.raises(ValueError, match="no method solves ProportionalFair on this RateRegion"):
