@@ -9,7 +9,7 @@ import jaxwsr
 from experiments import figures
 from experiments.tables import header, row
 from jaxwsr import heuristics
-from jaxwsr.methods import Spectral
+from jaxwsr.methods import Spectral, perron_weights
 
 NAT = math.log(2)
 # The paper's least log SINR.
@@ -91,14 +91,13 @@ def experiment_1(panel):
 
 def experiment_2(panel, reweighting):
     network = jaxwsr.Network([[0.73, 0.04], [0.03, 0.89]], 0.1, np.array([1.8, 20.5]))
-    radii, products = spectral_radii(network)
-    weights = products[radii.argmax()]
+    weights, _, radius = perron_weights(network)
     found = stepwise(network, weights, 1e-3, panel)
     panel.set(title="Experiment 2")
     print("\nExperiment 2, in nat.\n")
     header("quantity", "result")
     row("weights", weights.round(4))
-    row("reciprocal of the larger spectral radius", f"{1 / radii.max():.4f}")
+    row("reciprocal of the larger spectral radius", f"{1 / radius:.4f}")
     row("SINRs found", found.sinr.round(4))
     row("value, bound", f"{found.value * NAT:.4f}, {found.bound * NAT:.4f}")
     row("linear programs", found.boxes)
