@@ -6,7 +6,7 @@ from jax import Array
 from jaxwsr._core.arithmetic import largest, log1p, total, up
 from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Candidate, Split, Verdict
-from jaxwsr.methods._polyblock.projection import EqualRates, Path, Ray, project
+from jaxwsr.methods._polyblock.projection import EqualRates, Path, RateRay, Ray, project
 from jaxwsr.methods._sinr.boxes import (
     corners,
     middle_rate,
@@ -27,8 +27,7 @@ def examine_sum_rate(data: Scaled, box: Array, threshold: Array) -> Verdict:
 
 def examine_rates(data: Scaled, box: Array, threshold: Array) -> Verdict:
     """The polyblock in the rates projects along a ray of those (Matthiesen et al. 2020, IV-A)."""
-    rates = log1p(corners(box)[1])
-    return _cut_on(EqualRates(jnp.where(rates > 0, 1 / rates, 0)), data, box, threshold)
+    return _cut_on(RateRay(log1p(corners(box)[1])), data, box, threshold)
 
 
 def _cut_on(path: Path, data: Scaled, box: Array, threshold: Array) -> Verdict:

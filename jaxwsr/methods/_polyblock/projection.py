@@ -44,6 +44,24 @@ class Ray(NamedTuple):
         return smallest((1 + sinr) / (1 + self.vertex))
 
 
+class RateRay(NamedTuple):
+    """``1 + rate = level (1 + vertex)``, in nat.
+
+    The ray starts below the origin. From the origin, a vertex near an axis would hardly move.
+    """
+
+    vertex: Array
+
+    def sinr(self, level: Array) -> Array:
+        return jnp.expm1(level * (1 + self.vertex) - 1)
+
+    def slope(self, level: Array) -> Array:
+        return (1 + self.sinr(level)) * (1 + self.vertex)
+
+    def level(self, sinr: Array) -> Array:
+        return smallest((1 + log1p(sinr)) / (1 + self.vertex))
+
+
 class EqualRates(NamedTuple):
     """``weight log(1 + sinr) = level``, for the links that have a weight."""
 
