@@ -23,7 +23,6 @@ def apart(gains, min_rate):
     return RateRegion(np.diag(gains), 0, 1, 1, min_rate=min_rate, **limits)
 
 
-@pytest.mark.slow
 def test_it_fills_water_and_passes_over_an_isolated_point():
     """Each link has 3 bit at half the power, so the second instance has only that point."""
     model = apart([14.0, 14.0], [[0.5], [3], [3.1]])
