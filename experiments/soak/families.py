@@ -7,7 +7,7 @@ from typing import Any
 
 from experiments.soak import draws, programs, scripts
 from experiments.soak.functions import FUNCTIONS
-from jaxwsr.methods import Dinkelbach, Mmp, Monotonic, Sinr, Sit, Spectral
+from jaxwsr.methods import Dinkelbach, Mmp, Monotonic, Polyblock, Sinr, Sit, Spectral
 
 BATCH = 200
 SINGLE, DOUBLE, ANY = ("float32",), ("float64",), ("float32", "float64", None)
@@ -99,6 +99,7 @@ def relay(decoding):
 
 PLAIN, BUDGETS = network(3), network(3, budgets=True)
 PAIR = network(2, budgets=True)
+STREAMS = network(2, listens_to=(0, 0, 1, 1, 0))
 EVERYTHING = network(3, listens_to=(0, 1, 2, 0, 1), blocking=True, budgets=True)
 SIMO, MISO = antennas("Simo", 2, 2, budgets=True), antennas("Miso", 2, 2, budgets=True)
 limited = partial(Variant, limited=True)
@@ -130,7 +131,7 @@ FAMILIES = {
     "min-rates": [limited(PLAIN, "SumRate", 25), limited(BUDGETS, "SumRate", 30)],
     "infinite-gains": [Variant(network(4, blocking=True), "SumRate", 20)],
     "multicast": [
-        Variant(network(2, listens_to=(0, 0, 1, 1, 0)), "SumRate", 15),
+        Variant(STREAMS, "SumRate", 15),
         limited(EVERYTHING, "SumRate", 25),
     ],
     "groups": [Variant(network(17, sparse=True), "SumRate", 3, SINGLE, size=20)],
@@ -151,10 +152,20 @@ FAMILIES = {
         Variant(PLAIN, "SumRate", 5, SINGLE, Sinr(bound="basic", incumbent="basic")),
         limited(PAIR, "SumRate", 5, DOUBLE, Sinr(incumbent="cgp", branching="longest")),
         limited(PAIR, "SumRate", 5, DOUBLE, Sinr(rate=modulation)),
+        limited(EVERYTHING, "SumRate", 12, ANY, "sinr"),
+        Variant(network(4, blocking=True), "SumRate", 5, SINGLE, Sinr(branching="longest")),
+        limited(STREAMS, "SumRate", 5, DOUBLE, Sinr(incumbent="cgp")),
     ],
     "polyblock": [
         limited(PAIR, "SumRate", 10, ANY, "polyblock", max_boxes=200),
         limited(BUDGETS, "MinRate", 15, ANY, "polyblock"),
+    ],
+    "polyblock-forms": [
+        limited(PAIR, "SumRate", 4, ANY, Polyblock(space="rate"), max_boxes=200),
+        limited(PAIR, "SumRate", 4, ANY, Polyblock(space="power")),
+        Variant("difference", None, 4, ANY, "polyblock"),
+        Variant("bumps", None, 3, DOUBLE, "polyblock"),
+        *in_turn(draws.region, ("SumRate", "MinRate"), 3, ("polyblock",)),
     ],
     "spectral": [
         limited(BUDGETS, "SumRate", batches, ANY, Spectral(relaxation=kind), max_boxes=200)
@@ -231,12 +242,24 @@ FAMILIES = {
         limited(draws.region, "GlobalEfficiency", 3, SINGLE, Sit(epsilon=0.01)),
         limited(draws.region, "MinRate", 3, DOUBLE, Sit(epsilon=0.01)),
     ],
+    "sit-dual": [
+        *in_turn(draws.region, OVER_REGIONS, 3, (Sit(epsilon=0.01, dual="separable"),)),
+        *in_turn(draws.region, OVER_REGIONS, 3, (Sit(epsilon=0.01, dual="convex"),), first=1),
+    ],
+    "ratios": [
+        program(programs.ratios, 4),
+        Script(partial(scripts.single, programs.ratios, method="dinkelbach"), 6),
+        limited(draws.region, "GlobalEfficiency", 4, ANY, "dinkelbach"),
+        limited(JOINT, "GlobalEfficiency", 3, DOUBLE, Dinkelbach(inner=Sit(epsilon=1e-12))),
+    ],
     "time-share": [
         *(schedule(PLAIN, objective, 5, DOUBLE, limited=True) for objective in RATES),
         *(schedule(PAIR, each, 4, DOUBLE, limited=True, sharing="coded") for each in RATES),
         schedule(aloha(2), "MinRate", 3, SINGLE),
         schedule(SIMO, "ProportionalFair", 3, SINGLE, limited=True),
         schedule(MISO, "MinRate", 2, SINGLE, size=20),
+        schedule(SIMO, "MinRate", 2, DOUBLE, sharing="coded", size=20),
+        schedule(MISO, "SumRate", 2, SINGLE, sharing="coded", size=20),
     ],
     "tpu": [
         Variant(PLAIN, "SumRate", 15, SINGLE),

@@ -25,6 +25,7 @@ class Program:
         allowed: Likewise, but passed as constraints, so that the search must find these edges.
         best: A feasible point at which the optimum is, to within rounding.
         scale: The size of the objective's terms, where they cancel.
+        denominator: Like the objective, which it divides. There may be none.
     """
 
     objective: Callable
@@ -34,6 +35,7 @@ class Program:
     allowed: np.ndarray
     best: np.ndarray
     scale: float = 0.0
+    denominator: Callable | None = None
 
     def describe(self, row):
         names = "a", "limits", "allowed", "best"
@@ -128,6 +130,36 @@ def reciprocal(dice):
         limits,
         grid[(np.sqrt(grid) - a[:, None] * grid / (1 + grid)).argmax(1)],
         scale=10,
+    )
+
+
+def ratios(dice):
+    """The lesser of ``(x - a) / (x² - b x + c)`` and ``d / (1 + x)``, of either sign.
+
+    The first denominator is positive, but its two parts cancel, so that its corners need not be.
+    """
+    shift, b = dice.among([-1, 0, 0.5, 1, 5]), dice.either(0, 2 * dice.even())
+    c = b**2 / 4 + dice.decades(-1, 2)
+    cap = dice.either(1e3, dice.decades(-2, 1), -dice.even())
+    a, grid = np.stack([shift, b, c, cap], axis=1), np.linspace(0, 3, 3001)[:, None]
+
+    def exact(x, a):
+        return np.minimum((x - a[0]) / (x * x - a[1] * x + a[2]), a[3] / (1 + x))
+
+    allowed = np.sort(
+        dice.either(np.array([0, 3000]), 3000 * dice.even(2), 0 * a[:, :2] + [0, 1500])
+    )
+    allowed = grid[allowed.astype(int), 0]
+    inside = (allowed[:, 0] <= grid) & (grid <= allowed[:, 1])
+    return Program(
+        lambda jax, x, y, a: jax.numpy.stack([x - a[0], a[3]]),
+        exact,
+        a,
+        np.tile([0.0, 3.0], (dice.count, 1)),
+        allowed,
+        grid[np.where(inside, exact(grid, a.T), -np.inf).argmax(0), 0],
+        scale=100,
+        denominator=lambda jax, x, y, a: jax.numpy.stack([x * x - a[1] * y + a[2], 1 + x]),
     )
 
 

@@ -47,11 +47,11 @@ class Log:
                 self.faults.append((kind, row, f"{found}; {program.describe(row)}; {options}"))
 
 
-def single(draw, dice, precisions, log):
+def single(draw, dice, precisions, log, method="auto"):
     """Solve a batch of programs in the ways of any other batch."""
     program = draw(dice)
     log.counts["instances"] += dice.count
-    for count, options in calls.draw_calls(dice.rng, dice.count, "auto", precisions, 300):
+    for count, options in calls.draw_calls(dice.rng, dice.count, method, precisions, 300):
         if count == dice.count:
             log.check(program, partial(maximize, program), options)
 
@@ -139,9 +139,13 @@ def maximize(program, **options):
     def constraints(x, y, given):
         return jnp.stack([given["allowed"][0] - y[0], x[0] - given["allowed"][1]])
 
+    def written(function):
+        return function and (lambda x, y, given: function(jax, x[0], y[0], given["a"]))
+
     return jaxwsr.maximize(
-        lambda x, y, given: program.objective(jax, x[0], y[0], given["a"]),
+        written(program.objective),
         *np.hsplit(program.limits, 2),
+        denominator=written(program.denominator),
         constraints=[constraints],
         parameters={"a": program.a, "allowed": program.allowed},
         progress=False,
