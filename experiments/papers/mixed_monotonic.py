@@ -13,7 +13,7 @@ import numpy as np
 
 import jaxwsr
 from experiments.tables import header, row
-from jaxwsr.methods import Dinkelbach, Mmp, Monotonic
+from jaxwsr.methods import Dinkelbach, Mmp, Monotonic, Polyblock
 from jaxwsr.models import Aloha
 
 ATOL = 0.01
@@ -24,6 +24,13 @@ SUM_RATE = {
     "mmp, reduced": ({"method": Mmp(reduce=True)}, 12),
     "monotonic": ({"method": Monotonic()}, 4),
     "auto": ({}, 20),
+}
+POLYBLOCKS = {
+    **{
+        f"polyblock, {space}": ({"method": Polyblock(space=space), "max_boxes": 20_000}, 4)
+        for space in ("rate", "power", "sinr")
+    },
+    "mmp": ({"method": Mmp()}, 12),
 }
 EFFICIENCY = {
     "auto": ({}, 20),
@@ -82,6 +89,7 @@ def aloha(count, users):
 
 PARTS = {
     "sum-rate": (sum_rate, SUM_RATE, (4, 8)),
+    "polyblocks": (sum_rate, POLYBLOCKS, (2, 3)),
     "efficiency": (efficiency, EFFICIENCY, (3, 10)),
     "aloha": (aloha, ALOHA, (3, 4)),
 }
@@ -90,7 +98,7 @@ PARTS = {
 def compare(model, objective, values, options):
     """Solve once to compile, and return a table's cells for a second solve."""
     options = {"atol": ATOL, "progress": False} | options
-    jaxwsr.solve(model, objective, **options, max_boxes=1)
+    jaxwsr.solve(model, objective, **options | {"max_boxes": 1})
     started = time.perf_counter()
     solution = jaxwsr.solve(model, objective, **options, time_limit=600)
     seconds = time.perf_counter() - started
@@ -113,7 +121,7 @@ def main(argv=None):
         pose, methods, sizes = PARTS[part]
         print(f"\n## {part}\n")
         header("links", "method", "proven", "mean boxes", "seconds", "mean value", "published")
-        for links in arguments.links or ([3] if arguments.quick else sizes):
+        for links in arguments.links or ([min(3, *sizes)] if arguments.quick else sizes):
             problem = pose(4 if arguments.quick else 100, links)
             for name, (options, most) in list(methods.items())[: 2 if arguments.quick else None]:
                 if links <= most:

@@ -1,4 +1,4 @@
-"""Sections IV-C and IV-D of Matthiesen et al. (2020): fair scheduling, and rate balancing."""
+"""Sections IV-C to IV-E of Matthiesen et al. (2020): fair scheduling, and rate balancing."""
 
 import time
 
@@ -54,11 +54,25 @@ def rate_balancing(points, folder):
         jaxwsr.regions.direct(jaxwsr.Network(GAINS, NOISE, 1)).plot(ax, label="fixed powers")
 
 
+def antennas(count, atol):
+    """Balance the rates of two links that have two antennas at one end, at a mean power of 1."""
+    channels = np.random.default_rng(0).normal(size=(count, 2, 2, 2, 2)) @ [1, 1j] / np.sqrt(2)
+    tables.header("model", "scheme", "proven", "mean equal rate", "mean boxes")
+    for kind in jaxwsr.models.Simo, jaxwsr.models.Miso:
+        for name, peak, average in ("time sharing", 1, None), ("coded time sharing", 4, 1):
+            model, options = kind(channels, 1, peak), {"atol": atol, "max_boxes": 10**6}
+            found = jaxwsr.time_share(model, jaxwsr.MinRate(), average_power=average, **options)
+            proven = f"{(found.status == 'optimal').sum()} of {count}"
+            cells = f"{found.value.mean():.3f}", f"{found.boxes.mean():,.0f}"
+            tables.row(kind.__name__, name, proven, *cells)
+
+
 def main(argv=None):
     options = figures.options(__doc__, argv)
     fair_scheduling(*((2, 3) if options.quick else (500, 4)))
     print()
     rate_balancing(3 if options.quick else 41, options.out)
+    antennas(*((2, 0.2) if options.quick else (10, 0.05)))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,8 @@ def test_a_quick_run_draws_every_figure(tmp_path, capsys):
     assert names <= {path.stem for path in tmp_path.glob("*.png")}
     printed = capsys.readouterr().out
     assert "| coded time sharing | 3 of 3 |" in printed
+    assert "| Miso | coded time sharing | 2 of 2 |" in printed
+    assert printed.count("| 4 of 4 | yes |") == 4
     assert "nan" not in printed
 
 

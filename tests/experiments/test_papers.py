@@ -1,6 +1,6 @@
 import pytest
 
-from experiments.papers import mapel
+from experiments.papers import mapel, sit
 from experiments.papers.weeraddana import bounds
 
 pytestmark = pytest.mark.slow
@@ -24,3 +24,11 @@ def test_mapel_matches_the_papers_value(tmp_path, capsys):
     figures, rows = quick(mapel, tmp_path, capsys)
     assert figures == {"mapel_3", "mapel_5"}
     assert [4.655 <= float(row[2]) <= 4.657 for row in rows if row[0] == "0.1"] == [True]
+
+
+def test_algorithm_5_finds_the_same_efficiency_with_either_dual(tmp_path, capsys):
+    figures, rows = quick(sit, tmp_path, capsys)
+    assert figures == {"sit"}
+    separable, convex = (row for row in rows if row[1] == "20")
+    assert convex[2] == "2 of 2"
+    assert float(separable[-1]) == pytest.approx(float(convex[-1]), abs=0.011)

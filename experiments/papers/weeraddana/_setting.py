@@ -1,11 +1,15 @@
-"""The paper's channel model, and the two heuristics that it compares with."""
+"""The paper's channel model, its algorithm, and the two heuristics that it compares with."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+import jaxwsr
+from experiments import tables
+
 # CGP needs a number in place of an infinite gain: this many times the largest finite one.
 _HUGE = 1e4
+_MOST_BOXES = 100_000
 _PROGRAMS, _STEPS, _NEWTON_STEPS = 20, 5, 6
 
 
@@ -19,6 +23,24 @@ def path_gains(positions):
 def noise_at(snr_db, axes):
     """Return the noise for power 1, with the SNRs in front of this many further axes."""
     return 10 ** (-np.reshape(snr_db, (-1,) + (1,) * axes) / 10)
+
+
+def by_the_papers_algorithm(problems, atol):
+    """Solve named networks and objectives by Algorithm 1, and hold it against the default method.
+
+    Returns each problem's iterations, of which one splits a box in two.
+    """
+    method, iterations = jaxwsr.methods.Sinr(branching="longest"), {}
+    print(f"\nAlgorithm 1, to {atol:g} bit\n")
+    tables.header("network", "proven", "agrees", "iterations: median", "90th percentile")
+    for name, problem in problems.items():
+        found = jaxwsr.solve(*problem, method=method, atol=atol, max_boxes=_MOST_BOXES)
+        default, iterations[name] = jaxwsr.solve(*problem), found.boxes // 2
+        agrees = ((found.bound >= default.value) & (found.value <= default.bound)).all()
+        proven = f"{(found.status == 'optimal').sum()} of {found.status.size}"
+        counts = (f"{x:,.0f}" for x in np.percentile(iterations[name], [50, 90]))
+        tables.row(name, proven, "yes" if agrees else "no", *counts)
+    return iterations
 
 
 def best_single_link(network, weights):

@@ -6,7 +6,7 @@ import numpy as np
 
 import jaxwsr
 from experiments import figures, tables
-from experiments.papers.weeraddana._setting import noise_at, path_gains
+from experiments.papers.weeraddana._setting import by_the_papers_algorithm, noise_at, path_gains
 
 POSITIONS = [x + 1j * y for y in (1, 0) for x in range(4)]
 LINKS = [(n, n + 1) for n in (0, 1, 2, 4, 5, 6)] + [(n, n + 4) for n in range(4)] + [(0, 5), (2, 7)]
@@ -27,9 +27,8 @@ def main(argv=None):
     count, links = (10, LINKS[:3]) if options.quick else (1000, LINKS)
     weights = np.arange(1, len(links) + 1) / len(links)
     gains = path_gains(POSITIONS) * jaxwsr.channels.rayleigh(count, len(POSITIONS))
-    network = jaxwsr.Network.from_nodes(
-        gains, links, noise_at(SNR_DB, 2), 1, multi_send=False, multi_receive=False
-    )
+    single = {"multi_send": False, "multi_receive": False}
+    network = jaxwsr.Network.from_nodes(gains, links, noise_at(SNR_DB, 2), 1, **single)
     solution = jaxwsr.solve(network, jaxwsr.SumRate(weights))
     blind = jaxwsr.rates(network, blind_matching(network, weights, links)) @ weights
 
@@ -49,6 +48,9 @@ def main(argv=None):
             left.text(place.real, place.imag, node, ha="center", va="center")
         left.set(xlim=(-0.3, 3.3), ylim=(-0.5, 1.5), title="Links, as thick as their weights")
         left.set_axis_off()
+
+    few = jaxwsr.Network.from_nodes(gains[: 4 if options.quick else 100], links, 1, 1, **single)
+    by_the_papers_algorithm({"matching, 0 dB": (few, jaxwsr.SumRate(weights))}, 0.1 / np.log(2))
 
 
 if __name__ == "__main__":
