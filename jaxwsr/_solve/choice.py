@@ -33,13 +33,13 @@ METHODS: list[type[Method[Any]]] = [
     Slopes,
     WaterFilling,
     LookAhead,
+    LinearRelaxation,
     Mmp,
     Monotonic,
     Dinkelbach,
     Spectral,
     Sinr,
     Polyblock,
-    LinearRelaxation,
     Sit,
 ]
 

@@ -57,6 +57,12 @@ def test_other_objectives_on_special_networks_agree_with_a_grid(kind, objective)
     assert best <= found.bound < best + 0.01
 
 
+@pytest.mark.parametrize("objective", OBJECTIVES[:2] + OBJECTIVES[3:4], ids=repr)
+def test_a_rate_regions_default_is_not_a_published_method(objective):
+    model = jaxwsr.models.JointDecoding(np.eye(2), 1, 1)
+    assert choice.choose(model, objective, "auto")._name == "auto"
+
+
 @pytest.mark.parametrize("kind", SPECIAL)
 def test_heuristics_refuse_special_networks(kind):
     for name in jaxwsr.heuristics.__all__:
