@@ -10,7 +10,7 @@ from contextlib import closing
 import numpy as np
 
 from experiments import tables
-from experiments.soak import checks, families, tampering, trial, watch
+from experiments.soak import checks, effort, families, tampering, trial, watch
 
 STATUSES = "optimal", "infeasible", "box_limit", "precision_limit"
 OTHER_STATUSES = "time_limit", "memory_limit", "relaxation_limit"
@@ -24,6 +24,9 @@ def main(argv=None):
     options = _parse(argv)
     if options.replay:
         return _replay(options)
+    if options.effort:
+        effort.report(options.seed, options.quick)
+        return 0
     names = options.families or (families.QUICK if options.quick else families.FAMILIES)
     idle = queue.SimpleQueue()
     workers = [watch.Watched(options.patience) for _ in range(options.processes)]
@@ -50,6 +53,8 @@ def main(argv=None):
         worker.close()
     _row("all", total)
     _summarise(total, options)
+    if not options.families and options.every == 1:
+        effort.report(options.seed, options.quick)
     return int(bool(_serious(total.faults)))
 
 
@@ -63,6 +68,7 @@ def _parse(argv):
     add("--processes", type=int, default=1, metavar="N", help="families to run at a time")
     add("--patience", type=float, default=180, metavar="SECONDS", help="a longer batch is a hang")
     add("--weaken", choices=tampering.WEAKNESSES, help="give the solver a flaw, to see it caught")
+    add("--effort", action="store_true", help="only list the instances that take many boxes")
     add("--replay", metavar="FAMILY:BATCH:INSTANCE", help="print one instance and its faults")
     options = parser.parse_args(argv)
     if unknown := set(options.families) - set(families.FAMILIES):

@@ -108,6 +108,18 @@ def restricted(dice, model, *, levels=None, floors=False, caps=False):
     return name, arguments
 
 
+def superposed(dice, links):
+    """Draw downlink NOMA: a user hears itself and the stronger users, through its own channel."""
+    name, arguments = network(dice, links, budgets=True)
+    gain = arguments["gains"].diagonal(axis1=1, axis2=2)
+    strength = gain / arguments["noise"]
+    arguments["gains"] = gain[..., None] * (strength[:, None] >= strength[..., None])
+    arguments["max_power"] = np.where(
+        np.isinf(arguments["total_power"])[:, None], 1, dice.holed(np.full_like(gain, np.inf), 1)
+    )
+    return name, arguments | {"sinr_gap": dice.either(1, 1, 1, arguments["sinr_gap"])}
+
+
 def antennas(dice, model, links, count, *, budgets=False):
     arguments, unit = _limits(dice, links, links, budgets)
     shape = links, links, count

@@ -173,6 +173,7 @@ FAMILIES = {
         ),
     ],
     "stalls": [
+        limited(partial(draws.superposed, links=3), "SumRate", 10),
         limited(BOUNDED_PAIR, "SumRate", 10, max_boxes=1500),
         limited(BUDGETS, "GlobalEfficiency", 5, DOUBLE, max_boxes=2500),
     ],

@@ -17,7 +17,7 @@ from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._objectives.base import ROUNDING, Concave
 from jaxwsr._search.goal import Goal
 from jaxwsr._solve import solve
-from jaxwsr.models._base import Model
+from jaxwsr.models._base import Model, PoweredModel
 from jaxwsr.scheduling._planner import Planner, Slots
 
 
@@ -101,6 +101,11 @@ def time_share(
         if isinstance(model, Model) and not model._has_power:
             name = type(model).__name__
             raise TypeError(f"average_power needs a model with powers, and {name} has none")
+        if isinstance(model, PoweredModel) and model._limits.least().any():
+            raise ValueError(
+                "average_power needs links that can be silent; leave out power_floor, and have 0 "
+                "among the power_levels"
+            )
         remedy = "to silence a link, set its max_power to 0"
         arguments["average_power"] = checks.nonnegative(
             "average_power", average_power, remedy, zero=False, infinite=True
@@ -112,6 +117,8 @@ def time_share(
     )
     if "original_bound" in outline.details:
         raise ValueError("method 'sit' may bound only a tightened problem; use method='auto'")
+    if (outline.status == "infeasible").any():
+        raise ValueError("power_floor or power_levels overdraw a budget in every slot; lower them")
     *batch, links = outline.rates.shape
     shapes = {name: checks.per_link(name, value, links) for name, value in arguments.items()}
     shape = checks.common_batch({"model": tuple(batch)} | shapes)

@@ -53,3 +53,33 @@ def test_lower_limits_keep_the_best_sum_of_efficiencies(seed):
 def test_the_lower_limit_of_a_lone_link_is_its_best_power():
     limit = without_wasted_power(Network([[np.e]], 1, 1e6), jaxwsr.SumEfficiency(np.e, 1)).max_power
     assert limit == pytest.approx((np.e - 1) / np.e, rel=2e-3)
+
+
+def superposed(gain):
+    """Each user hears itself and the stronger users, all through its own channel."""
+    return gain[..., None] * (gain[..., None, :] >= gain[..., None])
+
+
+def test_ten_noma_users_with_minimum_rates_have_their_closed_form():
+    gain, left = np.geomspace(5, 500, 10), 10
+    for each in gain[:-1]:  # The weaker users get just their minimum.
+        left -= (1 - 2**-0.3) * (left + 1 / each)
+    shuffled = np.random.default_rng(0).permutation(gain)
+    network = Network(superposed(shuffled), 1, np.inf, total_power=10, min_rate=0.3)
+    solution = solve(network, atol=1e-8, max_boxes=1)
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(2.7 + np.log2(1 + 500 * left), abs=1e-8)
+
+
+@given(seed=oracle.seeds)
+def test_weighted_noma_agrees_with_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    instance = oracle.draw(rng, "plain")
+    instance.gains, instance.noise = superposed(10 ** rng.uniform(-1, 3, 3)), np.ones(3)
+    instance.self_interference, instance.sinr_gap = np.zeros(3), np.ones(3)
+    instance.shares, instance.limits = np.ones((1, 3)), instance.max_power.min(keepdims=True)
+    instance.min_rate = instance.rates(np.full(3, instance.limits[0] / 4)) * rng.random(3).round()
+    solution, best = solve(*instance.problem(), atol=1e-7, max_boxes=1), instance.best_power()
+    assert solution.status == "optimal"
+    assert instance.feasible(solution.power, 1e-14)
+    assert solution.bound >= instance.value(best) > solution.value - 1e-3

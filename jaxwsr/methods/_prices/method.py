@@ -10,6 +10,7 @@ from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.groups import bound_by_groups
 from jaxwsr.methods._prices.stalls import search_past_stalls
 from jaxwsr.methods._shares.method import bound_by_shares
+from jaxwsr.methods._superposition import bound_by_superposition
 from jaxwsr.models._base import Model
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.system import NetworkSystem
@@ -27,7 +28,7 @@ class BestLinkFirst(NetworkSystem):
 
 
 class InterferencePrices(BranchAndBound[NetworkProblem]):
-    """Bound a diffuse network by shares and a sparse one by groups, and then search the whole."""
+    """Try the bounds that suit special networks, and search what they leave."""
 
     _system, _objective = NetworkSystem, SumRate | PricedRate
     _own_system, _takes_any_network = BestLinkFirst, True
@@ -51,6 +52,7 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
         return PriceKernels(problem)
 
     def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
+        bound_by_superposition(problem, ledger)
         bound_by_shares(problem, ledger, run)
         bound_by_groups(problem, ledger, run)
         search_past_stalls(PriceKernels, problem, ledger, run)

@@ -73,6 +73,28 @@ def test_a_method_honours_each_or_refuses_it_by_name(name):
                 solve(network, method=kind._name)
 
 
+@pytest.mark.parametrize("name", EACH)
+def test_perron_weights_refuse_each_by_name(name):
+    with pytest.raises(ValueError, match=f"cannot honour {name}"):
+        jaxwsr.methods.perron_weights(Network(GAINS, 1, 1, **{name: EACH[name]}))
+
+
+def test_time_sharing_refuses_floors_that_it_cannot_keep():
+    network = Network(GAINS, 1, 1, power_floor=0.4, total_power=0.5)
+    with pytest.raises(ValueError, match="overdraw a budget"):
+        jaxwsr.time_share(network, SumRate())
+    with pytest.raises(ValueError, match="average_power needs links that can be silent"):
+        jaxwsr.time_share(network, SumRate(), average_power=0.5)
+
+
+@pytest.mark.slow
+def test_time_sharing_mixes_only_allowed_powers():
+    network = Network([[3.0, 9.0], [9.0, 15.0]], 1, 1, power_levels=[0, 1], sinr_cap=7)
+    schedule = jaxwsr.time_share(network, jaxwsr.MinRate(), average_power=[0.3, 1])
+    assert np.isin(schedule.power, [0, 1]).all()
+    assert schedule.value == pytest.approx(0.6, abs=1e-3)
+
+
 def test_floors_that_overdraw_a_budget_are_infeasible():
     network = Network(GAINS, 1, 1, power_floor=[0.1, 0.2], total_power=[0.3, 0.29])
     solution = solve(network, time_limit=0)
