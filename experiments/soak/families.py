@@ -150,6 +150,8 @@ FAMILIES = {
         limited(BOUNDED, "SumRate", 15),
         limited(restricted(EVERYTHING, caps=True), "SumRate", 6, SINGLE),
         limited(restricted(EVERYTHING, floors=True), "SumRate", 4, DOUBLE),
+        limited(BOUNDED, "ProportionalFair", 10),
+        limited(BOUNDED, "MinEfficiency", 6),
         *in_turn(BOUNDED_PAIR, RATES[1:] + EFFICIENCIES, 4),
         large(restricted(network(17, sparse=True), floors=True, caps=True), "SumRate", 2, SINGLE),
     ],

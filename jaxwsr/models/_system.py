@@ -150,12 +150,14 @@ class LogRates(NamedTuple):
         jacobian: ``[link, variable]``.
         size: At least the sum of the sizes of the terms in each entry of the Jacobian.
         curvature: Given ``m >= 0``, returns minus the Hessian of ``m @ value``.
+        cap: The logarithm of the rate beyond which more counts for nothing.
     """
 
     value: Floats
     jacobian: Floats
     size: Floats
     curvature: Callable[[Floats], Floats]
+    cap: Floats | float = np.inf
 
 
 class ConvexSystem(RateSystem[Given, Data]):

@@ -39,7 +39,7 @@ def test_exact_multipliers_alone_agree_with_brute_force(monkeypatch):
 def test_lower_limits_keep_the_best_sum_of_efficiencies(seed):
     """Cutting any feasible point down to the lower limits keeps it feasible, and loses nothing."""
     rng = np.random.default_rng(seed)
-    instance = oracle.draw(rng, rng.choice(["both", "floored", "plain"]), decades=(-3, 8))
+    instance = oracle.draw(rng, rng.choice(["both", "bounded_budgets", "plain"]), decades=(-3, 8))
     objective = jaxwsr.SumEfficiency(10 ** rng.uniform(-1, 4, 3), 1, instance.weights)
     limit = without_wasted_power(instance.problem()[0], objective).max_power
     grid = instance.grid()

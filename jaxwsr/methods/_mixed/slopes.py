@@ -1,6 +1,7 @@
 """A bound of second order for a network's sum of efficiencies, by the mean value theorem."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import cast
 
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ from jax import Array
 
 from jaxwsr._core.arithmetic import down, relative_error, times, total, transposed_times, up
 from jaxwsr._objectives import Objective, SumEfficiency
-from jaxwsr.methods._base import BranchAndBound
+from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound
 from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._mixed.rates import RateProgram
 from jaxwsr.methods._mixed.thrift import without_wasted_power
@@ -26,8 +27,8 @@ class SlopedProgram(RateProgram):
 
     def reach(self, data: ProblemData, low: Array, high: Array) -> Reach:
         corner, terms = super().reach(data, low, high), 2 * len(low) + 32
-        gain_high, loss_high = _slope_parts(data, low, high)
-        gain_low, loss_low = _slope_parts(data, high, low)
+        gain_high, loss_high = _slope_parts(data, low, high, up)
+        gain_low, loss_low = _slope_parts(data, high, low, down)
         rise = jnp.maximum(up(gain_high, terms) - down(loss_low, terms), 0)
         fall = jnp.maximum(up(loss_high, terms) - down(gain_low, terms), 0)
         # This centre makes the largest gains on its two sides equal.
@@ -43,27 +44,33 @@ class SlopedProgram(RateProgram):
         )
 
 
-def _slope_parts(data: ProblemData, low: Array, high: Array) -> tuple[Array, Array]:
+def _slope_parts(
+    data: ProblemData, low: Array, high: Array, outward: Callable[[Array, int], Array]
+) -> tuple[Array, Array]:
     """Return the most that a link's power gains and loses at the margin, over a box.
 
     It gains by its own rate, and loses by what it draws and by its interference. With the corners
-    swapped, these are the least.
+    swapped and rounding turned ``outward`` the other way, these are the least. A rate at its cap
+    has no slope.
     """
     direct, own, others = data.model.direct, data.model.own, data.model.cross
     weight, cost = data.terms
     quiet, noisy = 1 + times(others, low), 1 + times(others, high)
     drawn = 1 + cost * low
-    worth = weight / drawn
-    gain = worth * (noisy / (noisy + own * low)) * (direct / (quiet + (own + direct) * low))
+    worth = live = weight / drawn
+    if data.model.sinr_cap is not None:
+        at_other_end = direct * low / (noisy + own * low)
+        live = jnp.where(at_other_end < outward(data.model.sinr_cap, len(low)), worth, 0)
+    gain = live * (noisy / (noisy + own * low)) * (direct / (quiet + (own + direct) * low))
     sinr = direct * high / (quiet + own * high)
-    price = worth * (sinr / (1 + sinr)) / (quiet + own * low)
+    price = live * (sinr / (1 + sinr)) / (quiet + own * low)
     rate = mixed_rates(data.model, low, high).estimate
     return gain, worth * rate * (cost / drawn) + transposed_times(others, price)
 
 
 class Slopes(BranchAndBound[NetworkProblem]):
     _system, _objective = NetworkSystem, SumEfficiency
-    _honours = frozenset({"power_floor"})
+    _honours = FLOOR_AND_CAP
 
     def _pose(self, model: Model | Program, objective: Objective) -> NetworkProblem:
         given = super()._pose(model, objective)

@@ -2,8 +2,8 @@
 
 A link's efficiency ``log(1 + a p) / (1 + c p)`` is largest where ``x = a p`` solves
 ``(1 + x) log(1 + x) - x = a / c``. That power falls as a grows, and self-interference only lowers
-it. Beyond its value under the most interference, a link harms itself as well as all others. Lower
-limits mean less interference, so the argument can be repeated.
+it. Beyond its value under the most interference, a link harms itself as well as all others, and so
+it does beyond its cap. Lower limits mean less interference, so the argument can be repeated.
 """
 
 import numpy as np
@@ -25,15 +25,21 @@ def without_wasted_power(network: Network, objective: SumEfficiency) -> Network:
     direct, cross = signals.split_gains(network)
     direct, own = direct / network.sinr_gap, cross.diagonal(axis1=-2, axis2=-1)
     cross, target = cross * (1 - np.eye(network.links)), sinr_targets(network)
+    echo, cap = own / direct, network.sinr_cap / network.sinr_gap
     drain, most = objective.inefficiency / objective.static_power, network._limits.most()
     for _ in range(_ROUNDS):
         gain = direct / (1 + np.einsum("...kj,...j->...k", cross, most))
-        spare = 1 - _MARGIN * target * own / direct
-        needed = np.where(spare > 0, target / gain / spare, np.inf)
-        enough = np.maximum(_best_sinr(gain / drain) / gain, needed)
+        enough = np.fmin(_best_sinr(gain / drain) / gain, _needed(cap, gain, echo))
+        enough = np.maximum(enough, _needed(target, gain, echo))
         most = np.fmin(most, np.maximum(_MARGIN * enough, network.power_floor))
     lowered = np.where(most < network._limits.most(), most, network.max_power)
     return network._unchecked(max_power=lowered)
+
+
+def _needed(sinr: Floats, gain: Floats, echo: Floats) -> Floats:
+    """Return a power that gives this SINR, where self-interference is ``echo`` times the signal."""
+    spare = 1 - _MARGIN * sinr * echo
+    return np.where(spare > 0, sinr / gain / spare, np.inf)
 
 
 def _best_sinr(worth: Floats) -> Floats:

@@ -150,7 +150,7 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
     def log_rates(self, data: Scaled, x: Floats) -> LogRates:
         """A rate's logarithm is concave and rising in log SINR, which is concave in log power."""
         cross, interference = _heard(data, x)
-        sinr = np.where(x > 0, data.direct * x / interference, 1)
+        sinr = np.where((x > 0) & (data.direct > 0), data.direct * x / interference, 1)
         share, rate = sinr / (1 + sinr), np.log1p(sinr)
         slope = share / rate
         bend = slope * np.maximum(slope + share - 1, 0)
@@ -163,7 +163,8 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
             return result
 
         jacobian, size = (slope[..., None] * (identity + sign * harm) for sign in (-1, 1))
-        return LogRates(np.log(rate / math.log(2)), jacobian, size, curvature)
+        cap = np.inf if data.sinr_cap is None else np.log(np.log1p(data.sinr_cap) / math.log(2))
+        return LogRates(np.log(rate / math.log(2)), jacobian, size, curvature, cap)
 
     def steepness(self, data: Scaled) -> Floats:
         steepness: Floats = data.direct / math.log(2)
