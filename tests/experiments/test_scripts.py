@@ -42,6 +42,11 @@ def test_compare_heuristics(run, tmp_path):
     assert (tmp_path / "cdf.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_schedule(run, tmp_path):
+    run("benchmarks.schedule", "--out", tmp_path)
+    assert (tmp_path / "schedule.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_train_policies(run, tmp_path):
     runs = "graph", "graph-untrained", "restarted-wmmse"
     rows = run("benchmarks.train_policies", "--noise", 0.1, "--runs", *runs, "--optima", tmp_path)

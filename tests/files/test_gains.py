@@ -101,7 +101,8 @@ def test_batches_keep_their_shape():
     gains = RNG.exponential(size=(2, 5, 4, 4))
     assert np.array_equal(load_gains(saved(gains)), gains)
     assert np.array_equal(load_gains(saved(gains.transpose(2, 3, 0, 1))), gains)
-    assert np.array_equal(load_gains(saved(gains[0, 0])), gains[0, 0])
+    with pytest.warns(UserWarning, match="may be 4 channels of 2 links"):
+        assert np.array_equal(load_gains(saved(gains[0, 0])), gains[0, 0])
     assert np.array_equal(load_gains(saved(gains[0, 0].ravel())), gains[0, 0])
 
 

@@ -10,7 +10,11 @@ from jaxwsr import Network, SumRate, learn, solve
 from tests import oracle
 
 COUNT, STEP = 12, 1e-4
-FIELDS = [field.name for field in dataclasses.fields(oracle.Instance) if field.default is not None]
+FIELDS = [
+    field.name
+    for field in dataclasses.fields(oracle.Instance)
+    if field.default is dataclasses.MISSING
+]
 
 
 def solved(instance):

@@ -94,6 +94,7 @@ def test_dinkelbach_has_a_true_bound_at_every_stop():
         assert stopped.boxes.max() <= boxes
 
 
+@pytest.mark.slow
 def test_efficiency_is_proven_where_the_best_powers_are_far_below_their_limits():
     batch = Batch("network", "GlobalEfficiency", 24, decades=(5, 8))
     options = {"atol": 1e-3, "precision": "float64", "max_boxes": 30_000}
@@ -194,11 +195,11 @@ def test_an_objective_can_be_differentiated():
 
 
 @pytest.mark.parametrize("objective", [SumRate(), MinRate(), GlobalEfficiency(1, 1)])
-def test_networks_with_an_infinite_gain_are_declined(objective):
+def test_monotonic_declines_an_infinite_gain(objective):
     leaves, layout = jax.tree.flatten(PAIR)
     network = layout.unflatten([np.array([[1, np.inf], [1, 1]]), *leaves[1:]])
     with pytest.raises(ValueError, match=r"finite|does not apply"):
-        solve(network, objective, method="mmp")
+        solve(network, objective, method="monotonic")
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_sum_rates_agree_with_exhaustive_search(kind, links, levels, precision, 
 @pytest.mark.parametrize(
     "objective",
     [
-        jaxwsr.MinRate([1, 0, 0, 2]),
+        slow(jaxwsr.MinRate([1, 0, 0, 2])),
         slow(jaxwsr.ProportionalFair([1, 0, 0, 0])),
         slow(jaxwsr.GlobalEfficiency(2, 1)),
         slow(jaxwsr.SumEfficiency(2, 0.5)),
@@ -71,6 +71,7 @@ def test_other_objectives_agree_with_exhaustive_search(objective):
     check(instances, solve(oracle.stack(instances)[0], objective, max_boxes=1000), best, 1e-3)
 
 
+@pytest.mark.slow
 def test_levels_that_just_spend_a_budget_fit():
     network = Network(np.eye(4), 1, 1, power_levels=[0, 0.1, 0.2], total_power=[0.3, 0.2999, 0.8])
     solution = solve(network, SumRate([9, 8.5, 1, 1]))
@@ -78,6 +79,7 @@ def test_levels_that_just_spend_a_budget_fit():
     assert (solution.status == "optimal").all()
 
 
+@pytest.mark.slow
 def test_a_minimum_rate_that_only_a_power_between_the_levels_meets_is_infeasible():
     gains = np.eye(8) * 10
     gains[0, 1] = 30

@@ -48,7 +48,7 @@ def arbitrary_prices(data, box, threshold):
         (corner, "all_priced"),
         (found_prices, "rivals"),
         (arbitrary_prices, "all_priced"),
-        (arbitrary_prices, "bounded_priced"),
+        (arbitrary_prices, "capped"),
     ],
 )
 @given(seed=oracle.seeds)

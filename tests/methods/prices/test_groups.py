@@ -59,6 +59,7 @@ def test_no_group_is_solved_where_it_cannot_gain(leak, monkeypatch):
         np.eye(18), rng.uniform(0.5, 1, (4, 18, 18)), rng.uniform(0, leak, (4, 18, 18))
     )
     monkeypatch.delattr(groups, "_solve_groups")
+    monkeypatch.setattr("jaxwsr.methods._prices.method.bound_by_shares", lambda *_: None)
     solution = jaxwsr.solve(jaxwsr.Network(gains, 0.1, 1), atol=0, rtol=1e-3, max_boxes=40)
     assert (solution.status == "optimal").all() == (leak < 0.01)
 
