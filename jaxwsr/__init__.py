@@ -33,6 +33,7 @@ if _typing.TYPE_CHECKING:
     from jaxwsr._solve import solve
     from jaxwsr._solve.maximize import maximize
     from jaxwsr._sweep.run import sweep
+    from jaxwsr._verification import verify
     from jaxwsr.models._network.feasibility import min_power
     from jaxwsr.models._network.network import Network
     from jaxwsr.models._network.signals import rates
@@ -67,6 +68,7 @@ __all__ = [
     "solve",
     "sweep",
     "time_share",
+    "verify",
 ]
 
 # Each name is imported on its first use, so that the command's help need not wait for JAX. Those
@@ -79,6 +81,7 @@ _HOMES = {
     "_solve": "solve",
     "_solve.maximize": "maximize",
     "_sweep.run": "sweep",
+    "_verification": "verify",
     "models._network.feasibility": "min_power",
     "models._network.network": "Network",
     "models._network.signals": "rates",

@@ -38,17 +38,27 @@ _EFFICIENCY = {
     "inefficiency": Value("power drawn for each unit of power sent", RATIO),
     "static_power": Value("what a silent link draws; for global-efficiency, all of them", POWER),
 }
-VALUES = _NETWORK | _EFFICIENCY
+_RELAY = {"relay_power": Value("for relay, what the relay spends", POWER, per_link=False)}
+VALUES = _NETWORK | _EFFICIENCY | _RELAY
+# The arrays that state a general rate region beside its file of signal gains.
+REGION = {
+    "interference": "[..., term, power], the gains that each capacity hears as noise",
+    "rate_sums": "[constraint, link], the A of A @ rates <= M @ capacities",
+    "capacity_sums": "[constraint, term], the M",
+    "union": "[member, constraint], 1 where a constraint holds in a member",
+    "sent_by": "the link that spends each power, counted from 0",
+}
 READING = (
     *("key", "columns", "values", "complex_axis", "transposed"),
     *("batch_axis", "flattened", "links", "select"),
 )
 CELLS = "serving", "downlink", "uplink"
 # The flags that may name a file.
-IN_FILES = *VALUES, "collides", "serving"
+IN_FILES = *VALUES, "collides", "serving", "listens_to", *REGION
 _ALL = (
     *("file", *READING, "objective", *VALUES, "budget", "snr", "bandwidth", "subcarriers"),
     *("per_link", "per_channel", "model", "collides", "power_levels", *CELLS),
+    *("listens_to", "decoding", *REGION),
 )
 
 
@@ -104,6 +114,12 @@ def add_network(parser: argparse.ArgumentParser, without: Collection[str] = ()) 
             metavar="C",
             help="the batch axis of this length shares power",
         )
+    add(
+        "--listens-to",
+        metavar="VALUE",
+        help="for multicast, the link that each receiver wants, counted from 0; the file then "
+        "holds gains as [..., receiver, link]",
+    )
     for axis in "link", "channel":
         add(
             f"--per-{axis}",
@@ -129,14 +145,23 @@ def add_all(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="%(choices)s; default: sum-rate",
     )
-    for name, value in _EFFICIENCY.items():
+    for name, value in (_EFFICIENCY | _RELAY).items():
         add(flag(name), metavar="VALUE", help=value.help)
     add(
         "--model",
-        choices=("network", "aloha", "simo", "miso"),
-        help="the file holds [..., rx, tx, antenna] amplitudes for simo and miso, and [..., user] "
-        "link rates for aloha; default: network",
+        choices=(
+            *("network", "joint-decoding", "han-kobayashi"),
+            *("aloha", "simo", "miso", "relay", "rate-region"),
+        ),
+        metavar="NAME",
+        help="network, the default, joint-decoding or han-kobayashi; aloha, whose file holds link "
+        "rates [..., user]; simo or miso, with amplitudes [..., rx, tx, antenna]; relay, with "
+        "uplink and downlink amplitudes [..., 2, user]; or rate-region, with signal gains "
+        "[..., term, power]",
     )
+    add("--decoding", metavar="NAME", help="for relay: tin, joint, snd or split")
+    for name, meaning in REGION.items():
+        add(flag(name), metavar="VALUE", help=f"for rate-region: {meaning}")
     add("--collides", metavar="FILE", help="for aloha, [..., victim, sender]; default: all pairs")
 
 

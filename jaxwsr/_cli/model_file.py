@@ -1,4 +1,4 @@
-"""The array that states cells, or a model other than a network. It is read whole."""
+"""The array that states cells, multicast or a model other than a network. It is read whole."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,18 +12,25 @@ from jaxwsr.files._layout import Layout
 from jaxwsr.files._nested import gathered, held
 from jaxwsr.files._stored_channels import HEADED, MEANINGS, Reading, candidates
 from jaxwsr.files._variable import Array, FileError, Variable, listing
-from jaxwsr.models import Aloha, Miso, Simo
+from jaxwsr.models import Aloha, HanKobayashi, JointDecoding, Miso, RateRegion, Relay, Simo
 
-MODELS: dict[str, Any] = {"aloha": Aloha, "simo": Simo, "miso": Miso}
+# The models whose files are those of a network.
+LIKE_NETWORKS: dict[str, Any] = {"joint-decoding": JointDecoding, "han-kobayashi": HanKobayashi}
+MODELS = LIKE_NETWORKS | {"aloha": Aloha, "simo": Simo, "miso": Miso}
+MODELS |= {"relay": Relay, "rate-region": RateRegion}
 _READING = ("key", "columns", "complex_axis", "select", "batch_axis")
 _ANTENNAS = "rx", "tx", "antenna"
+_AXES = {"aloha": ("user",), "relay": ("direction", "user"), "rate-region": ("term", "power")}
+# Of the axes of an array, the one that a limit for each link or power runs over.
+_LINK_AXES = "user", "link", "tx", "power"
 
 
 class ModelFile:
-    """Link rates or complex channels, with the attributes by which values are fitted to a file.
+    """The main array of a model, with the attributes by which values are fitted to a file.
 
     Attributes:
         arguments: What the file gives to the model.
+        sizes: The length of each of the array's own axes, by name.
         manner: What the numbers are taken for, where there is a choice.
         remark: What the reader used and left out.
     """
@@ -31,11 +38,14 @@ class ModelFile:
     manner = ""
 
     def __init__(self, path: Path, model: str, reading: Mapping[str, Any]) -> None:
-        axes = ("user",) if model == "aloha" else _ANTENNAS
-        _, array = self._read(path, f"--model {model}", axes, reading)
-        self.arguments = (
-            {"link_rate": array, "collides": True} if model == "aloha" else {"channels": array}
-        )
+        _, array = self._read(path, f"--model {model}", _AXES.get(model, _ANTENNAS), reading)
+        self.arguments: dict[str, Any]
+        if model == "aloha":
+            self.arguments = {"link_rate": array, "collides": True}
+        elif model == "relay":
+            self.arguments = {"uplink": array[..., 0, :], "downlink": array[..., 1, :]}
+        else:
+            self.arguments = {"signal" if model == "rate-region" else "channels": array}
 
     def _read(
         self, path: Path, task: str, axes: tuple[str, ...], reading: Mapping[str, Any]
@@ -50,7 +60,9 @@ class ModelFile:
         batch, core = array.shape[: -len(axes)], array.shape[-len(axes) :]
         if variable.rows_are == "tx" and axes == _ANTENNAS:
             raise FileError(path, f"is labelled [tx, rx], and {task} takes [rx, tx]")
-        if len(core) < len(axes) or (axes == _ANTENNAS and core[0] != core[1]):
+        self.sizes = sizes = dict(zip(axes, core, strict=False))
+        is_square = sizes.get("rx") == sizes.get("tx")
+        if len(core) < len(axes) or not is_square or sizes.get("direction", 2) != 2:
             raise FileError(
                 path,
                 f"holds {variable}, and {task} takes [..., {', '.join(axes)}]; if the "
@@ -58,7 +70,8 @@ class ModelFile:
             )
 
         self.path, self.instances = path, variable.instances
-        self.links, self.remark = core[int(axes[0] == "station")], variable.remark
+        self.links = next(sizes[name] for name in axes if name in _LINK_AXES)
+        self.remark = variable.remark
         self.layout = Layout("axes", self.links, batch, end)
         part = reading.get("select", slice(None))
         self.selected = range(batch[0] if batch else 1)[part]
@@ -69,14 +82,16 @@ class ModelFile:
         return variable, array
 
 
-class CellFile(ModelFile):
-    """Gains between users and stations. Each user is a link."""
+class GainsFile(ModelFile):
+    """Gains that need not be square: of users and stations, or of receivers and links."""
 
-    def __init__(self, path: Path, reading: Mapping[str, Any]) -> None:
+    def __init__(
+        self, path: Path, task: str, order: tuple[str, str], reading: Mapping[str, Any]
+    ) -> None:
         reading = dict(reading)
         values, is_transposed = reading.pop("values", None), reading.pop("transposed", False)
-        axes = ("station", "user") if is_transposed else ("user", "station")
-        variable, array = self._read(path, "--serving", axes, reading)
+        axes = order[::-1] if is_transposed else order
+        variable, array = self._read(path, task, axes, reading)
         is_complex = np.iscomplexobj(array)
         values = values or ("amplitude" if is_complex else HEADED.get(variable.unit, "power"))
         if is_complex and values != "amplitude":
@@ -86,8 +101,9 @@ class CellFile(ModelFile):
         elif values == "amplitude":
             array = array.real**2.0 + array.imag**2.0
         self.arguments = {"gains": array.mT if is_transposed else array}
-        self.stations = self.arguments["gains"].shape[-1]
-        self.manner = f"{self.stations} stations, {MEANINGS[values]}, [{', '.join(axes)}]"
+        self.manner = f"{MEANINGS[values]}, [{', '.join(axes)}]"
+        if "station" in self.sizes:
+            self.manner = f"{self.sizes['station']} stations, {self.manner}"
 
 
 def _choose(path: Path, reading: Reading, axes: int) -> Variable:

@@ -101,7 +101,7 @@ def _score(parser: argparse.ArgumentParser) -> None:
         "powers",
         metavar="POWERS",
         nargs="*",
-        help="a FILE or FILE:NAME with a row for each channel",
+        help="a FILE or FILE:NAME with a row for each channel; for other models, their x",
     )
     add(
         "--heuristic",
@@ -123,7 +123,7 @@ def _score(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="this share over a limit; default: %(default)s",
     )
-    flags.add_network(parser)
+    flags.add_all(parser)
 
 
 def _add_file_and_out(parser: argparse.ArgumentParser) -> None:

@@ -6,14 +6,14 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from jaxwsr._cli import quantities, side_array
-from jaxwsr._cli.flags import CELLS, IN_FILES, LEAST_POWER, READING, VALUES, Flags
+from jaxwsr._cli.flags import CELLS, IN_FILES, LEAST_POWER, READING, REGION, VALUES, Flags
 from jaxwsr._cli.least_power import TotalPower
-from jaxwsr._cli.model_file import MODELS, CellFile, ModelFile
+from jaxwsr._cli.model_file import LIKE_NETWORKS, MODELS, GainsFile, ModelFile
 from jaxwsr._cli.spelling import flag
 from jaxwsr._cli.subcarriers import Subcarriers
 from jaxwsr._cli.values import FlagValues, Source
@@ -25,6 +25,7 @@ from jaxwsr.files._channel_file import ChannelFile
 from jaxwsr.files._stored_channels import Reading
 from jaxwsr.files._variable import Array, FileError
 from jaxwsr.models._network.network import Network
+from jaxwsr.models._regions.model import RateRegion
 
 # The objectives for which a link's rates on several subcarriers simply add up.
 _ADDITIVE = ("sum-rate", "global-efficiency")
@@ -50,10 +51,14 @@ def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Stated:
     model_name, objective_name = flags.get("model", "network"), flags.get("objective", "sum-rate")
     model_kind = Network if model_name == "network" else MODELS[model_name]
     objective_kind = TotalPower if objective_name == LEAST_POWER else OBJECTIVES[objective_name]
-    source = _open(flags, model_name)
+    source = _open(flags, model_name, "listens_to" in {*flags, *(known or ())})
     _refuse_unused(flags, model_kind, objective_kind)
     values, bandwidth = FlagValues(source, flags), _bandwidth(flags)
-    arguments = {**(known or {}), **_stated(flags, values, objective_kind._per_instance, bandwidth)}
+    arguments = dict(known or {})
+    if model_kind is RateRegion:
+        arguments |= _region(flags, values, arguments)
+    links = np.shape(arguments["constraints"][0])[-1] if model_kind is RateRegion else source.links
+    arguments |= _stated(flags, values, links, objective_kind._per_instance, bandwidth)
     if arguments.keys() & {"total_power", "budget", "subcarrier_power"}:
         arguments.setdefault("max_power", np.inf)
     if "min_sinr" in arguments:
@@ -67,7 +72,7 @@ def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Stated:
             filter(None, (f"{source.path}: read as {model}", source.manner, source.remark))
         )
         return Stated(batch, flags, source, [line, *values.lines], bandwidth)
-    network = _taken(Network, {"gains": np.eye(source.links)} | arguments)
+    network = _taken(model_kind, {"gains": np.eye(source.links)} | arguments)
     objective = _taken(objective_kind, arguments)
     if "subcarriers" in flags:
         file = Subcarriers(source, flags["subcarriers"])
@@ -77,7 +82,7 @@ def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Stated:
             objective[name] = file.shared(flag(name), value) if is_shared else file.joined(value)
         batch = Batch(model, objective_kind(**objective), file)
     else:
-        batch = Batch(Network(**network), objective_kind(**objective), source)
+        batch = Batch(model_kind(**network), objective_kind(**objective), source)
     return Stated(batch, flags, source, [str(batch.file), *values.lines], bandwidth)
 
 
@@ -117,22 +122,49 @@ def _cells(flags: Flags, values: FlagValues, arguments: dict[str, Any]) -> Netwo
     )
 
 
+def _region(flags: Flags, values: FlagValues, known: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments of a general rate region that are not limits."""
+    arrays = {
+        name: values.table(name, flags[name])
+        for name in flags.keys() & REGION.keys() - {"interference"}
+    }
+    sums = dict(zip(("rate_sums", "capacity_sums"), known.get("constraints", ()), strict=False))
+    for name in "rate_sums", "capacity_sums":
+        if name not in sums | arrays:
+            raise ValueError(f"{flag(name)} is missing")
+        sums[name] = arrays.pop(name, sums.get(name))
+    if "sent_by" in arrays:
+        arrays["sent_by"] = arrays["sent_by"].ravel()
+    if "interference" in flags:
+        shape = tuple(cast(ModelFile, values.channels).sizes.values())
+        arrays["interference"] = values.matrices("interference", flags["interference"], shape)
+    return arrays | {"constraints": tuple(sums.values())}
+
+
 def _refuse_unused(flags: Flags, model_kind: Any, objective_kind: Any) -> None:
     model = f"--model {flags.get('model', 'network')}"
     objective = flags.get("objective", "sum-rate")
     taken = {*_parameters(model_kind), *_parameters(objective_kind)}
-    taken |= {"snr", "min_sinr"} if "noise" in taken else set()
+    taken -= {"uplink", "downlink"}  # A relay's arguments have the names of two flags.
+    taken |= {"snr"} if "noise" in taken else set()
+    taken |= {"min_sinr"} if "sinr_gap" in taken else set()
+    taken |= set(REGION) if model_kind is RateRegion else set()
     taken |= {"subcarriers", "subcarrier_power", *CELLS} if model_kind is Network else set()
-    others = "budget", "snr", "subcarriers", "power_levels"
+    others = "budget", "snr", "subcarriers", "power_levels", "decoding"
     for name in flags:
         if name in (*IN_FILES, *CELLS, *others) and name not in taken:
             of_objective = any(name in _parameters(kind) for kind in OBJECTIVES.values())
             choice = f"--objective {objective}" if of_objective else model
             raise ValueError(f"{flag(name)} does not apply to {choice}")
+    if "serving" in flags and "listens_to" in flags:
+        raise ValueError("--listens-to does not apply to --serving, where each user is a link")
     if ("downlink" in flags) + ("uplink" in flags) != ("serving" in flags):
         raise ValueError("--serving goes with one of --downlink and --uplink")
-    if "serving" in flags and "subcarriers" in flags:
-        raise ValueError("--subcarriers does not apply to --serving; use Network.join_channels")
+    for name in "serving", "listens_to":
+        if name in flags and "subcarriers" in flags:
+            raise ValueError(
+                f"--subcarriers does not apply to {flag(name)}; use Network.join_channels"
+            )
     if "subcarriers" not in flags:
         if "subcarrier_power" in flags:
             raise ValueError("--subcarrier-power applies only with --subcarriers")
@@ -157,13 +189,15 @@ def _least_rates(arguments: Mapping[str, Any]) -> Array:
     return side_array.each(quantities.rate_at, np.asarray(sinr / gap))
 
 
-def _open(flags: Flags, model_name: str) -> Source:
+def _open(flags: Flags, model_name: str, is_multicast: bool) -> Source:
     path, options = Path(flags["file"]), {name: flags[name] for name in READING if name in flags}
     if "select" in options:
         options["select"] = _slice(options["select"])
     if model_name == "network" and "serving" in flags:
-        return CellFile(path, options)
-    if model_name == "network":
+        return GainsFile(path, "--serving", ("user", "station"), options)
+    if model_name == "network" and is_multicast:
+        return GainsFile(path, "--listens-to", ("receiver", "link"), options)
+    if model_name == "network" or model_name in LIKE_NETWORKS:
         return ChannelFile(path, Reading(**options))
     return ModelFile(path, model_name, options)
 
@@ -175,7 +209,11 @@ def _slice(text: str) -> slice:
 
 
 def _stated(
-    flags: Flags, values: FlagValues, per_instance: tuple[str, ...], bandwidth: float | None
+    flags: Flags,
+    values: FlagValues,
+    links: int,
+    per_instance: tuple[str, ...],
+    bandwidth: float | None,
 ) -> dict[str, Any]:
     """Return the arguments of the model and the objective that the flags give."""
     arguments: dict[str, Any] = {}
@@ -184,12 +222,17 @@ def _stated(
         "noise": quantities.noise_units(bandwidth),
         "min_rate": quantities.rate_units(bandwidth),
     }
-    of_stations = "max_power" if "downlink" in flags else "noise"
+    # What some values run over, if the file has such an axis.
+    others = {
+        "station": ["max_power" if "downlink" in flags else "noise"],
+        "receiver": ["noise", "self_interference"],
+        "term": ["noise"],
+    }
+    sizes = source.sizes if isinstance(source, ModelFile) else {}
     for name, (_, units, per_link) in VALUES.items():
         if name in flags:
-            width, of = source.links if per_link and name not in per_instance else None, "link"
-            if isinstance(source, CellFile) and name == of_stations:
-                width, of = source.stations, "station"
+            of = next((axis for axis in sizes if name in others.get(axis, ())), "link")
+            width = sizes.get(of, links) if per_link and name not in per_instance else None
             arguments[name] = values.fitted(name, flags[name], of_band.get(name, units), width, of)
     if "power_levels" in flags:
         # 0 needs no unit, even beside levels in dB.
@@ -198,7 +241,11 @@ def _stated(
             quantities.quantity("--power-levels", item, quantities.RATIO) for item in items
         ]
     if "collides" in flags:
-        arguments["collides"] = values.matrices("collides", flags["collides"])
+        arguments["collides"] = values.matrices("collides", flags["collides"], (links, links))
+    if "listens_to" in flags:
+        arguments["listens_to"] = values.table("listens_to", flags["listens_to"]).ravel()
+    if "decoding" in flags:
+        arguments["decoding"] = flags["decoding"]
     if "budget" in flags:
         arguments["budget"] = values.budget(flags["budget"])
     if "snr" in flags:

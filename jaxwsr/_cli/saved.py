@@ -87,12 +87,14 @@ def _found_again(path: Path, recorded: Flags, given: Flags) -> Flags:
 
 def _from_python(path: Path, record: dict[str, Any], given: Flags) -> tuple[Flags, dict[str, Any]]:
     """Return the flags and the arguments for what `jaxwsr.sweep` recorded."""
-    model = "multicast" if "listens_to" in record else record.get("model", "Network")
+    model = record.get("model", "Network")
     if model not in _MODELS:
         raise FileError(path, f"is a result for {model}, which the command line cannot state")
-    names = *VALUES, "budget", "collides", "power_levels"
+    names = *VALUES, "budget", "collides", "power_levels", "listens_to", "min_sum_rate"
+    names += "decoding", "constraints", "interference", "union", "sent_by"
     known = {name: record[name] for name in names if name in record}
-    for name in known.keys() - given.keys():
+    stated = {*given, *["constraints"] * ("rate_sums" in given)}
+    for name in known.keys() - stated:
         if is_hashed(known[name]) and not ("snr" in given and name in ("noise", "max_power")):
             raise FileError(path, f"records only a hash of its {name}; pass `{name}`")
     kinds = {"model": _MODELS[model], "objective": _OBJECTIVES[record["objective"]]}

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from jaxwsr import heuristics
-from jaxwsr._cli import problem, saved
+from jaxwsr._cli import problem, saved, summary
+from jaxwsr._cli.least_power import TotalPower
 from jaxwsr._cli.problem import Stated
 from jaxwsr._cli.quantities import POWER, with_prefix
 from jaxwsr._cli.side_array import SideArray
 from jaxwsr._cli.subcarriers import Subcarriers
 from jaxwsr._cli.values import FlagValues
-from jaxwsr._objectives import SumRate
 from jaxwsr._scoring.score import Score, score
 from jaxwsr.files._variable import Array, FileError
 from jaxwsr.models._network.network import Network
@@ -29,13 +29,17 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("there is nothing to score; name a file of powers, or --heuristic wmmse")
     solution, _, stated, is_unfinished = saved.load(arguments)
     batch = stated.batch
-    if not isinstance(batch.model, Network) or not isinstance(batch.objective, SumRate):
-        kind = f"{type(batch.objective).__name__} on {type(batch.model).__name__}"
-        raise FileError(arguments.optima, f"is for {kind}; only a network's sum rate is scored")
-    network, objective = batch.whole()[0], batch.objective
+    if isinstance(batch.objective, TotalPower):
+        raise FileError(arguments.optima, "holds least powers, which have no ratio to score")
+    if arguments.heuristic and not isinstance(batch.model, Network):
+        raise ValueError(f"--heuristic takes a network, and this is {batch.model}; name powers")
+    network, objective = batch.whole()
+    unit = summary.UNITS.get(type(objective))
 
     values = FlagValues(stated.source, stated.flags)
-    powers = {text: _read_powers(text, stated, values) for text in arguments.powers}
+    powers = {
+        text: _read_powers(text, stated, values, solution.x.shape[-1]) for text in arguments.powers
+    }
     lines = stated.lines + values.lines
     if is_unfinished:
         begun = np.count_nonzero(solution.status)
@@ -43,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
             f"The sweep is unfinished: this covers {begun:,} of its {batch.size:,} instances"
         )
     for name in arguments.heuristic:
-        powers[name] = getattr(heuristics, name)(network, objective.weights)
+        powers[name] = getattr(heuristics, name)(network, objective._weights)
     options = {name: getattr(arguments, name) for name in ("atol", "rtol", "slack")}
     levels = problem.snr_levels(stated.flags)
 
@@ -54,32 +58,34 @@ def run(arguments: argparse.Namespace) -> int:
             part = whole[index] if len(levels) > 1 else whole
             lines.append(f"\n{label}{'' if level is None else f' at SNR {level:g} dB'}: {part}")
             records.append({"powers": label, "snr_db": level, **_record(part)})
-            if stated.bandwidth and records[-1]["instances"]:
+            if stated.bandwidth and unit and records[-1]["instances"]:
                 means = (records[-1][name] * stated.bandwidth for name in _MEANS)
-                value, best = (with_prefix(mean, "bit/s") for mean in means)
+                value, best = (with_prefix(mean, unit) for mean in means)
                 lines.append(
-                    f"  in bit/s        {value}, where the {records[-1]['reference']} has {best}"
+                    f"  in {unit:<13}{value}, where the {records[-1]['reference']} has {best}"
                 )
     document = {"format_version": _JSON_VERSION, "scores": records}
     print(json.dumps(document, indent=2) if arguments.json else "\n".join(lines))
     return 0
 
 
-def _read_powers(text: str, stated: Stated, values: FlagValues) -> Array:
-    """Return powers that broadcast against the batch."""
+def _read_powers(text: str, stated: Stated, values: FlagValues, width: int) -> Array:
+    """Return points of so many variables, which broadcast against the batch."""
     side, file, shape = values.read("powers", text, POWER), stated.batch.file, stated.batch.shape
     if not isinstance(file, Subcarriers):
-        return _fitted(side, shape, values)
+        return _fitted(side, shape, values, width)
     if side.array.shape[:-1] in (shape, file.batch_shape) and side.array.shape[-1:] == (
         stated.batch.model.links,
     ):
         values.note(side, "the powers on one subcarrier after another")
         return side.in_order(None)
     levels = shape[: len(shape) - len(file.batch_shape)]
-    return file.joined(_fitted(side, levels + stated.source.batch_shape, values))
+    return file.joined(
+        _fitted(side, levels + stated.source.batch_shape, values, stated.source.links)
+    )
 
 
-def _fitted(side: SideArray, batch: tuple[int, ...], values: FlagValues) -> Array:
+def _fitted(side: SideArray, batch: tuple[int, ...], values: FlagValues, width: int) -> Array:
     """Fit powers to the whole sweep, to the selected channels, or to all in the file.
 
     A matrix that fits both ways has its batch axis where the channels have theirs.
@@ -90,13 +96,11 @@ def _fitted(side: SideArray, batch: tuple[int, ...], values: FlagValues) -> Arra
     if len(batch) > 1 and math.prod(batch) != math.prod(channels.layout.batch):
         shapes[(math.prod(batch),)] = batch
     ends = {"last": (shape[-1:], shape[:-1]), "first": (shape[:1], shape[1:])}
-    fitting = [
-        end for end, (own, rest) in ends.items() if own == (channels.links,) and rest in shapes
-    ]
+    fitting = [end for end, (own, rest) in ends.items() if own == (width,) and rest in shapes]
     if side.is_binding or (side.first_axis and len(fitting) > 1):
         fitting = [end for end in fitting if (end == "first") == (side.first_axis == "link")]
     if len(shape) < 2 or not fitting:
-        return values.fit("powers", side, channels.links)
+        return values.fit("powers", side, width)
     fitting = fitting[:: -1 if channels.layout.batch_axis == "last" else 1]
     meanings = [f"powers of shape {shape}, links {end}" for end in fitting]
     is_link_first = fitting[0] == "first"
@@ -108,7 +112,7 @@ def _fitted(side: SideArray, batch: tuple[int, ...], values: FlagValues) -> Arra
     labels, rows = channels.instances, channels.selected
     wanted = None if is_link_first or labels is None else labels[rows.start : rows.stop : rows.step]
     power = np.moveaxis(side.in_order(wanted), 0 if is_link_first else -1, -1)
-    return power.reshape(*shapes[power.shape[:-1]], channels.links)
+    return power.reshape(*shapes[power.shape[:-1]], width)
 
 
 def _record(part: Score) -> dict[str, Any]:
@@ -122,7 +126,8 @@ def _record(part: Score) -> dict[str, Any]:
     if not scored.any():
         return record
     return record | {
-        "mean_value": part.value[scored].mean(),
+        # Under fairness, one silent link makes the mean -inf, which JSON does not have.
+        "mean_value": mean if (mean := part.value[scored].mean()) > -np.inf else None,
         "mean_optimum": part.optimum[scored].mean(),
         **{name: getattr(part, name) for name in part.intervals},
         "intervals": part.intervals,

@@ -79,7 +79,7 @@ class Subcarriers:
         """Return the joined network, with a stand-in for its gains."""
         moved: dict[str, Any] = {
             name: (self.last(value[0], 2), self.last(value[1], 1))
-            if name == "budget"
+            if name in ("budget", "min_sum_rate")
             else self.last(value, int(name != "total_power"))
             for name, value in arguments.items()
         }

@@ -16,7 +16,7 @@ from jaxwsr._objectives import GlobalEfficiency, MinEfficiency, MinRate, SumEffi
 MOST_SHOWN = 5
 _PROVEN = ("optimal", "infeasible")
 # The unit of each objective that is proportional to the bandwidth.
-_UNITS = {
+UNITS = {
     SumRate: "bit/s",
     MinRate: "bit/s",
     GlobalEfficiency: "bit/J",
@@ -80,8 +80,8 @@ def _value(value: float, stated: Stated) -> str:
     kind = type(stated.batch.objective)
     if kind is TotalPower:
         return f"total power {0 - value:.6g}"
-    if stated.bandwidth and kind in _UNITS:
-        return f"value {value:.6g} ({with_prefix(value * stated.bandwidth, _UNITS[kind])})"
+    if stated.bandwidth and kind in UNITS:
+        return f"value {value:.6g} ({with_prefix(value * stated.bandwidth, UNITS[kind])})"
     return f"value {value:.6g}"
 
 
@@ -113,7 +113,8 @@ def _instance(solution: Solution, stated: Stated, index: int) -> Iterator[str]:
 
 
 def _columns(solution: Solution, stated: Stated, at: tuple[int, ...]) -> dict[str, list[str]]:
-    rates, links = solution.rates[at], stated.source.links
+    rates = solution.rates[at]
+    links = stated.source.links if "subcarriers" in stated.flags else len(rates)
     columns = {"link": [str(link % links + 1) for link in range(len(rates))]}
     if len(rates) > links:
         columns["subcarrier"] = [str(link // links + 1) for link in range(len(rates))]
@@ -121,6 +122,7 @@ def _columns(solution: Solution, stated: Stated, at: tuple[int, ...]) -> dict[st
         columns["probability"] = [f"{x:.6g}" for x in solution.x[at]]
     else:
         columns["power"] = [f"{power:.6g}" for power in solution.power[at]]
+    if solution.sinr is not None:
         columns["SINR (dB)"] = [
             f"{10 * np.log10(s):.2f}" if s else "off" for s in solution.sinr[at]
         ]

@@ -81,18 +81,24 @@ class FlagValues:
         array = array.reshape([size if axis in axes else 1 for axis, size in enumerate(sizes)])
         return self._selected(array) if 0 in axes else array
 
-    def matrices(self, name: str, text: str) -> Array:
-        """Return a square matrix for all instances, or one for each."""
+    def table(self, name: str, text: str) -> Array:
+        """Return a matrix that all instances share. A list is one row."""
+        side = self.read(name, text, PLAIN)
+        self.note(side, "the same for all instances")
+        return np.atleast_2d(side.array)
+
+    def matrices(self, name: str, text: str, shape: tuple[int, ...]) -> Array:
+        """Return a matrix of this shape for all instances, or one for each."""
         side, layout = self.read(name, text, PLAIN), self.channels.layout
-        array, square = side.array, (layout.links,) * 2
+        array = side.array
         if array.ndim > 2 and layout.batch_axis == "last":
             array = np.moveaxis(array, -1, 0)
-        if array.size == 1 or array.shape == square:
+        if array.size == 1 or array.shape == shape:
             self.note(side, "the same for all instances")
             return array.reshape(()) if array.size == 1 else array
-        if array.shape != layout.batch + square:
+        if array.shape != layout.batch + shape:
             raise ValueError(
-                f"{side.label} has the shape {array.shape}; give one {square} matrix, or one for "
+                f"{side.label} has the shape {array.shape}; give one {shape} matrix, or one for "
                 f"each of the {layout}"
             )
         self.note(side, f"a matrix for each instance, batch {layout.batch_axis}")

@@ -1,17 +1,15 @@
 """``jaxwsr verify``: a second opinion on a result."""
 
 import argparse
-from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from jaxwsr._cli import saved, summary
 from jaxwsr._core import checks
-from jaxwsr._core.batch import page_size, pages
-from jaxwsr._sweep.meter import Meter
 from jaxwsr._sweep.settings import solve_options
-from jaxwsr._verify.examination import Examination, entries
+from jaxwsr._verification import columns_of, examine
+from jaxwsr._verify.examination import Examination
 from jaxwsr.files import _results
 from jaxwsr.files._variable import FileError
 
@@ -35,16 +33,12 @@ def run(arguments: argparse.Namespace) -> int:
         flush=True,
     )
 
-    columns = _results.rows(solution)
+    columns = columns_of(solution)
     if not is_unfinished:
         columns |= _results.derived(arguments.optima, batch.size)
     begun = np.flatnonzero((columns["status"] != "") | (not is_unfinished))
     found = Examination(batch.shape, atol, rtol, arguments.tries, arguments.seed)
-    with closing(Meter(len(begun), 0, not arguments.quiet)) as meter:
-        for page in pages(len(begun), page_size(entries(batch.model))):
-            index = begun[page]
-            found.add(index, *batch.take(index), {name: a[index] for name, a in columns.items()})
-            meter.update(len(index))
+    examine(found, batch, columns, begun, not arguments.quiet)
     if not settings and found.nothing_fits:
         raise FileError(
             arguments.optima,

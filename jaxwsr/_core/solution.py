@@ -64,7 +64,7 @@ class Solution:
             ``"precision_limit"`` or ``"relaxation_limit"``. Method ``"sit"`` adds
             ``"essential_optimal"`` and ``"essential_infeasible"``; see `jaxwsr.methods.Sit`.
         boxes: The number of boxes bounded.
-        details: Further arrays that the model reports for ``x``, by name. Files leave them out.
+        details: Further arrays that the model reports for ``x``, by name.
         history: The value and the bound over time, if `solve` was asked. Files leave it out.
     """
 
@@ -90,7 +90,7 @@ class Solution:
         """Add what a problem says of the points, given with one axis for the batch."""
         details = {name: a.reshape(self.value.shape + a.shape[1:]) for name, a in found.items()}
         fields = {name: details.pop(name, None) for name in ("power", "rates", "sinr")}
-        return dataclasses.replace(self, **fields, details=details)
+        return dataclasses.replace(self, **fields, details={**self.details, **details})
 
     def __repr__(self) -> str:
         names, counts = np.unique(self.status, return_counts=True)

@@ -70,6 +70,10 @@ class Objective(abc.ABC):
         """Return the sum of the sizes of the value's parts, without any power."""
         return self._value(rates)
 
+    def _logarithmic_weight(self, links: int) -> Numbers:
+        """Return W if the value is W times the logarithm of a mean rate, and else 0."""
+        return np.zeros(())
+
     def _check(self, live: Mask) -> None:  # noqa: B027
         """Refuse instances with no finite optimum, given the links that can have a rate."""
 
@@ -83,7 +87,7 @@ class Objective(abc.ABC):
         return {
             name: np.shape(value)
             if name in self._per_instance
-            else checks.per_link(name, np.asarray(value), links)
+            else checks.per_link(name, value, links)
             for name, value in vars(self).items()
         }
 
@@ -108,6 +112,13 @@ class Objective(abc.ABC):
     def tree_unflatten(cls, _: None, leaves: list[Numbers]) -> Self:
         names = (field.name for field in dataclasses.fields(cls))
         return cls._unchecked(dict(zip(names, leaves, strict=True)))
+
+
+def comparable(value: Numbers, weight: Numbers) -> Numbers:
+    """Return values whose ratios have a meaning, given an objective's logarithmic weight."""
+    xp = array_module(value, weight)
+    mean = xp.exp(xp.where(weight > 0, value, 0) / xp.where(weight > 0, weight, 1))
+    return xp.where(weight > 0, mean, value)
 
 
 @dataclasses.dataclass(frozen=True, init=False, eq=False)

@@ -35,6 +35,9 @@ class ProportionalFair(Concave):
     def _size(self, rates: Floats) -> Numbers:
         return np.abs(self._logarithms(rates)).sum(-1)
 
+    def _logarithmic_weight(self, links: int) -> Numbers:
+        return (self.weights * np.ones(links)).sum(-1)
+
     @np.errstate(divide="ignore")
     def _logarithms(self, rates: Numbers) -> Numbers:
         xp = array_module(self, rates)

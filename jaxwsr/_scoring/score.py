@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from jaxwsr._core import checks
 from jaxwsr._core.arrays import Floats, Indices, Mask
 from jaxwsr._core.solution import Solution
-from jaxwsr._objectives import SumRate
+from jaxwsr._objectives import Objective
+from jaxwsr._objectives.base import comparable
 from jaxwsr._scoring import audit
 from jaxwsr._search.ledger import ESSENTIAL
-from jaxwsr.models._network import signals
-from jaxwsr.models._network.network import Network
+from jaxwsr.models._base import Model
 
 _PERCENTILES = (1, 5, 25, 50)
 
@@ -25,9 +25,10 @@ class Score:
 
     Arrays have the batch's shape. Summaries cover the whole batch, except instances for which the
     solution has no feasible point; ``score[index]`` scores a part, such as one SNR of a sweep.
+    Proportional fairness is a logarithm, so its ratios are those of the geometric mean rates.
 
     Attributes:
-        value: The objective at the powers, or 0 where they break a constraint.
+        value: The objective at the powers; where they break a constraint, that of silence.
         optimum: The solution's value. Where that is unproven, it is only the best known value:
             the larger of the solution's and ``value``.
         bound: No feasible powers have a larger value.
@@ -35,6 +36,7 @@ class Score:
         violations: For each kind of constraint, its largest excess as a share of its limit.
         feasible: Whether no excess is larger than the slack.
         proven: Whether the solution proves the optimum, or that there is no feasible point.
+        logarithmic_weight: For proportional fairness, the sum of the weights; otherwise 0.
     """
 
     value: Floats
@@ -44,9 +46,11 @@ class Score:
     violations: Mapping[str, Floats]
     feasible: Mask
     proven: Mask | Any = True
+    logarithmic_weight: Floats | Any = 0.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "proven", np.broadcast_to(self.proven, np.shape(self.value)))
+        for name in "proven", "logarithmic_weight":
+            vars(self)[name] = np.broadcast_to(getattr(self, name), np.shape(self.value))
 
     @property
     def unproven(self) -> int:
@@ -118,10 +122,12 @@ class Score:
     def _scored(self) -> Mask:
         return np.asarray(np.isfinite(self.optimum))
 
+    def _comparable(self, value: Floats) -> Floats:
+        return np.asarray(comparable(value, self.logarithmic_weight))
+
     def _ratio_to(self, optimum: Floats) -> Floats:
-        ratio = np.divide(
-            self.value, optimum, out=np.array(self.feasible, float), where=optimum > 0
-        )
+        value, optimum = self._comparable(self.value), self._comparable(optimum)
+        ratio = np.divide(value, optimum, out=np.array(self.feasible, float), where=optimum > 0)
         return np.where(self._scored, ratio, np.nan)
 
     def _summaries(self, optimum: Floats) -> dict[str, float]:
@@ -129,8 +135,9 @@ class Score:
             return float(np.asarray(array)[self._scored].mean()) if self._scored.any() else np.nan
 
         of_ratios = mean(self._ratio_to(optimum))
+        value, best = (mean(self._comparable(x)) for x in (self.value, optimum))
         return {
-            "ratio_of_means": mean(self.value) / mean(optimum) if mean(optimum) else of_ratios,
+            "ratio_of_means": value / best if best else of_ratios,
             "mean_of_ratios": of_ratios,
             "share_optimal": mean(self.feasible & (self.value >= optimum - self.tolerance)),
         }
@@ -164,10 +171,10 @@ class Score:
 
 
 def score(
-    network: Network,
+    network: Model,
     power: ArrayLike,
     solution: Solution,
-    objective: SumRate = audit.UNWEIGHTED,
+    objective: Objective = audit.UNWEIGHTED,
     *,
     atol: float = 1e-3,
     rtol: float = 0.0,
@@ -179,17 +186,18 @@ def score(
     that the solution leaves unproven are counted, and held against the best known value.
 
     Args:
-        network: The network that was solved.
-        power: ``[..., link]``. Further leading axes may hold several tries for each instance.
+        network: The network or other model that was solved.
+        power: ``[..., link]``; for another model, points like the solution's ``x``. Further leading
+            axes may hold several tries for each instance.
         solution: What `solve` returned.
         objective: The objective that was solved.
-        atol: Powers count as optimal within ``max(atol, rtol * optimum)`` of the solution's value.
+        atol: Powers count as optimal within ``max(atol, rtol * |optimum|)`` of the optimum.
         rtol: See ``atol``.
         slack: The share of a limit by which powers may exceed it, to allow for their rounding.
 
     Example:
         >>> import jaxwsr
-        >>> network = Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0)
+        >>> network = jaxwsr.Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0)
         >>> round(score(network, [1.0, 0.0], jaxwsr.solve(network)).ratio_of_means, 3)
         0.646
     """
@@ -197,9 +205,8 @@ def score(
         raise TypeError("score runs on the host; under jit, vmap or grad, use learn.regret")
     atol, rtol = checks.option("atol", atol), checks.option("rtol", rtol)
     slack = checks.option("slack", slack)
-    weights = audit.weights_of(network, objective)
-    audit.require_solved(network, weights, solution)
-    power = _checked_power(power, network.links)
+    audit.require_solved(network, objective, solution)
+    power = _checked_power(power, network, solution.x.shape[-1])
     shape = checks.common_batch({"solution": solution.value.shape, "power": power.shape[:-1]})
 
     def spread(array: Any) -> Any:
@@ -207,26 +214,29 @@ def score(
 
     violations = {name: spread(e) for name, e in audit.violations(network, power).items()}
     excess = np.max(list(violations.values()), axis=0)
-    value = spread((weights * signals.rates(network, audit.usable(power))).sum(-1))
+    value = spread(audit.value_at(network, objective, audit.usable(power)))
+    weight = objective._logarithmic_weight(network.links)
     bound, proven = _certificate(solution)
     checks.refuse(
         "solution.bound",
         bound,
-        (excess == 0) & (value * (1 - audit.ROUNDING) > bound),
+        (excess == 0)
+        & (comparable(value, weight) * (1 - audit.ROUNDING) > comparable(bound, weight)),
         f"these powers are feasible and beat it, so the limits differ: {audit.SAME_PROBLEM}",
     )
     feasible = spread((excess <= slack) & np.isfinite(excess))
-    value = np.where(feasible, value, 0.0)
+    value = np.where(feasible, value, np.where(weight > 0, -np.inf, 0))
     is_open = ~proven & np.isfinite(solution.value)
     optimum = np.where(is_open, np.maximum(solution.value, value), solution.value)
     return Score(
         value=value,
         optimum=optimum,
         bound=spread(bound),
-        tolerance=spread(np.maximum(atol, rtol * np.maximum(optimum, 0))),
+        tolerance=spread(np.maximum(atol, rtol * np.abs(np.nan_to_num(optimum, neginf=0)))),
         violations=violations,
         feasible=feasible,
         proven=proven,
+        logarithmic_weight=weight,
     )
 
 
@@ -237,12 +247,12 @@ def _certificate(solution: Solution) -> tuple[Floats, Mask]:
     return bound, np.isin(solution.status, ["optimal", "infeasible"]) | (bound <= solution.value)
 
 
-def _checked_power(power: Any, links: int) -> Floats:
+def _checked_power(power: Any, model: Model, variables: int) -> Floats:
     """Return float64 powers. NaN and negative ones pass, since they are results to report."""
     try:
         missing = np.isnan(np.asarray(power))
     except (TypeError, ValueError):  # It holds no numbers, and as_numbers will say so.
         missing = np.array(False)
     known = checks.as_numbers("power", np.where(missing, 0, power) if missing.any() else power)
-    checks.per_link("power", known, links)
-    return np.where(missing, np.nan, known) * np.ones(links)
+    audit.require_width("power", known, model, variables)
+    return np.where(missing, np.nan, known) * np.ones(variables)

@@ -4,6 +4,7 @@ from typing import Any
 
 from jaxwsr._objectives import Objective
 from jaxwsr._search.protocol import Problem
+from jaxwsr._solve.reasons import reason
 from jaxwsr.methods._base import Method
 from jaxwsr.methods._dinkelbach import Dinkelbach
 from jaxwsr.methods._interior_point import InteriorPoint
@@ -12,9 +13,12 @@ from jaxwsr.methods._max_min import MaxMin
 from jaxwsr.methods._mixed.filling import WaterFilling
 from jaxwsr.methods._mixed.method import LookAhead, Mmp, Monotonic
 from jaxwsr.methods._mixed.slopes import Slopes
+from jaxwsr.methods._planes.multipliers import PricedMinimums
+from jaxwsr.methods._planes.network import NetworkPlanes
 from jaxwsr.methods._polyblock.method import Polyblock
 from jaxwsr.methods._prices.efficiency import EfficiencyPrices
 from jaxwsr.methods._prices.method import InterferencePrices
+from jaxwsr.methods._rate_region.curved import CurvedRelaxation
 from jaxwsr.methods._rate_region.method import LinearRelaxation
 from jaxwsr.methods._sinr.method import Sinr
 from jaxwsr.methods._sit.method import Sit
@@ -26,14 +30,17 @@ from jaxwsr.models._program.evaluator import Program
 METHODS: list[type[Method[Any]]] = [
     InterferencePrices,
     PricesAndFlips,
+    PricedMinimums,
     Levels,
     MaxMin,
     InteriorPoint,
     EfficiencyPrices,
     Slopes,
+    NetworkPlanes,
     WaterFilling,
     LookAhead,
     LinearRelaxation,
+    CurvedRelaxation,
     Mmp,
     Monotonic,
     Dinkelbach,
@@ -55,20 +62,15 @@ def choose(model: Model | Program, objective: Objective, method: object) -> Meth
                 return kind()
             usable.append(kind._name)
 
-    task = "this program"
+    task, why = "this program", ""
     if isinstance(model, Model):
-        _refuse_restrictions(model, method)
         task = f"{type(objective).__name__} on this {type(model).__name__}"
+        for kind in METHODS:
+            if type(method) is kind or (isinstance(method, str) and method == kind._name != "auto"):
+                method, why = kind._name, f": {reason(kind, model, objective)}"
+        if objective._needs_power and not model._has_power:
+            why = ": an efficiency needs transmit powers, and the model has none"
     if not usable:
-        raise ValueError(f"no method solves {task}; choose another objective")
+        raise ValueError(f"no method solves {task}{why}; choose another objective")
     names = list(dict.fromkeys(["auto", *usable]))
-    raise ValueError(f"method {method!r} does not apply to {task}; use one of {names}")
-
-
-def _refuse_restrictions(model: Model, method: object) -> None:
-    """Name the arguments of a model that the method asked for cannot honour."""
-    for kind in METHODS:
-        is_named = isinstance(method, str) and method == kind._name != "auto"
-        if (is_named or type(method) is kind) and (unmet := model._restrictions() - kind._honours):
-            names = " and ".join(sorted(unmet))
-            raise ValueError(f"method {kind._name!r} cannot honour {names}; use method='auto'")
+    raise ValueError(f"method {method!r} does not apply to {task}{why}; use one of {names}")

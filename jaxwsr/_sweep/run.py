@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from jaxwsr._core import checks
+from jaxwsr._core.batch import pages
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._search.progress import what_is_left
@@ -67,8 +68,7 @@ def sweep(
         raise TypeError(f"client is {client!r:.60}; pass distributed.Client(cluster_or_address)")
     if client is not None and getattr(options.get("resources"), "devices", None):
         raise ValueError("each worker uses its own devices; leave them out of resources")
-    solution = run(Batch(model, objective), Path(out), options, overwrite, nullcontext(client), {})
-    return solution if isinstance(model, Network) else _described(model, objective, solution)
+    return run(Batch(model, objective), Path(out), options, overwrite, nullcontext(client), {})
 
 
 def run(
@@ -87,7 +87,7 @@ def run(
         store = Store(out, journal, record, overwrite)
         store.restore(tally)
         if store.is_current and not len(tally.queue()):
-            return tally.solution(batch.shape)
+            return _described(batch, tally)
         try:
             journal.begin(record)
             solution = _complete(batch, options, deadline, tally, cluster, journal.append)
@@ -120,10 +120,16 @@ def check_size(batch: Batch, out: Path | None) -> None:
         _results.check_target(out, batch.size, links)
 
 
-def _described(model: Model, objective: Objective, solution: Solution) -> Solution:
-    """Restore what a result file cannot hold: the details, and that a field is absent."""
-    problem = choose(model, objective, "auto")._pose(model, objective)
-    return solution._described(problem.describe(solution.x.reshape(-1, solution.x.shape[-1])))
+def _described(batch: Batch, tally: Tally) -> Solution:
+    """Return the solution with what follows from its points, which the journal does not hold."""
+    solution = tally.solution(batch.shape)
+    if isinstance(batch.model, Network):
+        return solution
+    x, parts = solution.x.reshape(-1, solution.x.shape[-1]), []
+    for index in list(pages(batch.size, largest_chunk(batch.model.links))) or [np.arange(0)]:
+        problem = batch.take(index)
+        parts.append(choose(*problem, "auto")._pose(*problem).describe(x[index]))
+    return solution._described({n: np.concatenate([part[n] for part in parts]) for n in parts[0]})
 
 
 def _deadline(options: dict[str, Any]) -> float:
@@ -155,7 +161,7 @@ def _complete(
             with closing(runner):
                 _work(batch, options, deadline, tally, save, runner, meter)
     _bound_untried(batch, options, tally)
-    return tally.solution(batch.shape)
+    return _described(batch, tally)
 
 
 def _work(

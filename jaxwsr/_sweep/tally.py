@@ -22,11 +22,15 @@ _ESSENTIAL = np.array(ESSENTIAL, _STATUS)
 # How far rounding may put one attempt's value above another's bound. Each solve has held its own
 # to the model's allowance; this one must serve all models.
 _DOUBT = 1e-9
+# The one detail that does not follow from the point.
+_ORIGINAL = "original_bound"
 
 
 def as_chunk(index: Array, solution: Solution) -> dict[str, Array]:
     """Return a solution's fields with one batch axis, and the instances that they belong to."""
     chunk = rows(solution)
+    if _ORIGINAL in solution.details:
+        chunk[_ORIGINAL] = solution.details[_ORIGINAL].reshape(-1)
     return chunk | {"status": chunk["status"].astype(_STATUS), "index": index}
 
 
@@ -43,6 +47,7 @@ class Tally:
             if column.dtype.kind == "f":
                 column[:] = np.nan
         self._columns["value"][:], self._columns["bound"][:] = -np.inf, np.inf
+        self._original: Array | None = None
 
     def enter(self, chunk: Mapping[str, Array], reopened: Sequence[str] = ()) -> None:
         """Keep the better point and the tighter bound: those of every attempt are true.
@@ -51,6 +56,10 @@ class Tally:
         proven to a looser tolerance.
         """
         columns, index, chunk = self._columns, chunk["index"], self._judged(chunk)
+        if _ORIGINAL in chunk:
+            if self._original is None:
+                self._original = np.full_like(columns["bound"], np.inf)
+            self._original[index] = np.minimum(self._original[index], chunk[_ORIGINAL])
         better = chunk["value"] >= columns["value"][index]
         for name in columns.keys() - {"bound", "boxes", "status"}:
             columns[name][index[better]] = chunk[name][better]
@@ -102,5 +111,7 @@ class Tally:
         fields: dict[str, Any] = {
             name: a.reshape(shape + a.shape[1:]) for name, a in self._columns.items()
         }
+        if self._original is not None:
+            fields["details"] = {_ORIGINAL: np.fmax(self._original.reshape(shape), fields["value"])}
         width = np.strings.str_len(fields["status"]).max(initial=1)
         return Solution(**fields | {"status": fields["status"].astype(f"U{width}")})

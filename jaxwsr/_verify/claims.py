@@ -61,6 +61,12 @@ class Claims:
         yield fault("the point breaks a budget", over, spent=spent, limits=model.limits)
         short = rates + model.error(rates) < model.min_rate
         yield fault("the point misses a minimum rate", short, rates=rates, minimum=model.min_rate)
+        if model.sums is not None:
+            sums, least = rates @ model.sums[0], model.sums[1]
+            short = sums + model.error(sums) < least
+            yield fault("the point misses a minimum sum of rates", short, sums=sums, minimum=least)
+        for text, found, evidence in model.breaches(x, self._columns):
+            yield fault(text, found, **evidence)
         for name, true in fields.items():
             stored = self._columns[name][:, None]
             differs = ~(abs(stored - true) <= model.error(true))

@@ -15,6 +15,8 @@ from jaxwsr._verify.search import CLIMBERS, MOVES, Points, search
 def entries(model: Any) -> int:
     """Return the size of the search's largest array, for one instance."""
     numbers = np.prod(model.channels.shape[-3:]) if hasattr(model, "channels") else model.links
+    if hasattr(model, "_region"):
+        numbers = max(model._region.union.shape)
     return CLIMBERS * MOVES * int(numbers)
 
 
@@ -65,7 +67,7 @@ class Examination:
         ]
         if not lines:
             lines = [
-                f"Points: all {self._points:,} are feasible, and worth what the file says",
+                f"Points: all {self._points:,} are feasible, and worth what the result says",
                 f"Bounds: all {self._bounds:,} fit their statuses, and withstood "
                 f"{self._tries:,} tries each",
             ]

@@ -5,12 +5,15 @@ Points are ``[instance, point, variable]``. The model's own arrays have a second
 
 import abc
 import functools
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+# A way to be false, where it is found, and the arrays that show it.
+Breach: TypeAlias = tuple[str, Array, dict[str, Array]]
 
 # The relative difference that two evaluations of a formula in float64 stay within.
 ROUNDING = 1e-12
@@ -30,11 +33,13 @@ class Links(abc.ABC):
         lower: The least of each variable.
         levels: ``[instance, 1, variable, level]``, if only those values are allowed.
         shares: The budgets, with the total power among them, are ``x @ shares <= limits``.
+        sums: ``(A, b)`` for ``rates @ A >= b``, if there are such minimums.
     """
 
     upper: Array
     lower: Array | float = 0.0
     levels: Array | None = None
+    sums: tuple[Array, Array] | None = None
     shares: Array
     limits: Array
 
@@ -57,6 +62,10 @@ class Links(abc.ABC):
     def fields(self, x: Array) -> dict[str, Array]:
         """Return what a solution holds for each link."""
         return {"rates": self.rates(x)}
+
+    def breaches(self, x: Array, details: Mapping[str, Array]) -> Iterator[Breach]:
+        """Check what only this model asks of its points and of a solution's details."""
+        return iter(())
 
     @functools.cached_property
     def reach(self) -> Array:
@@ -148,12 +157,17 @@ class Powered(Links):
 class Network(Powered):
     def __init__(self, model: Any) -> None:
         super().__init__(model)
-        gains, own = model.gains.mT, np.eye(self.links, dtype=bool)  # [instance, tx, rx]
-        self._direct = gains[:, own][:, None]
+        gains = model.gains.mT  # [instance, tx, rx]
+        self._wanted = np.array(model.listens_to or range(self.links))
+        own = np.arange(self.links)[:, None] == self._wanted
+        self.is_multicast = model.listens_to is not None
+        self._direct = gains.mT[:, own.T][:, None]
         self._blocks = np.isinf(gains)
         finite = np.where(self._blocks, 0, gains)
         self._cross = np.where(own, model.self_interference[:, None], finite)
         self._cap, self.lower = model.sinr_cap[:, None], model.power_floor[:, None]
+        if model.min_sum_rate is not None:
+            self.sums = model.min_sum_rate[0].mT, model.min_sum_rate[1][:, None]
         if model.power_levels is not None:
             self.levels = self.upper[..., None] * np.array(model.power_levels)
 
@@ -177,8 +191,12 @@ class Network(Powered):
         return np.asarray(self.lower + extra * np.fmax(factor, 0))
 
     def sinr(self, x: Array) -> Array:
-        sinr: Array = self._direct * x / (self.noise + x @ self._cross)
-        return np.where((x > 0) @ self._blocks, 0, sinr) if self._blocks.any() else sinr
+        sinr: Array = self._direct * x[..., self._wanted] / (self.noise + x @ self._cross)
+        if self._blocks.any():
+            sinr = np.where((x > 0) @ self._blocks, 0, sinr)
+        if self.is_multicast:
+            return np.stack([sinr[..., self._wanted == k].min(-1) for k in range(self.links)], -1)
+        return sinr
 
     def pull(self, x: Array, weights: Array) -> Array:
         """Return what the sum rate gains by each link's power, over what the others lose by it.
@@ -204,6 +222,8 @@ class Network(Powered):
         They solve ``p = v + p B``. Squaring B sums the series ``v (I + B + B² + ...)`` quickly,
         and without a subtraction.
         """
+        if self.is_multicast:
+            return super().frugal()
         wanted = self.min_rate * (1 + _SURPLUSES[0])
         per_gain = np.where(wanted > 0, self.sinr_for(wanted) / self._direct, 0)
         power, coupling = per_gain * self.noise, per_gain * self._cross * (wanted > 0).mT
@@ -216,6 +236,9 @@ class Network(Powered):
 class Antennas(Powered):
     """Links that null interference, which costs digits where it is far above the noise."""
 
+    # The axis of the channels along which a beamformer stays the same.
+    shared_axis: int
+
     def __init__(self, model: Any) -> None:
         super().__init__(model)
         self.channels: Array = model.channels / np.sqrt(model.noise)[..., None, None]
@@ -227,8 +250,21 @@ class Antennas(Powered):
     def error(self, computed: Array) -> Array:
         return np.asarray(self._rounding * (1 + computed))
 
+    def breaches(self, x: Array, details: Mapping[str, Array]) -> Iterator[Breach]:
+        if "beamformers" not in details:
+            return
+        beams, own = details["beamformers"], np.eye(self.links, dtype=bool)
+        heard = abs(np.vecdot(self.channels, np.expand_dims(beams, self.shared_axis))) ** 2
+        heard = heard * x[..., : self.links]
+        attained = (heard[:, own] / (1 + (heard * ~own).sum(2)))[:, None]
+        true, long = self.sinr(x), ~(abs(_energy(beams) - 1) <= ROUNDING)[:, None]
+        differs = long | ~(abs(attained - true) <= 2 * self.error(true))
+        yield "the beamformers do not give the SINRs", differs, {"attained": attained, "true": true}
+
 
 class Simo(Antennas):
+    shared_axis = 2
+
     def sinr(self, x: Array) -> Array:
         """Whiten one interferer after another. What is left of the signal's energy is its SINR."""
         heard = self.channels[:, None] * np.sqrt(x)[:, :, None, :, None]
@@ -248,7 +284,7 @@ class Miso(Antennas):
     maximum ratio along the direct channel.
     """
 
-    mixes = 2
+    mixes, shared_axis = 2, 1
 
     def __init__(self, model: Any) -> None:
         super().__init__(model)
@@ -271,9 +307,6 @@ class Miso(Antennas):
         leak = power * self._cross * beam.real**2
         sinr: Array = signal / (1 + leak[..., ::-1])
         return sinr
-
-
-MODELS: dict[str, type[Links]] = {kind.__name__: kind for kind in (Network, Aloha, Simo, Miso)}
 
 
 def _energy(vectors: Array) -> Array:

@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxwsr._verify.models import MODELS, ROUNDING, Array, Network
+from jaxwsr._verify.models import ROUNDING, Aloha, Array, Links, Miso, Network, Simo
+from jaxwsr._verify.regions import Region
+
+_MODELS: dict[str, type[Links]] = {kind.__name__: kind for kind in (Network, Aloha, Simo, Miso)}
+_MODELS["RegionModel"] = Region
 
 
 class Problem:
@@ -16,11 +20,18 @@ class Problem:
     """
 
     def __init__(self, model: Any, objective: Any) -> None:
-        self.model = MODELS[type(model).__name__](model)
+        known = [kind.__name__ for kind in type(model).__mro__ if kind.__name__ in _MODELS]
+        if not known:
+            raise ValueError(f"there is no second formula for {type(model).__name__}")
+        self.model = _MODELS[known[0]](model)
         self._name = type(objective).__name__
         self._given = {name: array[:, None] for name, array in vars(objective).items()}
         self.pull = None
-        if isinstance(self.model, Network) and self._name == "SumRate":
+        if (
+            isinstance(self.model, Network)
+            and not self.model.is_multicast
+            and self._name == "SumRate"
+        ):
             self.pull = partial(self.model.pull, weights=self._given["weights"])
 
     def value(self, x: Array, rates: Array) -> Array:
@@ -59,8 +70,13 @@ class Problem:
 
         Rounding cannot make up for a missing rate.
         """
-        least, overdraft = self.model.min_rate, np.maximum(self.model.load(x) - 1, 0)
-        if not least.any():
-            return np.asarray(overdraft)
+        model, shortfall = self.model, np.maximum(self.model.load(x) - 1, 0)
+        if model.min_rate.any():
+            shortfall = shortfall + self._missing(rates, model.min_rate)
+        if model.sums is not None:
+            shortfall = shortfall + self._missing(rates @ model.sums[0], model.sums[1])
+        return np.asarray(shortfall)
+
+    def _missing(self, rates: Array, least: Array) -> Array:
         wanted = np.where(least > 0, least + self.model.error(least), 0)
-        return np.asarray(np.where(rates >= wanted, 0, 1 - rates / wanted).sum(2) + overdraft)
+        return np.asarray(np.where(rates >= wanted, 0, 1 - rates / wanted).sum(2))

@@ -1,7 +1,7 @@
 """Results as CSV: a header, then a row for each instance.
 
 The settings and the versions fill the last columns of the first row, so that the file stays a plain
-table. The settings are a JSON object: users' text never begins a cell, and so is never a formula.
+table. Notes are JSON objects: users' text never begins a cell, and so is never a formula.
 """
 
 import array
@@ -18,7 +18,7 @@ import numpy as np
 from jaxwsr.files import _text
 from jaxwsr.files._variable import Array, FileError
 
-_NOTES = ("format_version", "jaxwsr_version", "settings", "batch_shape")
+_NOTES = ("format_version", "jaxwsr_version", "settings", "details", "batch_shape")
 _ROWS_AT_ONCE = 4096
 
 
@@ -30,6 +30,8 @@ def write(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]) ->
         columns["snr_db"] = np.repeat(arrays["snr_db"], count // arrays["snr_db"].size)
     fields = {name: values for name, values in arrays.items() if name != "snr_db"}
     for name, values in sorted(fields.items(), key=lambda field: field[1].ndim):
+        if np.iscomplexobj(values):
+            values = np.stack([values.real, values.imag], axis=-1)
         if values.shape == shape:
             columns[name] = values.ravel()
         else:
@@ -42,11 +44,12 @@ def write(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]) ->
 
     body = itertools.chain.from_iterable(map(rows, range(0, count, _ROWS_AT_ONCE)))
     notes = notes | {"batch_shape": str(list(shape))}
+    names = [name for name in _NOTES if name in notes]
     wrapper = io.TextIOWrapper(stream, encoding="utf-8", newline="", write_through=True)
     writer = csv.writer(wrapper)
-    writer.writerow([*columns, *_NOTES])
-    writer.writerow([*next(body), *(notes[name] for name in _NOTES)])
-    writer.writerows(row + ("",) * len(_NOTES) for row in body)
+    writer.writerow([*columns, *names])
+    writer.writerow([*next(body), *(notes[name] for name in names)])
+    writer.writerows(row + ("",) * len(names) for row in body)
     wrapper.detach()
 
 

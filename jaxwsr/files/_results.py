@@ -9,11 +9,12 @@ from typing import IO, Any
 import numpy as np
 
 from jaxwsr._core.solution import Solution
-from jaxwsr.files import _formats, _result_table
+from jaxwsr.files import _details, _formats, _result_table
 from jaxwsr.files._atomic import replacing
 from jaxwsr.files._variable import Array, FileError, parsing
 
-FORMAT_VERSION = 1
+# Version 2 adds the details. A solution without any is written as version 1.
+FORMAT_VERSION = 2
 FIELDS = ("x", "power", "rates", "sinr", "value", "bound", "status", "boxes")
 # The fields with one entry for each instance, and its type. The others have a row of floats.
 _SCALARS = {"value": np.float64, "bound": np.float64, "status": np.str_, "boxes": np.int64}
@@ -39,14 +40,16 @@ def _fields(solution: Solution) -> dict[str, Array]:
 def save(path: Path, solution: Solution, settings: dict[str, Any]) -> None:
     """Write the file all at once, in the format that its name asks for."""
     check_target(path, solution.value.size, solution.x.shape[-1])
-    arrays = _fields(solution) | {"gap": solution.gap}
+    details, note = _details.packed(solution)
+    arrays = _fields(solution) | {"gap": solution.gap} | details
     levels = np.ravel(settings.get("snr_db", ()))
     if levels.dtype.kind in "fi" and levels.size in (1, *solution.value.shape[:1]):
         arrays["snr_db"] = levels.astype(np.float64)
     notes = {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if note else 1,
         "jaxwsr_version": version("jaxwsr"),
         "settings": as_json(settings),
+        **note,
     }
     with replacing(path) as stream:
         _WRITERS[path.suffix.lower()](stream, arrays, notes)
@@ -82,6 +85,7 @@ def load(path: Path) -> tuple[Solution, dict[str, Any]]:
         fields: dict[str, Any] = {
             name: _shaped(name, np.asarray(stored[name]), shape) for name in FIELDS
         }
+        fields["details"] = _details.unpacked(stored, shape)
         return Solution(**fields), json.loads(np.asarray(stored["settings"]).item())
 
 
@@ -168,7 +172,7 @@ def _read_h5(path: Path) -> dict[str, Any]:
     with Hdf5File(path).opened() as file:
         if "jaxwsr_version" not in file.attrs:
             return {}
-        names = (name for name in (*FIELDS, *_DERIVED) if name in file)
+        names = (n for n in file if n in (*FIELDS, *_DERIVED) or n.startswith(_details.NOTE))
         return dict(file.attrs) | {name: file[name][()] for name in names}
 
 

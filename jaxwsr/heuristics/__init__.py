@@ -1,8 +1,8 @@
 """Fast power control without a proof: the methods that papers compare against.
 
 Each is called as ``heuristic(network, weights=1)`` and returns powers, ``[..., link]``, that keep
-the power limits and budgets. None handles minimum rates. The local searches also take ``start``,
-the first powers, which is full power by default, and a number of ``iterations``.
+all constraints, or NaN where it finds none that meet the minimum rates. The local searches also
+take ``start``, the first powers, which is full power by default, and a number of ``iterations``.
 
 A rule's powers are raised to the ``power_floor``, and rounded to the nearest of the
 ``power_levels`` in amplitude. The local searches take no notice of an ``sinr_cap``, as in the
@@ -39,6 +39,7 @@ __all__ = [
     "pricing",
     "reweighted",
     "reweighted_relaxation",
+    "spc",
     "strongest_links",
     "wmmse",
 ]
@@ -89,13 +90,30 @@ def condensation(
     start: ArrayLike | None = None,
     iterations: int = 100,
 ) -> Numbers:
-    """Climb by successive geometric programs: SPC (Qian et al. 2009), CGP (Weeraddana et al. 2011).
+    """Climb by successive geometric programs in the SINRs: the CGP of Weeraddana et al. (2011).
 
     Each iteration replaces ``1 + sinr`` by the monomial ``c sinr ** (s / (1 + s))``, which lies
     below it and touches it at the present SINR s, and takes 20 steps on the geometric program that
     results. A link that starts at 0 stays there.
     """
     return _search("condensation", _geometric.condensation, network, weights, start, iterations)
+
+
+def spc(
+    network: Network,
+    weights: ArrayLike = 1,
+    *,
+    start: ArrayLike | None = None,
+    iterations: int = 100,
+) -> Numbers:
+    """Climb by signomial programming condensation, the SPC of Qian et al. (2009).
+
+    The sum rate is the logarithm of a ratio of posynomials: all that the receivers hear, over their
+    interference. Each iteration replaces the first by the monomial that lies below it and touches
+    it at the present powers, and takes 20 steps on the geometric program that results. At a high
+    SINR it needs many more iterations than `condensation`.
+    """
+    return _search("spc", _geometric.spc, network, weights, start, iterations)
 
 
 def reweighted(
@@ -158,12 +176,12 @@ def max_min_sinr(network: Network, weights: ArrayLike = 1) -> Numbers:
         >>> max_min_sinr(Network([[1.0, 0.0], [0.0, 4.0]], noise=1.0, max_power=1.0)).round(3)
         array([1.  , 0.25])
     """
-    return allocate("max_min_sinr", Partial(_direct.max_min_sinr), network, weights)
+    return _at_once("max_min_sinr", Partial(_direct.max_min_sinr), network, weights)
 
 
 def best_link(network: Network, weights: ArrayLike = 1) -> Numbers:
     """Give all the power that it may use to the link with the best weighted rate when alone."""
-    return allocate("best_link", Partial(_direct.best_link), network, weights)
+    return _at_once("best_link", Partial(_direct.best_link), network, weights)
 
 
 def full_power(network: Network, weights: ArrayLike = 1) -> Numbers:
@@ -173,7 +191,7 @@ def full_power(network: Network, weights: ArrayLike = 1) -> Numbers:
         >>> full_power(Network([[1.0, 0.9], [0.9, 3.0]], 0.2, max_power=1.0, total_power=1.5))
         array([0.75, 0.75])
     """
-    return allocate("full_power", Partial(_direct.full_power), network, weights)
+    return _at_once("full_power", Partial(_direct.full_power), network, weights)
 
 
 def greedy(network: Network, weights: ArrayLike = 1) -> Numbers:
@@ -186,7 +204,7 @@ def greedy(network: Network, weights: ArrayLike = 1) -> Numbers:
         >>> greedy(Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0))
         array([0., 1.])
     """
-    return allocate("greedy", Partial(_scheduling.greedy), network, weights)
+    return _at_once("greedy", Partial(_scheduling.greedy), network, weights)
 
 
 def strongest_links(network: Network, weights: ArrayLike = 1, *, share: float = 0.5) -> Numbers:
@@ -196,7 +214,7 @@ def strongest_links(network: Network, weights: ArrayLike = 1, *, share: float = 
         raise ValueError(f"share is {share}; give a share of the links, above 0 and at most 1")
     count = math.ceil(round(share * network.links, 9))
     rule = Partial(_scheduling.strongest_links, count)
-    return allocate("strongest_links", rule, network, weights)
+    return _at_once("strongest_links", rule, network, weights)
 
 
 def flashlinq(network: Network, weights: ArrayLike = 1, *, threshold: float = 10**0.9) -> Numbers:
@@ -228,6 +246,10 @@ def itlinq(
 def _without_gap(network: Network) -> Network:
     require_network(network)
     return network._unchecked(sinr_gap=np.ones(np.shape(network.sinr_gap)))
+
+
+def _at_once(who: str, rule: Partial, network: Network, weights: ArrayLike) -> Numbers:
+    return allocate(who, rule, network, weights, takes_multicast=True)
 
 
 def _search(

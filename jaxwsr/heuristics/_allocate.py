@@ -7,15 +7,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
 from jaxwsr._core.batch import pages
 from jaxwsr._core.checks import Numbers
-from jaxwsr.heuristics import _instance
+from jaxwsr.heuristics import _instance, _topology
 from jaxwsr.heuristics._instance import Instance
+from jaxwsr.heuristics._minimums import meeting_minimums
+from jaxwsr.models._network import signals
+from jaxwsr.models._network.feasibility import precisely
 from jaxwsr.models._network.network import Network, per_link_argument
 
 # Gains to work on at a time: few enough for a CPU's cache, and enough to occupy an accelerator.
@@ -28,9 +31,11 @@ def allocate(
     network: Network,
     weights: ArrayLike,
     start: ArrayLike | None = None,
+    *,
+    takes_multicast: bool = False,
     **settings: Any,
 ) -> Numbers:
-    """Return ``rule(instance, start, **settings)`` for each instance, as feasible powers.
+    """Return ``rule(instance, start, **settings)`` for each instance, as feasible powers or NaN.
 
     Args:
         who: The name that errors give.
@@ -38,11 +43,10 @@ def allocate(
         network: The user's network.
         weights: The user's weights.
         start: The user's first powers; by default, full power.
+        takes_multicast: Whether the rule itself knows of a link's several receivers.
         settings: Hashable values that the compiled code depends on.
     """
     weights = per_link_argument(network, "weights", weights)
-    _instance.require_plain(network, who)
-    _instance.require_no_min_rate(network, who)
     limits = network._limits
     overdrawn: Numbers = np.False_ if limits.is_free else ~limits.keeps_budgets(limits.least())
     if not checks.is_traced(overdrawn) and overdrawn.any():
@@ -54,7 +58,7 @@ def allocate(
     shape = checks.common_batch(
         {"network": network.batch_shape, "weights": weights.shape[:-1], "start": start.shape[:-1]}
     )
-    run = partial(_run, rule, tuple(settings.items()))
+    run = partial(_run, rule, takes_multicast, tuple(settings.items()))
     weights, start = _instance.flat(weights, shape, 1), _instance.flat(start, shape, 1)
     # The last operand reveals an enclosing jit, which traces the rule even on constants.
     if checks.is_traced(rule, network, weights, start, jnp.negative(0.0)):
@@ -62,10 +66,11 @@ def allocate(
             network, weights.reshape(*shape, network.links), shape
         )
         power = run(instances, _instance.share_of(start, unit)) * unit
-        # A traced minimum rate cannot raise an error, and must not be ignored in silence.
-        unmet = (network.min_rate * np.ones(network.links) > 0).any(-1, keepdims=True)
-        power = limits.allowed(power.reshape(*shape, network.links))
-        return jnp.where(unmet | overdrawn[..., None], jnp.nan, power)
+        power, weights = (x.reshape(*shape, network.links) for x in (power, weights))
+        power, found = limits.allowed(power), np.True_
+        if has_minimums(network):
+            power, found = meeting_minimums(network, weights, power)
+        return jnp.where((found & ~overdrawn)[..., None], power, jnp.nan)
 
     power = np.empty_like(weights)
     size = _page_size(len(power), network.links)
@@ -74,7 +79,18 @@ def allocate(
         instances, unit = _instance.instances_of(page, weights[index], (size,))
         share = np.asarray(run(instances, _instance.share_of(start[index], unit)), np.float64)
         power[index] = page._limits.within_budgets(share * unit)
+        if has_minimums(network):
+            mended, found = precisely(meeting_minimums, page, weights[index], power[index])
+            found = found & page._meets_minimums(signals.rates(page, mended))
+            power[index] = np.where(found[:, None], mended, np.nan)
     return power.reshape(*shape, network.links)
+
+
+def has_minimums(network: Network) -> bool:
+    """Tell whether some rate may have a minimum."""
+    if network.min_sum_rate is not None or checks.is_traced(network.min_rate):
+        return True
+    return bool(network.min_rate.any())
 
 
 def iteration_count(iterations: int) -> int:
@@ -84,15 +100,31 @@ def iteration_count(iterations: int) -> int:
     return int(checks.option("iterations", iterations, whole=True))
 
 
-@partial(jax.jit, static_argnums=1)
+@partial(jax.jit, static_argnums=(1, 2))
 def _run(
-    rule: Partial, settings: tuple[tuple[str, Any], ...], instances: Instance, starts: Array
+    rule: Partial,
+    takes_multicast: bool,
+    settings: tuple[tuple[str, Any], ...],
+    instances: Instance,
+    starts: Array,
 ) -> Array:
     def one(instance: Instance, start: Array) -> Array:
-        power: Array = rule(instance, instance.within_budgets(start.clip(max=1)), **dict(settings))
-        return power
+        own: _topology.Rule = partial(rule, **dict(settings))
+        start = instance.within_budgets(start.clip(max=1))
+        if instance.receivers is None or takes_multicast:
+            return own(instance, start)
+        return _topology.for_multicast(own, instance, start)
 
-    return jax.vmap(one)(instances, starts)
+    if instances.blocks is None:
+        return jax.vmap(one)(instances, starts)
+    choose = jax.vmap(partial(_topology.compatible_links, one))
+    on: Array = lax.cond(
+        instances.blocks.any(),
+        lambda: choose(*lax.stop_gradient((instances, starts))),
+        lambda: jnp.ones_like(starts),
+    )
+    on = lax.stop_gradient(on)
+    return on * jax.vmap(one)(_topology.only(instances, on), on * starts)
 
 
 def _page_size(count: int, links: int) -> int:

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._core.coupled import solve_coupled
 from jaxwsr.heuristics._instance import Instance, ratio
 from jaxwsr.heuristics._roots import crossing
+from jaxwsr.models._network.feasibility import solve_for_all
 
 
 def full_power(_: Instance, full: Array) -> Array:
@@ -22,7 +22,8 @@ def max_min_sinr(instance: Instance, full: Array) -> Array:
     need = ratio(instance.weight, instance.direct)
 
     def least_power(level: Array) -> tuple[Array, Array]:
-        return solve_coupled(level * need[:, None] * instance.cross, level * need)
+        noise, cross = instance.receivers or (1, instance.cross[None])
+        return solve_for_all(level * need[:, None] * cross, level * need[None] * noise)
 
     def excess(level: Array) -> Array:
         # The load has a pole close to the answer, where its reciprocal is nearly linear.

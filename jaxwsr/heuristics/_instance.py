@@ -1,5 +1,7 @@
 """A sum-rate problem as heuristics, policies and losses see it: scaled, and differentiable."""
 
+import math
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -7,20 +9,22 @@ from jax import Array, lax
 from jaxwsr._core import checks
 from jaxwsr._core.arrays import array_module
 from jaxwsr._core.checks import Numbers
+from jaxwsr.models._network import signals
 from jaxwsr.models._network.interference import capped
 from jaxwsr.models._network.network import Network
-from jaxwsr.models._network.scaled import Scaled, scale
+from jaxwsr.models._network.scaled import Receivers, Scaled, scale
 
 # The derivative of a quotient squares the divisor, and these squares still fit in float32.
-TINY, _LARGEST_SNR = 1e-18, 1e16
+TINY, LARGEST_SNR = 1e-18, 1e16
 
 
 class Instance(Scaled):
     """One scaled problem, with formulas that can be differentiated.
 
     It has ``direct``, ``cross``, ``weight`` and ``budget``, which may have no rows, and may have a
-    ``sinr_cap``. A link that nothing can be gained from has the weight 0. The methods take powers
-    as ``[..., link]``, and a batch of problems goes through ``vmap``.
+    ``sinr_cap``, a ``target``, ``receivers``, and ``blocks`` with a ``floor``. The formulas take no
+    notice of the blocks. A link that nothing can be gained from has the weight 0. The methods take
+    powers as ``[..., link]``, and a batch of problems goes through ``vmap``.
     """
 
     direct: Array
@@ -29,8 +33,16 @@ class Instance(Scaled):
     budget: Array
 
     def interference(self, power: Array) -> Array:
-        """Return the noise and interference at each receiver."""
+        """Return the noise and interference at each link's worst receiver."""
+        if self.receivers is not None:
+            return self.heard(power).max(-2)
         return 1 + matmul(power, self.cross.T)
+
+    def heard(self, power: Array) -> Array:
+        """Return that at all receivers of multicast links, ``[..., member, link]``."""
+        noise, cross = self.receivers
+        heard: Array = noise + jnp.einsum("mkj,...j->...mk", cross, power, precision="highest")
+        return heard
 
     def sinr(self, power: Array) -> Array:
         return self.direct * power / self.interference(power)
@@ -89,23 +101,10 @@ def capped_ratio(top: Array, bottom: Array) -> Array:
     return jnp.where(full, 1, jnp.minimum(ratio(top, jnp.where(full, 1, bottom)), 1))
 
 
-def require_plain(network: Network, who: str) -> None:
-    """Refuse a network in which a link is not one receiver with finite gains."""
-    if network.listens_to is not None:
-        raise ValueError(f"{who} cannot handle listens_to; give each link one receiver")
-    remedy = f"{who} cannot handle infinite gains; use a large finite one"
-    checks.refuse("gains", network.gains, network.gains == np.inf, remedy)
-
-
-def require_no_min_rate(network: Network, who: str) -> None:
-    remedy = f"{who} cannot handle minimum rates; leave them out, or use jaxwsr.solve"
-    checks.refuse("min_rate", network.min_rate, network.min_rate > 0, remedy)
-
-
 def over_noise(network: Network) -> Network:
     """Return the same network with noise 1, so that no derivative squares a noise near 1e-20."""
     level = lax.stop_gradient(network.noise) if checks.is_traced(network.noise) else network.noise
-    level = level * np.ones(network.links)
+    level = level * np.ones(network.gains.shape[-2])
     fields = vars(network) | {
         "gains": network.gains / level[..., None],
         "noise": network.noise / level,
@@ -122,7 +121,9 @@ def instances_of(
     Outside a JAX transformation the scaling is done in float64.
     """
     xp = array_module(network, weights)
-    unit = network._limits.most()
+    unit, blocks = network._limits.most(), None
+    if checks.is_traced(network.gains) or network._has_infinite_gains():
+        network, blocks = signals.split_infinite(network)
     scaled = scale(over_noise(network), unit)
     direct, cross = scaled.direct, scaled.cross
     _check_range(direct, cross)
@@ -136,10 +137,24 @@ def instances_of(
         weight=flat(weights / xp.where(heaviest > 0, heaviest, 1), shape, 1),
         budget=flat(budget, shape, 2),
     )
-    if "sinr_cap" in network._restrictions():
+    if network._has_cap():
         # An infinite cap would give the gap a gradient of NaN.
-        cap = xp.minimum(network.sinr_cap, _LARGEST_SNR * network.sinr_gap) / network.sinr_gap
+        cap = xp.minimum(network.sinr_cap, LARGEST_SNR * network.sinr_gap) / network.sinr_gap
         instances = instances._replace(sinr_cap=flat(cap * np.ones(network.links), shape, 1))
+    if checks.is_traced(network.min_rate) or network.min_rate.any():
+        target = xp.expm1(xp.minimum(network.min_rate * math.log(2), math.log(LARGEST_SNR)))
+        instances = instances._replace(target=flat(target * np.ones(network.links), shape, 1))
+    if scaled.receivers is not None:
+        noise, cross = scaled.receivers
+        _check_range(direct, cross)
+        instances = instances._replace(
+            receivers=Receivers(flat(noise, shape, 2), flat(cross, shape, 3))
+        )
+    if blocks is not None:
+        floor = share_of(network._limits.least(), unit)
+        instances = instances._replace(
+            blocks=flat(1.0 * blocks, shape, 2), floor=flat(floor, shape, 1)
+        )
     return instances, flat(unit, shape, 1)
 
 
@@ -159,8 +174,8 @@ def share_of(power: Numbers, unit: Numbers) -> Numbers:
 def _check_range(direct: Numbers, cross: Numbers) -> None:
     if not checks.is_traced(direct, cross):
         largest = max(direct.max(initial=0), cross.max(initial=0))
-        if largest > _LARGEST_SNR:
+        if largest > LARGEST_SNR:
             raise ValueError(
                 f"gains times max_power is up to {largest:.3g} times the noise, over the limit of "
-                f"{_LARGEST_SNR:g}; check the units of all three"
+                f"{LARGEST_SNR:g}; check the units of all three"
             )

@@ -18,6 +18,7 @@ from jaxwsr.models._network.network import Network
 
 # A constraint with more than this share of its limit to spare gets no multiplier.
 _NEARLY_ACTIVE = 0.05
+_NO_MULTIPLIERS = frozenset({"listens_to", "infinite gains", "min_sum_rate"})
 
 
 def optimal_value(network: Network, objective: SumRate, solution: Solution) -> Array:
@@ -41,9 +42,13 @@ def optimal_value(network: Network, objective: SumRate, solution: Solution) -> A
         >>> print(f"{slopes.max_power:.3f} bit for a unit of power")
         1.353 bit for a unit of power
     """
-    weights = audit.weights_of(network, objective)
-    _instance.require_plain(network, "optimal_value")
-    audit.require_solved(network, weights, solution)
+    weights = audit.weights_of(network, objective, "optimal_value")
+    if unmet := network._restrictions() & _NO_MULTIPLIERS:
+        raise ValueError(
+            f"optimal_value cannot handle {' and '.join(sorted(unmet))}; differentiate "
+            "jaxwsr.rates at the solution's powers, which is right where no constraint binds"
+        )
+    audit.require_solved(network, objective, solution)
     value = jnp.asarray(solution.value)
     if not checks.is_traced(network, weights):
         return value

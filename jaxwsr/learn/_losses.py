@@ -5,52 +5,57 @@ from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
 from jaxwsr._core.arrays import array_module
-from jaxwsr._core.checks import Numbers
+from jaxwsr._core.checks import LINEAR, Numbers
 from jaxwsr._core.solution import Solution
-from jaxwsr._objectives import SumRate
+from jaxwsr._objectives import Objective
+from jaxwsr._objectives.base import comparable
 from jaxwsr._scoring import audit
 from jaxwsr.heuristics import _instance
-from jaxwsr.models._network import signals
-from jaxwsr.models._network.network import Network, per_link_argument
+from jaxwsr.models._base import Model
+from jaxwsr.models._network.network import Network
 
 # Added to each share of the limit, so that a wrong 0 or 1 has a finite loss.
 _SMOOTHING = 1e-4
 # Imitation fades out for powers whose relative regret is below this.
 _NEARLY_TIED = 0.05
+# Under a logarithm, a silent link counts as one with this rate, so that the gradient is finite.
+_FAINTEST_RATE = 1e-30
 
 
 def regret(
-    network: Network,
+    network: Model,
     power: ArrayLike,
     optimum: Solution | ArrayLike,
-    objective: SumRate = audit.UNWEIGHTED,
+    objective: Objective = audit.UNWEIGHTED,
 ) -> Numbers:
     """Return the share of the optimal objective that the powers lose, for each instance.
 
     It is ``1 - value(power) / value(optimum)``, so its mean is 1 less the mean of ratios. Keeping
     the constraints is the model's job: powers that break them can have a negative regret. It works
-    under ``jit``, ``vmap`` and ``grad``. Outside them it returns float64 NumPy.
+    under ``jit``, ``vmap`` and ``grad``. Outside them it returns float64 NumPy. For proportional
+    fairness, the values are the geometric mean rates.
 
     Args:
-        network: The network, or a minibatch.
-        power: The model's powers, ``[..., link]``.
-        optimum: The solution, or under ``jit`` the minibatch's rows of ``solution.power``.
+        network: The network or another model, or a minibatch.
+        power: ``[..., link]``; for another model, points like the solution's ``x``.
+        optimum: The solution, or under ``jit`` the minibatch's rows of ``solution.x``.
             Instances without a feasible point, whose powers are NaN, have no loss.
         objective: The objective that was solved.
 
     Example:
+        >>> from jaxwsr import Network
         >>> network = Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0)
         >>> regret(network, [[1.0, 0.0], [0.0, 1.0]], optimum=[0.0, 1.0]).round(3)
         array([0.354, 0.   ])
     """
-    return _regret(network, *_checked(network, power, optimum, objective))
+    return _regret(network, objective, *_checked(network, power, optimum, objective))
 
 
 def imitation(
-    network: Network,
+    network: Model,
     power: ArrayLike,
     optimum: Solution | ArrayLike,
-    objective: SumRate = audit.UNWEIGHTED,
+    objective: Objective = audit.UNWEIGHTED,
 ) -> Numbers:
     """Return how far the powers are from the optimal ones, as far as that matters.
 
@@ -64,40 +69,51 @@ def imitation(
     `regret`.
 
     Example:
+        >>> from jaxwsr import Network
         >>> twins = Network([[1.0, 1.0], [1.0, 1.0]], noise=0.1, max_power=1.0)
         >>> imitation(twins, [[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]], optimum=[1.0, 0.0]).round(1)
         array([0. , 0. , 9.2])
     """
-    power, best, weights = _checked(network, power, optimum, objective)
-    xp = array_module(network, power, best, weights)
-    unit = network._limits.most()
+    power, best = _checked(network, power, optimum, objective)
+    xp = array_module(network, power, best, objective)
+    unit = audit.largest_x(network)
     wanted, chosen = (_instance.share_of(p, unit).clip(0, 1) for p in (best, power))
     divergence: Numbers = sum(
         (a + _SMOOTHING) * xp.log((a + _SMOOTHING) / (b + _SMOOTHING))
         for a, b in ((wanted, chosen), (1 - wanted, 1 - chosen))
     )
-    stake = xp.tanh(abs(_regret(network, power, best, weights)) / _NEARLY_TIED)
+    stake = xp.tanh(abs(_regret(network, objective, power, best)) / _NEARLY_TIED)
     return stake * divergence.sum(-1)
 
 
-def _regret(network: Network, power: Numbers, best: Numbers, weights: Numbers) -> Numbers:
-    xp = array_module(network, power, best, weights)
-    network = _instance.over_noise(network)
-    value, optimum = ((weights * signals.rates(network, p)).sum(-1) for p in (power, best))
-    return xp.where(optimum > 0, optimum - value, 0) / xp.where(optimum > 0, optimum, 1)
+def _regret(network: Model, objective: Objective, power: Numbers, best: Numbers) -> Numbers:
+    xp = array_module(network, power, best, objective)
+    model = _instance.over_noise(network) if isinstance(network, Network) else network
+    weight = objective._logarithmic_weight(model.links)
+
+    def worth(x: Numbers) -> Numbers:
+        rates = audit.rates_at(model, x)
+        if objective._needs_every_rate:
+            rates = xp.maximum(rates, _FAINTEST_RATE)
+        return comparable(objective._value(rates, x[..., : model.links]), weight)
+
+    value, optimum = worth(power), worth(best)
+    counts = (optimum > 0) & best.any(-1)
+    return xp.where(counts, optimum - value, 0) / xp.where(counts, optimum, 1)
 
 
 def _checked(
-    network: Network, power: ArrayLike, optimum: Solution | ArrayLike, objective: SumRate
-) -> tuple[Numbers, Numbers, Numbers]:
-    """Return the powers, the optimal powers with 0 for NaN, and the weights."""
-    weights = audit.weights_of(network, objective)
-    _instance.require_plain(network, "a loss")
+    network: Model, power: ArrayLike, optimum: Solution | ArrayLike, objective: Objective
+) -> tuple[Numbers, Numbers]:
+    """Return the powers, and the optimal powers with 0 for NaN."""
+    shapes = {"network": audit.batch_of(network, objective)}
     if isinstance(optimum, Solution):
-        audit.require_solved(network, weights, optimum)
+        audit.require_solved(network, objective, optimum)
         optimum = optimum.x
-    best = array_module(optimum).nan_to_num(optimum, posinf=np.inf)
-    best = per_link_argument(network, "optimum", best)
-    chosen = per_link_argument(network, "power", power)
-    checks.common_batch({"power": chosen.shape[:-1], "optimum": best.shape[:-1]})
-    return chosen, best, weights
+    given = {"power": power, "optimum": array_module(optimum).nan_to_num(optimum, posinf=np.inf)}
+    points = {name: checks.nonnegative(name, value, LINEAR) for name, value in given.items()}
+    variables = audit.largest_x(network).shape[-1]
+    for name, x in points.items():
+        audit.require_width(name, x, network, variables)
+    checks.common_batch(shapes | {name: x.shape[:-1] for name, x in points.items()})
+    return points["power"] * np.ones(variables), points["optimum"] * np.ones(variables)

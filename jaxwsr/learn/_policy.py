@@ -16,6 +16,7 @@ from jaxwsr._core import checks
 from jaxwsr._core.checks import Numbers
 from jaxwsr.heuristics._allocate import allocate
 from jaxwsr.heuristics._instance import Instance
+from jaxwsr.heuristics._topology import for_multicast
 from jaxwsr.learn import _archive
 from jaxwsr.models._network.network import Network
 
@@ -62,8 +63,10 @@ class Policy(abc.ABC):
         self.history = {}
 
     def __call__(self, network: Network, weights: ArrayLike = 1) -> Numbers:
-        """Return powers that keep the network's limits and budgets, as a heuristic does."""
-        return allocate("a policy", Partial(_best_candidate, self), network, weights)
+        """Return powers that keep the network's constraints, or NaN, as a heuristic does."""
+        return allocate(
+            "a policy", Partial(_best_candidate, self), network, weights, takes_multicast=True
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the policy to an ``.npz`` file of exactly this name, for `load`."""
@@ -100,7 +103,13 @@ def propose(policy: Policy, instance: Instance) -> Array:
     """Return the policy's candidates for one scaled instance, ``[candidate, link]``."""
     alone = jnp.eye(len(instance.direct), dtype=instance.direct.dtype)
     _, best = lax.top_k(instance.value(alone), min(policy.candidates, len(alone)))
-    return policy._grow(instance, alone[best])
+    if instance.receivers is None:
+        return policy._grow(instance, alone[best])
+
+    def grow(anchor: Array) -> Array:
+        return for_multicast(lambda one, _: policy._grow(one, anchor[None])[0], instance, anchor)
+
+    return jax.vmap(grow)(alone[best])
 
 
 def feasible_power(instance: Instance, log_power: Array) -> Array:

@@ -7,6 +7,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from numpy.typing import NDArray
@@ -17,7 +18,9 @@ from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
 from jaxwsr._scoring import audit
 from jaxwsr._search.progress import is_watched
-from jaxwsr.heuristics import _instance
+from jaxwsr.heuristics import _instance, _topology, full_power
+from jaxwsr.heuristics._allocate import has_minimums
+from jaxwsr.heuristics._minimums import meeting_minimums
 from jaxwsr.learn._graph import GraphNetwork
 from jaxwsr.learn._losses import imitation, regret
 from jaxwsr.learn._policy import Policy, propose
@@ -59,7 +62,7 @@ def train(
     and on the held-out instances the mean objective ``value`` and its ``ratio`` to the solution's.
 
     Args:
-        network: The training channels. Minimum rates are refused.
+        network: The training channels.
         solution: Their optima, or None to train on the sum rate alone.
         objective: The objective that was solved.
         policy: The policy to start from, which is left unchanged. By default, a new `GraphNetwork`.
@@ -72,7 +75,7 @@ def train(
         seed: For the split, the order of the instances and a new policy's parameters.
         progress: Whether to draw a progress bar. By default, on a terminal or in a notebook.
     """
-    shape, examples = _dataset(network, solution, objective)
+    usable, examples = _dataset(network, solution, objective)
     seed = int(checks.option("seed", seed, whole=True))
     policy = GraphNetwork(seed=seed) if policy is None else policy
     loss = _checked_loss(loss, labelled=solution is not None)
@@ -81,7 +84,7 @@ def train(
             f"policy is {policy!r:.60}; pass learn.GraphNetwork() or learn.UnfoldedWmmse()"
         )
     rng = np.random.default_rng(seed)
-    held_out, training = _split(rng.permutation(math.prod(shape)), validation)
+    held_out, training = _split(usable[rng.permutation(len(usable))], validation)
     batch_size = min(int(checks.option("batch_size", batch_size, 1, whole=True)), len(training))
     if steps is None:
         steps = min(max(_PASSES * len(training) // batch_size, _FEWEST_STEPS), _MOST_STEPS)
@@ -90,7 +93,7 @@ def train(
     state = optimizer.init(policy)
 
     batches = _batches(training, batch_size, rng)
-    unseen = examples(held_out)
+    unseen, mends = examples(held_out), has_minimums(network)
     stops = np.unique(np.linspace(0, steps, _CHECKS + 1).astype(int))
     records = [{"step": 0, "loss": np.nan, **_validate(policy, unseen)}]
     best = policy
@@ -99,7 +102,8 @@ def train(
             losses = []
             for _ in range(count):
                 batch = examples(next(batches))
-                policy, state, mean = _update(loss, optimizer, policy, state, batch)
+                batch = batch._replace(network=_walled(batch.network))
+                policy, state, mean = _update(loss, optimizer, mends, policy, state, batch)
                 losses.append(mean)
                 bar.update()
             _require_finite(policy, step)
@@ -115,18 +119,21 @@ def train(
 
 def _dataset(
     network: Network, solution: Solution | None, objective: SumRate
-) -> tuple[tuple[int, ...], Callable[[_Indices], _Examples]]:
-    """Check the data, and return its shape and a function that takes instances by flat index."""
+) -> tuple[_Indices, Callable[[_Indices], _Examples]]:
+    """Check the data. Return the flat indices to learn from, and a function that takes them."""
     if checks.is_traced(network, objective):
         raise TypeError("train runs a loop on the host; call it outside jit, vmap and grad")
-    weights = audit.weights_of(network, objective)
-    _instance.require_plain(network, "a policy")
-    _instance.require_no_min_rate(network, "a policy")
+    weights = audit.weights_of(network, objective, "a policy")
     shape = np.broadcast_shapes(network.batch_shape, weights.shape[:-1])
     if not math.prod(shape):
         raise ValueError(f"the batch has shape {shape}; give it at least one network to train on")
     if solution is not None:
-        audit.require_solved(network, weights, solution)
+        audit.require_solved(network, objective, solution)
+    usable = np.arange(math.prod(shape))
+    if has_minimums(network):
+        usable = np.flatnonzero(np.isfinite(full_power(network, weights)).all(-1))
+        if not len(usable):
+            raise ValueError("no powers were found that meet the minimum rates; lower them")
     weights = _instance.flat(weights, shape, 1)
     optima = None if solution is None else _instance.flat(solution.power, shape, 1)
 
@@ -137,7 +144,7 @@ def _dataset(
             None if optima is None else optima[index],
         )
 
-    return shape, examples
+    return usable, examples
 
 
 def _checked_loss(loss: Loss | None, *, labelled: bool) -> Loss:
@@ -191,13 +198,24 @@ def _default_optimizer(steps: int) -> Any:
     return optax.chain(optax.clip_by_global_norm(1), optax.adam(rate, b2=0.99))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+def _walled(network: Network) -> Network:
+    """Replace infinite gains by large ones, which leave a gradient. The noise must be 1."""
+    if not network._has_infinite_gains():
+        return network
+    most = network._limits.most()[:, None]
+    signal = signals.own_gains(network) * signals.at_receivers(network, most[:, 0])
+    wall = np.minimum(_topology.DROWNING * (1 + signal.max(1)), _instance.LARGEST_SNR)
+    gains = wall[:, None, None] / np.where(most > 0, most, 1)
+    return network._unchecked(gains=np.where(network.gains == np.inf, gains, network.gains))
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
 def _update(
-    loss: Loss, optimizer: Any, policy: Policy, state: Any, batch: _Examples
+    loss: Loss, optimizer: Any, mends: bool, policy: Policy, state: Any, batch: _Examples
 ) -> tuple[Policy, Any, Array]:
     import optax
 
-    mean_loss = partial(_mean_loss, loss, batch)
+    mean_loss = partial(_mean_loss, loss, mends, batch)
     value, slopes = jax.value_and_grad(mean_loss)(policy)
     # Line searches and plateau schedules need the last three.
     change, state = optax.with_extra_args_support(optimizer).update(
@@ -206,19 +224,23 @@ def _update(
     return optax.apply_updates(policy, change), state, value
 
 
-def _mean_loss(loss: Loss, batch: _Examples, policy: Policy) -> Array:
+def _mean_loss(loss: Loss, mends: bool, batch: _Examples, policy: Policy) -> Array:
     network, objective, optimum = batch
     instances, unit = _instance.instances_of(network, objective.weights, network.batch_shape)
     power = jax.vmap(propose, (None, 0), 1)(policy, instances) * unit
     # Rounding to levels would leave no gradient, so the loss sees the powers before it.
     power = network._limits.lifted(power)
+    found = True
+    if mends:
+        continuous = network._unchecked(power_levels=None, power_floor=network._limits.least())
+        power, found = meeting_minimums(continuous, objective.weights, power)
     losses: Array = loss(network, power, optimum, objective)
     if np.shape(losses) != power.shape[:-1]:
         raise ValueError(
             f"loss returned shape {np.shape(losses)} for powers of shape {power.shape}; "
             "return one loss for each candidate and instance, as learn.regret does"
         )
-    return losses.min(0).mean()
+    return jnp.nan_to_num(jnp.where(found, losses, jnp.inf).min(0), nan=jnp.nan, posinf=0).mean()
 
 
 def _validate(policy: Policy, unseen: _Examples) -> dict[str, float]:
@@ -227,7 +249,9 @@ def _validate(policy: Policy, unseen: _Examples) -> dict[str, float]:
         return {}
 
     def mean_value(power: Numbers) -> float:
-        return float((objective.weights * signals.rates(network, power)).sum(-1).mean())
+        return float(
+            (objective.weights * signals.rates(network, audit.usable(power))).sum(-1).mean()
+        )
 
     value = mean_value(policy(network, objective.weights))
     if optimum is None:

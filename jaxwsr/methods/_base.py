@@ -16,8 +16,10 @@ from jaxwsr.models._program.problem import ProgramProblem
 from jaxwsr.models._system import RateSystem
 
 Posed = TypeVar("Posed", bound=Problem)
-# The restrictions that leave the powers continuous.
+# Sets of a model's restrictions.
 FLOOR_AND_CAP = frozenset({"power_floor", "sinr_cap"})
+ANY_TOPOLOGY = frozenset({"infinite gains", "listens_to"})
+ALL_BUT_LEVELS = FLOOR_AND_CAP | ANY_TOPOLOGY | {"min_sum_rate"}
 
 
 class Method(abc.ABC, Generic[Posed]):
@@ -30,8 +32,7 @@ class Method(abc.ABC, Generic[Posed]):
     _objective: ClassVar[type | UnionType] = Objective
     # A subclass of that system to build in its place, such as one with another first point.
     _own_system: ClassVar[type | None] = None
-    # Whether it also takes networks with infinite gains or multicast, and programs of `maximize`.
-    _takes_any_network: ClassVar[bool] = False
+    # Whether it also takes programs of `maximize`.
     _takes_programs: ClassVar[bool] = False
     # Those of a model's restrictions that it can honour.
     _honours: ClassVar[frozenset[str]] = frozenset()
@@ -44,7 +45,6 @@ class Method(abc.ABC, Generic[Posed]):
             issubclass(system_of(model), cls._system)
             and isinstance(objective, cls._objective)
             and (model._has_power or not objective._needs_power)
-            and (cls._takes_any_network or model._is_plain())
             and model._restrictions() <= cls._honours
         )
 

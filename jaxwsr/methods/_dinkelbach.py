@@ -18,6 +18,7 @@ from jaxwsr._objectives import GlobalEfficiency, Objective, PricedRate
 from jaxwsr._search.ledger import ALL, Ledger
 from jaxwsr._search.protocol import Problem
 from jaxwsr.methods._base import BranchAndBound, Method, Run
+from jaxwsr.methods._levels.method import Levels, PricesAndFlips
 from jaxwsr.methods._mixed.method import Bisection, LookAhead, Mmp, Monotonic
 from jaxwsr.methods._polyblock.method import Polyblock
 from jaxwsr.methods._prices.method import InterferencePrices
@@ -34,7 +35,7 @@ _Posed: TypeAlias = ModelProblem[Any] | ProgramProblem
 _Inner: TypeAlias = BranchAndBound[Any]
 # Each name takes the first of its methods that applies.
 _INNER: dict[str, tuple[_Inner, ...]] = {
-    "auto": (InterferencePrices(), LookAhead(), LinearRelaxation()),
+    "auto": (InterferencePrices(), PricesAndFlips(), Levels(), LookAhead(), LinearRelaxation()),
     "mmp": (Mmp(),),
     "monotonic": (Monotonic(),),
     "polyblock": (Polyblock(),),
@@ -57,6 +58,7 @@ class Dinkelbach(Method[_Posed]):
 
     _name, _objective, _takes_programs = "dinkelbach", GlobalEfficiency, True
     _system: ClassVar[Any] = RateSystem | RegionSystem
+    _honours = Levels._honours
     inner: str | Mmp | Monotonic | Polyblock | Sit = "auto"
 
     def __post_init__(self) -> None:
@@ -78,7 +80,7 @@ class Dinkelbach(Method[_Posed]):
             floor = _floor(problem, ledger, run, index)
             index, pose = index[floor[index] > 0], partial(_priced_ratio, problem, floor)
         else:
-            inner, pose = self._inner_for(problem.system.model), partial(_priced_rate, problem)
+            inner, pose = self._inner_for(problem.model), partial(_priced_rate, problem)
         while len(index := index[ledger.may_go_on(index)]):
             before = ledger.value[index]
             price = np.where(before > -np.inf, before, 0)
@@ -123,7 +125,8 @@ def _priced_rate(
     static = objective.static_power[:, None]
     # Rounding in these coefficients must not lower the priced problem's optimum.
     price = efficiency[:, None] * objective.inefficiency / static * (1 - MARGIN / 256)
-    return inner._pose(problem.system.take(index), PricedRate((1 + MARGIN / 256) / static, price))
+    model = problem.model._take(problem.shape, index)
+    return inner._pose(model, PricedRate((1 + MARGIN / 256) / static, price))
 
 
 def _priced_ratio(

@@ -87,7 +87,8 @@ class InteriorPoint(Method[ConvexProblem]):
     """Works on the host. Each Newton step counts as a box."""
 
     _system, _objective = ConvexSystem, ProportionalFair
-    _honours = FLOOR_AND_CAP
+    # It refuses links with a weight that exclude each other, and all others stay silent.
+    _honours = FLOOR_AND_CAP | {"infinite gains"}
 
     @np.errstate(all="ignore")
     def _prove(self, problem: ConvexProblem, ledger: Ledger, run: Run) -> None:
@@ -135,7 +136,7 @@ def _ascend(problem: ConvexProblem, ledger: Ledger, index: Indices) -> None:
 
 
 def _with_all_limits(data: ProblemData) -> ProblemData:
-    min_rate, budget, floor = data.limits
+    min_rate, budget, floor, _ = data.limits
     count, links = data.top.shape
     limits = data.limits._replace(
         min_rate=np.zeros((count, links)) if min_rate is None else min_rate,
@@ -169,7 +170,7 @@ def _interior(system: _System, data: ProblemData, feasible: Floats) -> tuple[Flo
 
 
 def _evaluate(system: _System, data: ProblemData, z: Floats) -> _Point:
-    (min_rate, budget, floor), free = data.limits, _free(data)
+    (min_rate, budget, floor, _), free = data.limits, _free(data)
     x = data.top * np.exp(z)
     rates = system.log_rates(data.model, x)
     spent = budget * x[:, None]

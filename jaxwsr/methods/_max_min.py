@@ -11,7 +11,7 @@ import numpy as np
 from jaxwsr._core.arrays import FLOAT64, MARGIN, Indices, select
 from jaxwsr._objectives import MinEfficiency, MinRate
 from jaxwsr._search.ledger import Ledger
-from jaxwsr.methods._base import FLOOR_AND_CAP, Method, Run
+from jaxwsr.methods._base import ANY_TOPOLOGY, FLOOR_AND_CAP, Method, Run
 from jaxwsr.models._limits import load_of
 from jaxwsr.models._problem import ConvexProblem
 from jaxwsr.models._system import ConvexSystem
@@ -22,9 +22,12 @@ class MaxMin(Method[ConvexProblem]):
     """Works on the host. Each feasibility check counts as a box."""
 
     _system, _objective = ConvexSystem, MinRate | MinEfficiency
-    _honours = FLOOR_AND_CAP
+    _honours = FLOOR_AND_CAP | ANY_TOPOLOGY
 
     def _prove(self, problem: ConvexProblem, ledger: Ledger, run: Run) -> None:
+        # If one link with a weight blocks another, one of the two has no rate.
+        system = problem.system
+        ledger.tighten((system.shut_out() & (system.weights > 0)).any(1), 0)
         for page in problem.system.pages():
             if len(index := page[ledger.may_go_on(page)]):
                 _bisect(problem, ledger, index)
@@ -38,7 +41,7 @@ def _bisect(problem: ConvexProblem, ledger: Ledger, index: Indices) -> None:
         weight, cost = data.terms
         scaled = (trial / problem.value_unit[index])[:, None]
         base = np.divide(scaled, weight, out=np.zeros_like(weight), where=weight > 0)
-        min_rate, budget, least = data.limits
+        min_rate, budget, least, _ = data.limits
         floor, slope = (0 * base if x is None else x for x in (min_rate, cost))
         demand = Demand(floor, base, base * slope)
         x, refuted = least_point(problem.system, data.model, budget, demand, least)

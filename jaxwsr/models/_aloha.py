@@ -85,6 +85,9 @@ class Aloha(Model):
             "collides": (self.links,) * 2,
         }
 
+    def _rates_at(self, x: Numbers) -> Numbers:
+        return x * self.link_rate * (1 - x[..., None, :] * self.collides).prod(-1)
+
 
 class Collisions(NamedTuple):
     """The link rates in nat, and ``collides`` as zeros and ones."""
@@ -132,15 +135,15 @@ class AlohaSystem(ConvexSystem[Aloha, Collisions]):
         model, safe = self.take(index), self._safe[index]
         x = start = self.clipped(index, x)
         for share in _REPAIRS:
-            short = (_rates(model, x) < model.min_rate).any(1, keepdims=True)
+            short = (model._rates_at(x) < model.min_rate).any(1, keepdims=True)
             if not short.any():
                 break
             x = np.where(short, np.minimum((1 - share) * start + share * safe, 1), x)
-        rates = _rates(model, x)
+        rates = model._rates_at(x)
         return x, rates, (rates >= model.min_rate).all(1)
 
     def describe(self, index: Indices, x: Floats) -> dict[str, Numbers]:
-        return {"rates": _rates(self.take(index), x)}
+        return {"rates": self.take(index)._rates_at(x)}
 
     def safe(self, index: Indices) -> Floats:
         safe: Floats = self._safe[index]
@@ -187,9 +190,4 @@ class AlohaSystem(ConvexSystem[Aloha, Collisions]):
             x, refuted = least(index, 1 + surplus)
             self._safe[index] = x = np.minimum(x, 1)
             model = self.take(index)
-            index = index[refuted | (_rates(model, x) < model.min_rate).any(1)]
-
-
-def _rates(model: Aloha, x: Floats) -> Floats:
-    rates: Floats = model.link_rate * x * (1 - model.collides * x[:, None]).prod(2)
-    return rates
+            index = index[refuted | (model._rates_at(x) < model.min_rate).any(1)]

@@ -15,6 +15,8 @@ from jaxwsr.models._limits import Budget, PowerLimits
 
 # An argument's shape for a single instance.
 Core: TypeAlias = tuple[int, ...]
+# The arguments that are a matrix ``[..., row, link]`` and a limit for each row.
+_PAIRS = "budget", "min_sum_rate"
 
 
 class Model(abc.ABC):
@@ -33,14 +35,15 @@ class Model(abc.ABC):
 
     @abc.abstractmethod
     def _cores(self) -> dict[str, Core]:
-        """Name the arguments that may have batch axes, apart from a ``budget``."""
+        """Name the arguments that may have batch axes, apart from a ``budget`` and its like."""
 
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """The shape of the batch; ``()`` for a single model."""
         parts = [(name, getattr(self, name), len(core)) for name, core in self._cores().items()]
-        if budget := vars(self).get("budget"):
-            parts += [("budget A", budget[0], 2), ("budget b", budget[1], 1)]
+        for name in _PAIRS:
+            if pair := vars(self).get(name):
+                parts += [(f"{name} A", pair[0], 2), (f"{name} b", pair[1], 1)]
         return checks.common_batch({name: x.shape[: -axes or None] for name, x, axes in parts})
 
     def _take(self, shape: tuple[int, ...], index: Indices) -> Self:
@@ -53,9 +56,10 @@ class Model(abc.ABC):
         fields = vars(self)
         changes = {name: taken(fields[name], core) for name, core in self._cores().items()}
         changes |= {n: x._take(shape, index) for n, x in fields.items() if isinstance(x, Model)}
-        if budget := fields.get("budget"):
-            core = budget[0].shape[-2:]
-            changes["budget"] = taken(budget[0], core), taken(budget[1], core[:1])
+        for name in _PAIRS:
+            if pair := fields.get(name):
+                core = pair[0].shape[-2:]
+                changes[name] = taken(pair[0], core), taken(pair[1], core[:1])
         return self._unchecked(**changes)
 
     def _unchecked(self, **changes: object) -> Self:
@@ -69,16 +73,16 @@ class Model(abc.ABC):
         names = inspect.signature(type(self)).parameters
         return type(self)(**{name: getattr(self, name) for name in names} | changes)
 
+    def _rates_at(self, x: Numbers) -> Numbers:
+        """Return the rates in bit at ``x[..., variable]``, by formulas that JAX can follow."""
+        raise TypeError(f"the model {type(self).__name__} has no differentiable rates")
+
     def _checked(self) -> "Model":
         """Return the model, after any check that it may have escaped."""
         return self
 
-    def _is_plain(self) -> bool:
-        """Tell whether each link has one receiver and all gains are finite, as far as is known."""
-        return True
-
     def _restrictions(self) -> frozenset[str]:
-        """Name the arguments in use that only some methods can honour."""
+        """Name the features in use that only some methods can honour."""
         return frozenset()
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -100,6 +104,13 @@ class PoweredModel(Model):
     @property
     def _limits(self) -> PowerLimits:
         return PowerLimits(self.links, self.max_power, self.total_power, self.budget)
+
+    def _demanded(self) -> Numbers:
+        """Mark the links whose rates some minimum counts on."""
+        return self.min_rate > 0
+
+    def _meets_minimums(self, rates: Numbers) -> Numbers:
+        return (rates >= self.min_rate).all(-1)
 
     def _cores(self) -> dict[str, Core]:
         cores: dict[str, Core] = dict.fromkeys(("noise", "max_power", "min_rate"), (self.links,))

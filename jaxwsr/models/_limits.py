@@ -41,7 +41,7 @@ class PowerLimits(NamedTuple):
             whole = checks.nonnegative("total_power", total_power, LINEAR, infinite=True)
             limits, shapes["total_power"] = limits._replace(total_power=whole), whole.shape
         if budget is not None:
-            shares, caps = _checked_budget(budget, links)
+            shares, caps = checked_rows("budget", budget, links, "A @ power <= b", LINEAR)
             limits = limits._replace(budget=(shares, caps))
             shapes |= {"budget A": shares.shape[:-2], "budget b": caps.shape[:-1]}
         checks.common_batch(shapes)
@@ -204,20 +204,21 @@ def load_of(budget: Floats | None, power: Floats) -> Floats:
     return used
 
 
-def _checked_budget(budget: object, links: int) -> Budget:
-    if not isinstance(budget, tuple | list) or len(budget) != 2:
-        raise TypeError("budget must be a pair (A, b), for the limits A @ power <= b")
-    shares = checks.nonnegative("budget A", budget[0], "use 0 for a link outside the group")
-    limits = checks.nonnegative("budget b", budget[1], LINEAR, infinite=True)
+def checked_rows(name: str, pair: object, links: int, meaning: str, remedy: str) -> Budget:
+    """Check a matrix A with a row for each group of links, and a limit b for each row."""
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise TypeError(f"{name} must be a pair (A, b), for the limits {meaning}")
+    shares = checks.nonnegative(f"{name} A", pair[0], "use 0 for a link outside the group")
+    limits = checks.nonnegative(f"{name} b", pair[1], remedy, infinite=name == "budget")
     if shares.shape[-1:] != (links,):
         raise ValueError(
-            f"budget A has shape {shares.shape}; give it a row for each group, with one entry "
+            f"{name} A has shape {shares.shape}; give it a row for each group, with one entry "
             f"for each of the {links} links"
         )
     shares = shares[None] if shares.ndim == 1 else shares
     if limits.shape[-1:] not in ((), (1,), shares.shape[-2:-1]):
         raise ValueError(
-            f"budget b has shape {limits.shape}; its last axis must run over the "
+            f"{name} b has shape {limits.shape}; its last axis must run over the "
             f"{shares.shape[-2]} rows of A"
         )
     return shares, limits

@@ -37,7 +37,7 @@ class PoweredSystem(RateSystem[Powered, Data]):
         for index in self.pages():
             part = self.take(index)
             limits, may_send = part._limits, self._may_send(index, part)
-            self._useful[index] = may_send & ((self.weights[index] > 0) | (part.min_rate > 0))
+            self._useful[index] = may_send & ((self.weights[index] > 0) | part._demanded())
             least = limits.least() if self.has_floor else 0
             self.x_unit[index] = np.where(self._useful[index], limits.most(), least)
             with np.errstate(over="ignore", invalid="ignore"):
@@ -83,7 +83,7 @@ class PoweredSystem(RateSystem[Powered, Data]):
         model, x = self.take(index), self.clipped(index, x)
         x[:, : self.links] = self._repaired(index, model, x[:, : self.links])
         rates = self._fields(index, model, x)["rates"]
-        feasible = (rates >= model.min_rate).all(1)
+        feasible = model._meets_minimums(rates)
         if self.has_floor:
             feasible &= model._limits.keeps_budgets(x[:, : self.links])
         return x, rates, feasible

@@ -44,7 +44,7 @@ class ModelProblem(Problem, Generic[View]):
     ) -> None:
         # A pytree that was rebuilt from new leaves has not been checked.
         model, self.objective = model._checked(), dataclasses.replace(objective)
-        self.links = model.links
+        self.model, self.links = model, model.links
         shapes = {type(model).__name__.lower(): model.batch_shape}
         self.shape = checks.common_batch(shapes | self.objective._batch_shapes(self.links))
         weights = np.broadcast_to(self.objective._weights, (*self.shape, self.links))

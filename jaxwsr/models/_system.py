@@ -33,11 +33,13 @@ class Constraints(NamedTuple):
         min_rate: ``[link]``, in nat.
         budget: ``[row, link]``, for ``budget @ x[:links] <= 1``.
         floor: ``[link]``, the least of each variable.
+        sums: ``([row, link], [row])``, for ``A @ rates >= b`` in nat.
     """
 
     min_rate: Numbers = None
     budget: Numbers = None
     floor: Numbers = None
+    sums: Numbers = None
 
 
 class System(abc.ABC, Generic[Given, Data]):

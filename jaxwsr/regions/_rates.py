@@ -11,7 +11,7 @@ from jaxwsr._core.arrays import Floats
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
 from jaxwsr._solve import solve
-from jaxwsr.models._network.network import Network, require_network
+from jaxwsr.models._base import Model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,7 +65,7 @@ class Region:
 
 
 def direct(
-    network: Network, *, links: tuple[int, int] = (0, 1), points: int = 257, **options: Any
+    network: Model, *, links: tuple[int, int] = (0, 1), points: int = 257, **options: Any
 ) -> Region:
     """Return the rates that fixed powers attain, a region that need not be convex.
 
@@ -77,8 +77,8 @@ def direct(
     alone = solve(network, SumRate(first), **options)
     # A minimum at the very top could not be met in rounded arithmetic.
     levels = np.linspace(0, np.maximum(alone.value, 0) * (1 - 1e-6), points)
-    demanding = np.maximum(network.min_rate, levels[..., None] * first)
-    found = solve(dataclasses.replace(network, min_rate=demanding), SumRate(second), **options)
+    demanding = np.maximum(vars(network).get("min_rate", 0), levels[..., None] * first)
+    found = solve(network._with(min_rate=demanding), SumRate(second), **options)
 
     attained = np.concatenate([found.rates, alone.rates[None]])[..., links]
     attained = np.where(np.isnan(attained), attained[:1], attained)
@@ -91,11 +91,12 @@ def direct(
 
 
 def instantaneous(
-    network: Network, *, links: tuple[int, int] = (0, 1), points: int = 65, **options: Any
+    network: Model, *, links: tuple[int, int] = (0, 1), points: int = 65, **options: Any
 ) -> Region:
     """Return the rates that time sharing attains: the convex hull of `direct`.
 
     Example:
+        >>> from jaxwsr import Network
         >>> network = Network([[3.0, 9.0], [9.0, 15.0]], noise=1.0, max_power=1.0)
         >>> np.unique(instantaneous(network).inner.round(6), axis=0)
         array([[0., 4.],
@@ -106,7 +107,7 @@ def instantaneous(
 
 
 def average(
-    network: Network,
+    network: Model,
     *,
     axis: int = -1,
     links: tuple[int, int] = (0, 1),
@@ -128,7 +129,7 @@ def average(
 
 
 def _convex(
-    network: Network,
+    network: Model,
     links: tuple[int, int],
     points: int,
     fading: tuple[int, ...],
@@ -173,8 +174,8 @@ def _stairs(right: Floats, top: Floats) -> Floats:
     return np.moveaxis(np.stack([x, y], axis=-1), 0, -2)
 
 
-def _checked(network: Network, links: Any, points: int) -> tuple[tuple[int, int], int]:
-    require_network(network)
+def _checked(network: Model, links: Any, points: int) -> tuple[tuple[int, int], int]:
+    checks.kind("network", network, Model, "a Network or one of jaxwsr.models")
     if np.shape(links) != (2,) or links[0] == links[1] or not set(links) <= {*range(network.links)}:
         raise ValueError(
             f"links is {links!r:.60}; name two of the network's {network.links} links, from 0 on"

@@ -189,6 +189,8 @@ def _check_network(network: Network, ends: Indices, batch: tuple[int, ...]) -> N
         raise ValueError("queues are served link by link; leave out listens_to")
     remedy = "queues set each slot's rates, so leave out min_rate"
     checks.refuse("min_rate", network.min_rate, network.min_rate > 0, remedy)
+    if network.min_sum_rate is not None:
+        raise ValueError("queues set each slot's rates, so leave out min_sum_rate")
     checks.common_batch({"network": network.batch_shape, "queues": batch})
 
 

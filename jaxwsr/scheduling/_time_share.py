@@ -94,6 +94,11 @@ def time_share(
     checks.kind(
         "objective", objective, Concave, "jaxwsr.ProportionalFair(), MinRate() or SumRate()"
     )
+    if getattr(model, "min_sum_rate", None) is not None:
+        raise ValueError(
+            "time_share cannot honour min_sum_rate, since it prices the mean rate of each link by "
+            "itself; use min_rate"
+        )
     arguments = {"weights": objective._weights, "min_rate": np.zeros(())}
     if isinstance(model, Model) and "min_rate" in vars(model):
         arguments["min_rate"], model = vars(model)["min_rate"], model._with(min_rate=0)

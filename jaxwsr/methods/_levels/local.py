@@ -17,6 +17,7 @@ from jaxwsr._core.arithmetic import (
     times,
     tiny,
     total,
+    up,
 )
 from jaxwsr._objectives import Objective
 from jaxwsr._search.choice import first_largest, picked
@@ -41,11 +42,15 @@ class Judged(NamedTuple):
 
 def judged(kind: type[Objective], data: ProblemData, power: Array) -> Judged:
     """Evaluate powers. Levels often meet a constraint exactly, so a close call is the host's."""
-    rates, (min_rate, budget, _) = mixed_rates(data.model, power, power), data.limits
+    rates, (min_rate, budget, _, sums) = mixed_rates(data.model, power, power), data.limits
     value, _ = kind._formula(data.terms, rates.estimate, power)
     shortfall = jnp.zeros_like(value)
     if min_rate is not None:
         shortfall += total(at_least(down(min_rate) - rates.above, 0) / (min_rate + tiny(power)))
+    if sums is not None:
+        shares, least = sums
+        most = up(times(shares, rates.above), len(power))
+        shortfall += total(at_least(down(least) - most, 0) / (least + tiny(power)))
     if budget is not None:
         shortfall += total(at_least(down(times(budget, power), len(power)) - 1, 0))
     return Judged(power, value, shortfall)

@@ -5,7 +5,7 @@ import numpy as np
 from jaxwsr._core.arrays import Dtype, Floats, Indices, rounded_to
 from jaxwsr._objectives import Objective, PricedRate, SumRate
 from jaxwsr._search.protocol import Kernels
-from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound
+from jaxwsr.methods._base import ALL_BUT_LEVELS, BranchAndBound
 from jaxwsr.methods._levels import kernel
 from jaxwsr.methods._levels.box import Levelled
 from jaxwsr.methods._levels.general import Corners
@@ -62,8 +62,7 @@ class PricedLevelKernels(LevelKernels):
 class Levels(BranchAndBound[NetworkProblem]):
     """The default for power levels, wherever nothing more is known of an objective."""
 
-    _system, _takes_any_network = NetworkSystem, True
-    _honours = FLOOR_AND_CAP | {"power_levels"}
+    _system, _honours = NetworkSystem, ALL_BUT_LEVELS | {"power_levels"}
 
     @classmethod
     def _applies(cls, model: Model | Program, objective: Objective) -> bool:
@@ -77,11 +76,7 @@ class Levels(BranchAndBound[NetworkProblem]):
 class PricesAndFlips(Levels):
     """The default for the sum rate on power levels, if each link has one receiver."""
 
-    _objective = SumRate | PricedRate
-
-    @classmethod
-    def _applies(cls, model: Model | Program, objective: Objective) -> bool:
-        return getattr(model, "listens_to", None) is None and super()._applies(model, objective)
+    _objective, _honours = SumRate | PricedRate, Levels._honours - {"listens_to", "min_sum_rate"}
 
     def _kernels(self, problem: NetworkProblem) -> LevelKernels:
         return PricedLevelKernels(problem)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._core.arithmetic import relative_error, stored, tiny, total, transposed_times
+from jaxwsr._core.arithmetic import down, relative_error, stored, tiny, total, transposed_times, up
 from jaxwsr.methods._linear.simplex import simplex
 
 
@@ -61,3 +61,24 @@ def solve_linear(program: Linear) -> Solved:
         reduced=reduced,
         rounding=allowance + total(jnp.where(reduced > 0, doubt, 0)),
     )
+
+
+def deepest(matrix: Array, limit: Array) -> Solved:
+    """Find the z that meets all rows by the largest share of their ranges.
+
+    The first variable is that share, moved to lie between 0 and 1. A bound below 1 proves that no z
+    meets the rows.
+    """
+    reach = stored(jnp.abs(limit) + total(jnp.abs(matrix).swapaxes(0, 1)))
+    matrix = jnp.concatenate([2 * reach[:, None], matrix], axis=1)
+    gain = jnp.zeros_like(matrix[0]).at[0].set(2)
+    return solve_linear(Linear(gain, matrix, limit + up(reach)))
+
+
+def cut(low: Array, high: Array, reduced: Array, slack: Array) -> tuple[Array, Array]:
+    """Remove the parts of a box where a bound falls by more than its slack."""
+    slack = up(jnp.maximum(slack, 0))
+    cuts, reach = jnp.abs(reduced) > slack, up(slack / jnp.abs(reduced) * (high - low))
+    raised = jnp.where(cuts & (reduced > 0), jnp.maximum(low, down(high - reach)), low)
+    lowered = jnp.where(cuts & (reduced < 0), jnp.minimum(high, up(low + reach)), high)
+    return stored((raised, lowered))

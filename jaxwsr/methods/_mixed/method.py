@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxwsr._core.arrays import Dtype, Floats, Indices, below
 from jaxwsr._search.protocol import Kernels
-from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound
+from jaxwsr.methods._base import ALL_BUT_LEVELS, ANY_TOPOLOGY, BranchAndBound
 from jaxwsr.methods._mixed.kernel import Bisect
 from jaxwsr.methods._mixed.local import CoordinateSearch
 from jaxwsr.methods._mixed.rates import RateProgram
@@ -51,7 +51,7 @@ def _program_of(problem: Mixed) -> MixedProgram[Any]:
 class LookAhead(BranchAndBound[Mixed]):
     """The default wherever nothing more is known of a model or an objective."""
 
-    _takes_programs, _takes_any_network, _honours = True, True, FLOOR_AND_CAP
+    _takes_programs, _honours = True, ALL_BUT_LEVELS
 
     def _kernels(self, problem: Mixed) -> MixedKernels:
         return MixedKernels(problem)
@@ -88,8 +88,7 @@ class Mmp(Bisection):
         reduce: Before bounding a box, cut off the slices that cannot hold a better point.
     """
 
-    _name, _takes_programs = "mmp", True
-    _takes_any_network, _honours = True, FLOOR_AND_CAP
+    _name, _takes_programs, _honours = "mmp", True, ALL_BUT_LEVELS
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -102,7 +101,7 @@ class Monotonic(Bisection):
     """
 
     _name, _system = "monotonic", NetworkSystem
-    _honours = frozenset({"power_floor"})
+    _honours = ALL_BUT_LEVELS - ANY_TOPOLOGY
 
     def _program(self, problem: NetworkProblem) -> RateProgram:
         return RateProgram(difference_rates, type(problem.objective))

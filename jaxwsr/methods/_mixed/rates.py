@@ -35,11 +35,16 @@ class RateProgram:
         bound, value = self.objective(data.terms, rates, low[:links], high[:links])
 
         excluded, met = jnp.zeros(bound.shape, bool), jnp.ones(bound.shape, bool)
-        min_rate, budget, _ = data.limits
+        min_rate, budget, _, sums = data.limits
         if min_rate is not None:
             excluded |= largest(above < down(min_rate))
             # A point keeps clear of a minimum by its rounding, so that the host will accept it.
             met = ~largest((min_rate > 0) & (2 * estimate - above < min_rate))
+        if sums is not None:
+            shares, least = sums
+            most, found = up(times(shares, above), links), times(shares, estimate)
+            excluded |= largest(most < down(least))
+            met &= ~largest((least > 0) & (2 * found - most < least))
         if budget is not None:
             excluded |= largest(down(times(budget, low[:links]), links) > 1)
         return Reach(bound, value, excluded, met & ~excluded)
@@ -53,7 +58,7 @@ class RateProgram:
 
     def propose(self, data: ProblemData, x: Array) -> Array:
         """Raise the powers to their floor, and scale them down until they keep the budgets."""
-        _, budget, floor = data.limits
+        _, budget, floor, _ = data.limits
         if budget is None and floor is None:
             return x
         power, rest = jnp.split(x, [len(data.terms.weight)])

@@ -5,7 +5,7 @@ import numpy as np
 from jaxwsr._core.arrays import Floats, Indices
 from jaxwsr._objectives import Objective, PricedRate, SumRate
 from jaxwsr._search.ledger import Ledger
-from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound, Run
+from jaxwsr.methods._base import ANY_TOPOLOGY, FLOOR_AND_CAP, BranchAndBound, Run
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.groups import bound_by_groups
 from jaxwsr.methods._prices.stalls import search_past_stalls
@@ -31,15 +31,14 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
     """Try the bounds that suit special networks, and search what they leave."""
 
     _system, _objective = NetworkSystem, SumRate | PricedRate
-    _own_system, _takes_any_network = BestLinkFirst, True
-    _honours = FLOOR_AND_CAP
+    _own_system, _honours = BestLinkFirst, FLOOR_AND_CAP | ANY_TOPOLOGY
 
     @classmethod
     def _applies(cls, model: Model | Program, objective: Objective) -> bool:
         """Of two links that exclude each other, it needs the blocked one to be silent."""
         return super()._applies(model, objective) and not (
             isinstance(model, Network)
-            and "power_floor" in model._restrictions()
+            and model._limits.floor is not None
             and model._has_infinite_gains()
         )
 
@@ -61,6 +60,6 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
 @np.errstate(all="ignore")
 def _without_wasted_power(network: Network, objective: PricedRate) -> Network:
     """A rate's slope is below ``1 / (p ln 2)``, so only a minimum rate can call for more power."""
-    enough = 1.5 * objective.weights / (objective.cost * (network.min_rate == 0))
+    enough = 1.5 * objective.weights / (objective.cost * ~network._demanded())
     enough = np.maximum(enough, network.power_floor)
     return network._unchecked(max_power=np.fmin(network.max_power, enough))

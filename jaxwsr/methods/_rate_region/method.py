@@ -7,13 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxwsr._core.arithmetic import down, largest, relative_error, stored, tiny, total, up
+from jaxwsr._core.arithmetic import largest, relative_error, stored, tiny, total, up
 from jaxwsr._core.arrays import Dtype, Floats, Indices
 from jaxwsr._objectives import GlobalEfficiency, MinRate, PricedRate, SumRate
 from jaxwsr._objectives.base import Terms
 from jaxwsr._objectives.efficiency import as_efficiency, least_drawn
 from jaxwsr._search.protocol import Kernels, Split, Verdict
 from jaxwsr.methods._base import BranchAndBound
+from jaxwsr.methods._linear.duality import cut
 from jaxwsr.methods._rate_region import points, relaxation
 from jaxwsr.methods._rate_region.relaxation import Best, Relaxed
 from jaxwsr.methods._rate_region.split import blame, split_power
@@ -57,7 +58,7 @@ class ExamineRegion:
         power = stored(within_budgets(data.limits.budget, power))
         point = points.fitted(structure, data, held, power, best.rates, self.kind)
 
-        low, high = cut(box, best.solved.reduced[-powers:], best.solved.bound - level)
+        low, high = cut(box.low, box.high, best.solved.reduced[-powers:], best.solved.bound - level)
         bound, rounding = self.bound(data, best, price, low, empty)
         weights = blame(structure, data.model, box, best)
         split = split_power(structure, data.model, low, high, weights)
@@ -140,15 +141,6 @@ class ExamineRegion:
             dear = total(prices * need) + largest(need) * largest(data.terms.weight)
             rounding += 2 * points.margin(self.structure, need) * dear
         return rounding
-
-
-def cut(box: Relaxed, reduced: Array, slack: Array) -> tuple[Array, Array]:
-    """Remove the powers at which a bound falls by more than its slack, and return the corners."""
-    slack = up(jnp.maximum(slack, 0))
-    cuts, reach = jnp.abs(reduced) > slack, up(slack / jnp.abs(reduced) * (box.high - box.low))
-    low = jnp.where(cuts & (reduced > 0), jnp.maximum(box.low, down(box.high - reach)), box.low)
-    high = jnp.where(cuts & (reduced < 0), jnp.minimum(box.high, up(box.low + reach)), box.high)
-    return stored((low, high))
 
 
 class RegionKernels(Kernels[ProblemData]):

@@ -29,16 +29,31 @@ def right_sides(structure: Structure, gains: ScaledRegion, power: Array) -> Arra
 
 
 def planes_above(structure: Structure, gains: ScaledRegion, low: Array, high: Array) -> Planes:
+    """Add up the planes above each constraint's capacities."""
+    parts = capacity_planes(gains.signal, gains.interference, low, high)
+    base, rise, fall, corner = (combine(structure.capacity_sums, x) for x in parts)
+    terms = structure.addends
+    return stored(
+        Planes(up(base, terms), up(rise, terms) - down(fall, terms), up(corner, terms + 16))
+    )
+
+
+def capacity_planes(
+    wanted: Array, unwanted: Array, low: Array, high: Array
+) -> tuple[Array, Array, Array, Array]:
     """Bound each capacity ``f = log(1 + S / I)`` by a plane in its signal S and interference I.
 
     For any slope a, the largest ``f - a S`` is convex in I, so it lies below its chord. At each end
     of the chord, f is concave in S and lies below its tangent at the water-filling point, however
     roughly that was found. The plane's excess falls with the square of the box's width.
+
+    Given gains as ``[term, power]``, it returns the base, the rising and the falling part of the
+    slope, and the value at the best corner. Each needs one more outward rounding.
     """
     powers, width = len(low), high - low
-    louder, noisier = stored((up(gains.signal * width), down(gains.interference * width)))
-    signal = up(times(gains.signal, low), powers)
-    quiet = down(1 + times(gains.interference, low), powers)
+    louder, noisier = stored((up(wanted * width), down(unwanted * width)))
+    signal = up(times(wanted, low), powers)
+    quiet = down(1 + times(unwanted, low), powers)
     signal_range, noise_range = (up(total(x.swapaxes(0, 1)), powers) for x in (louder, noisier))
 
     level = signal + quiet + (signal_range + noise_range) / 2
@@ -52,11 +67,4 @@ def planes_above(structure: Structure, gains: ScaledRegion, low: Array, high: Ar
     base, drop = stored((peak.max(0) + allowance, jnp.maximum(peak[0] - peak[1], 0)))
 
     rise, fall = slope[:, None] * louder, drop[:, None] * (noisier / noise_range[:, None])
-    corner = log1p(up((signal + signal_range) / quiet))
-    base, rise, fall, corner = (
-        combine(structure.capacity_sums, x) for x in (base, rise, fall, corner)
-    )
-    terms = structure.addends
-    return stored(
-        Planes(up(base, terms), up(rise, terms) - down(fall, terms), up(corner, terms + 16))
-    )
+    return base, rise, fall, log1p(up((signal + signal_range) / quiet))

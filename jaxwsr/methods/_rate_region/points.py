@@ -7,10 +7,9 @@ from jax import Array, lax
 
 from jaxwsr._core.arithmetic import largest, link_numbers, relative_error, smallest, tiny
 from jaxwsr._objectives import Objective
-from jaxwsr._objectives.base import Terms
 from jaxwsr._search.protocol import Candidate
 from jaxwsr.methods._rate_region.planes import right_sides
-from jaxwsr.methods._rate_region.relaxation import costs, least_rates, needs
+from jaxwsr.methods._rate_region.relaxation import least_rates, needs
 from jaxwsr.methods._rate_region.sums import combine, constant
 from jaxwsr.models._problem import ProblemData
 from jaxwsr.models._regions.structure import Structure
@@ -34,9 +33,14 @@ class Point(NamedTuple):
     value: Array
 
     def candidate(self, structure: Structure, data: ProblemData, member: Array) -> Candidate:
-        sums = combine(structure.sends, data.model.portion * self.power)
+        sums = link_powers(structure, data, self.power)
         x = structure.pack(self.power, self.rates, member, sums)
         return Candidate(x, self.value)
+
+
+def link_powers(structure: Structure, data: ProblemData, power: Array) -> Array:
+    """Return each link's sum of powers, in its own unit."""
+    return combine(structure.sends, data.model.portion * power)
 
 
 def towards(
@@ -82,8 +86,7 @@ def fitted(
         return extra + jnp.where(link_numbers(extra) == link, more, 0)
 
     rates = least + lax.fori_loop(0, structure.links, fill, extra)
-    terms = Terms(data.terms.weight, costs(structure, data))
-    value, _ = kind._formula(terms, rates, power)
+    value, _ = kind._formula(data.terms, rates, link_powers(structure, data, power))
     return Point(power, rates, jnp.where(missing, -jnp.inf, value))
 
 

@@ -46,12 +46,17 @@ class Best(NamedTuple):
 
 def relax(structure: Structure, data: ProblemData, low: Array, high: Array, held: Array) -> Relaxed:
     """Cut a box down to the budgets, and put planes above the constraints."""
-    budget = data.limits.budget
-    if budget is not None:
-        room = jnp.maximum(_unspent(budget, low), 0)[:, None]
-        reach = smallest(jnp.where(budget > room, up(room / budget), 1))
-        high = stored(jnp.minimum(high, up(low + reach)))
+    high = affordable(data.limits.budget, low, high)
     return Relaxed(low, high, held, planes_above(structure, data.model, low, high))
+
+
+def affordable(budget: Array | None, low: Array, high: Array) -> Array:
+    """Lower each power's upper end to what the budgets leave it."""
+    if budget is None:
+        return high
+    room = jnp.maximum(_unspent(budget, low), 0)[:, None]
+    reach = smallest(jnp.where(budget > room, up(room / budget), 1))
+    return stored(jnp.minimum(high, up(low + reach)))
 
 
 def is_empty(structure: Structure, data: ProblemData, box: Relaxed) -> Array:
@@ -125,10 +130,10 @@ def with_columns(data: ProblemData, box: Relaxed, columns: Array, taken: Array) 
     limit = jnp.where(box.held, box.planes.base - taken, 0)
     budget = data.limits.budget
     if budget is not None:
-        spent = down(budget * (box.high - box.low))
+        spent, left = budget_rows(budget, box.low, box.high)
         before = [(0, 0), (columns.shape[1], 0)] + [(0, 0)] * (spent.ndim - 2)
         matrix = jnp.concatenate([matrix, jnp.pad(spent, before)])
-        limit = jnp.concatenate([limit, _unspent(budget, box.low)])
+        limit = jnp.concatenate([limit, left])
     return Linear(jnp.zeros_like(matrix[0]), matrix, limit)
 
 
@@ -140,6 +145,11 @@ def with_rates(structure: Structure, data: ProblemData, box: Relaxed) -> tuple[A
     alone = smallest(jnp.where(box.held[:, None] & (sums > 0), room / sums, jnp.inf))
     span = stored(up(jnp.minimum(alone, data.model.ceiling)))
     return span, with_columns(data, box, down(sums * span), need)
+
+
+def budget_rows(budget: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """Return the budgets as a matrix and its limits, for powers as fractions of their widths."""
+    return down(budget * (high - low)), _unspent(budget, low)
 
 
 def _unspent(budget: Array, low: Array) -> Array:

@@ -28,19 +28,28 @@ def split_power(
 ) -> tuple[Split, Array]:
     """Split the power that bends the capacities most, and tell whether one could be split.
 
-    ``weights`` has an entry for each constraint. A capacity is the logarithm of all that is heard,
-    less that of the interference. Each power is scored by its part in the ranges of the two, and
-    split where it halves them in the logarithm.
+    ``weights`` has an entry for each constraint.
     """
-    weight, width = combine(structure.capacity_sums.T, weights), high - low
-    matrix = jnp.concatenate([gains.signal + gains.interference, gains.interference])
+    weight = combine(structure.capacity_sums.T, weights)
+    return split_edge(low, high, *bending(gains.signal, gains.interference, low, high, weight))
+
+
+def bending(
+    wanted: Array, unwanted: Array, low: Array, high: Array, weight: Array
+) -> tuple[Array, Array]:
+    """Return where to split each power, and how much it bends the weighted capacities.
+
+    A capacity is the logarithm of all that is heard, less that of the interference. Each power is
+    scored by its part in the ranges of the two, and split where it halves them in the logarithm.
+    """
+    width, matrix = high - low, jnp.concatenate([wanted + unwanted, unwanted])
     swing = stored(matrix * width)
     floor, whole = 1 + times(matrix, low), total(swing.swapaxes(0, 1))
     middle = floor + whole / 2
-    heard, unwanted = jnp.split(middle, 2)
-    weight = jnp.concatenate([weight, weight * (1 - unwanted / heard)]) * whole / middle**2
+    heard, noisy = jnp.split(middle, 2)
+    weight = jnp.concatenate([weight, weight * (1 - noisy / heard)]) * whole / middle**2
     parts = stored(weight[:, None] * swing)
     rest = floor[:, None] + jnp.maximum(whole[:, None] - swing, 0) / 2
     score = total(parts)
     growth = 1 + total(parts * (swing / rest)) / score
-    return split_edge(low, high, low + width / (1 + jnp.sqrt(growth)), score)
+    return low + width / (1 + jnp.sqrt(growth)), score

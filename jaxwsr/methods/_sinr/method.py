@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxwsr._core import checks
 from jaxwsr._objectives import Objective, SumRate
-from jaxwsr.methods._base import BranchAndBound
+from jaxwsr.methods._base import ANY_TOPOLOGY, BranchAndBound
 from jaxwsr.methods._sinr.boxes import SinrKernels
 from jaxwsr.methods._sinr.kernel import Bound, Branching, ExamineCorners, Incumbent
 from jaxwsr.methods._sinr.rate_function import checked_rate
@@ -40,7 +40,7 @@ class Sinr(BranchAndBound[SinrProblem]):
     """
 
     _name, _system, _objective = "sinr", NetworkSystem, SumRate
-    _own_system, _takes_any_network = SinrSystem, True
+    _own_system, _honours = SinrSystem, ANY_TOPOLOGY | {"sinr_cap"}
     bound: Bound = "improved"
     incumbent: Incumbent = "improved"
     branching: Branching = "rate"

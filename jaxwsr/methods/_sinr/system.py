@@ -22,8 +22,10 @@ class SinrSystem(NetworkSystem):
         return np.zeros((len(index), self.links))
 
     def highest_sinr(self, index: Indices) -> Floats:
-        """Return the SINRs, after the gap, at full power and without any interference."""
-        highest: Floats = scale(self.take(index), self.x_unit[index]).direct
+        """Return the SINRs that count, after the gap, at full power and without interference."""
+        network = self.take(index)
+        direct, cap = scale(network, self.x_unit[index]).direct, self._sinr_cap(network)
+        highest: Floats = direct if cap is None else np.minimum(direct, cap)
         return highest
 
 
@@ -55,5 +57,6 @@ class OwnRateSystem(SinrSystem):
 
     def _fields(self, index: Indices, model: Network, x: Floats) -> dict[str, Numbers]:
         fields = super()._fields(index, model, x)
-        rates = rates_at(self.rate, np.nan_to_num(fields["sinr"]) / model.sinr_gap)
+        counted = np.minimum(np.nan_to_num(fields["sinr"]), model.sinr_cap)
+        rates = rates_at(self.rate, counted / model.sinr_gap)
         return fields | {"rates": np.where(np.isnan(x), np.nan, rates)}

@@ -53,7 +53,7 @@ def perron_weights(network: Network) -> PerronWeights:
     network = network._checked()
     if network.listens_to is not None:
         raise ValueError("perron_weights needs one receiver for each link; leave out listens_to")
-    for name in sorted(network._restrictions()):
+    for name in sorted(network._restrictions() - {"infinite gains"}):
         raise ValueError(f"perron_weights cannot honour {name}; leave it out")
     gains, least, most = network.gains, network.min_rate, network._limits.most()
     checks.refuse("gains", gains, np.isinf(gains), "links that exclude each other share no SINR")

@@ -1,5 +1,6 @@
 """The two-user interference channel with several antennas at each transmitter."""
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -7,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxwsr._core.arithmetic import log1p, up
-from jaxwsr._core.arrays import MARGIN, Floats, Indices
+from jaxwsr._core.arrays import MARGIN, Floats, Indices, array_module
 from jaxwsr._core.checks import Numbers
 from jaxwsr.models._antennas.base import AntennaModel, AntennaSystem, solution_fields, squared_norm
 from jaxwsr.models._system import Rates
@@ -38,6 +39,15 @@ class Miso(AntennaModel):
                 f"channels has shape {shape}, but Miso takes (..., 2, 2, M) with M >= 2 antennas; "
                 "for one antenna or for fixed beamformers, use Network"
             )
+
+    def _rates_at(self, x: Numbers) -> Numbers:
+        power, mix, noise = x[..., :2], x[..., 2:], self.noise * np.ones(2)
+        direct, cross = map(squared_norm, _outgoing(self.channels))
+        shared, free = np.moveaxis(_frame(self.channels)[1], -1, 0)
+        norm = _norm(Geometry(direct, cross, shared, free), mix)
+        signal = power * (direct / noise) * (mix + (1 - mix) * free) ** 2 / norm
+        leak = power * (cross / noise[..., ::-1]) * (mix * shared) ** 2 / norm
+        return array_module(x).log1p(signal / (1 + leak[..., ::-1]) / self.sinr_gap) / math.log(2)
 
 
 class Geometry(NamedTuple):
@@ -109,7 +119,7 @@ class MisoSystem(AntennaSystem[Geometry]):
 
 def _outgoing(channels: Numbers) -> tuple[Numbers, Numbers]:
     """Return each transmitter's channel to its own receiver, and to the other."""
-    return channels[:, [0, 1], [0, 1]], channels[:, [1, 0], [0, 1]]
+    return channels[..., [0, 1], [0, 1], :], channels[..., [1, 0], [0, 1], :]
 
 
 def _frame(channels: Numbers) -> tuple[Numbers, Floats]:

@@ -1,5 +1,6 @@
 """The interference channel with several antennas at each receiver."""
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -7,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import link_numbers, log1p, relative_error, tiny, total, up
-from jaxwsr._core.arrays import Floats, Indices
+from jaxwsr._core.arrays import Floats, Indices, array_module
 from jaxwsr._core.checks import Numbers
 from jaxwsr.models._antennas.base import AntennaModel, AntennaSystem, solution_fields, squared_norm
 from jaxwsr.models._system import Rates
@@ -28,6 +29,15 @@ class Simo(AntennaModel):
         noise: Noise power at each antenna of a receiver, ``[..., link]``.
         max_power: This and the other limits are as for `jaxwsr.Network`.
     """
+
+    def _rates_at(self, x: Numbers) -> Numbers:
+        xp, links = array_module(x), self.links
+        channels = self.channels / np.sqrt(self.noise * np.ones(links))[..., None, None]
+        loud = channels * (x[..., None, :] * (1 - np.eye(links)))[..., None]
+        unwanted = (loud[..., None] * channels[..., None, :].conj()).sum(-3)
+        direct = np.diagonal(channels, axis1=-3, axis2=-2).mT
+        filters = xp.linalg.solve(unwanted + np.eye(channels.shape[-1]), direct[..., None])[..., 0]
+        return xp.log1p(x * (direct.conj() * filters).sum(-1).real / self.sinr_gap) / math.log(2)
 
 
 class Channels(NamedTuple):

@@ -7,10 +7,12 @@ from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
 from jaxwsr._core.checks import LINEAR, Numbers
-from jaxwsr.models._limits import PowerLimits
+from jaxwsr.models._limits import Budget, PowerLimits, checked_rows
 
 # The kernels' work grows with the number of levels, and fainter ones would underflow in float32.
 _MOST_LEVELS, _FAINTEST_LEVEL = 256, 1e-12
+# The entries of a sum of rates stay within this factor of 1, and so within float32's range.
+_WIDEST_SHARE = 1e6
 
 
 def checked_gains(value: ArrayLike, listens_to: Any) -> tuple[Numbers, tuple[int, ...] | None]:
@@ -85,3 +87,15 @@ def _checked_listens_to(value: ArrayLike, receivers: int, links: int) -> tuple[i
             "of gains"
         )
     return tuple(map(int, wanted))
+
+
+def checked_sums(pair: object, links: int) -> Budget | None:
+    """Check the minimums for sums of rates."""
+    if pair is None:
+        return None
+    meaning, remedy = "A @ rates >= b", "use 0 for no minimum"
+    shares, least = checked_rows("min_sum_rate", pair, links, meaning, remedy)
+    extreme = (shares > _WIDEST_SHARE) | ((shares > 0) & (shares < 1 / _WIDEST_SHARE))
+    remedy = f"use 0, or a number within a factor of {_WIDEST_SHARE:g} of 1"
+    checks.refuse("min_sum_rate A", shares, extreme, remedy)
+    return (shares, least) if shares.shape[-2] else None

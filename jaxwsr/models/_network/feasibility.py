@@ -9,8 +9,9 @@ the spectral radius are the largest over all choices. A floor on a power acts as
 which hears no interference.
 """
 
+from collections.abc import Callable
 from contextlib import nullcontext
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +25,8 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr._core.coupled import solve_coupled
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network, per_link_argument
+
+_Result = TypeVar("_Result")
 
 
 class MinPower(NamedTuple):
@@ -54,12 +57,17 @@ def min_power(network: Network, sinr: ArrayLike) -> MinPower:
         MinPower(power=array([0.5, 0.5]), feasible=array(True), spectral_radius=array(0.5))
     """
     targets = per_link_argument(network, "sinr", sinr)
-    if checks.is_traced(network, targets):
-        result: MinPower = _min_power(network, targets)
-        return result
+    return precisely(_min_power, network, targets)
+
+
+def precisely(function: Callable[..., _Result], *arguments: object) -> _Result:
+    """Call a JAX function. Outside a transformation, work in float64 and return NumPy."""
+    if checks.is_traced(arguments):
+        return function(*arguments)
     host = jax.devices("cpu")[0] if jax.default_backend() == "tpu" else None
     with enable_float64(True), jax.default_device(host) if host else nullcontext():
-        return MinPower(*map(np.asarray, _min_power(network, targets)))
+        result: _Result = jax.tree.map(np.asarray, function(*arguments))
+        return result
 
 
 @jax.jit
@@ -98,7 +106,7 @@ def most_switches(members: int, links: int) -> int:
 
 def _solve_above(coupling: Array, alone: Array, floor: Array) -> tuple[Array, Array]:
     couplings = jnp.concatenate([coupling, jnp.zeros_like(coupling[:1])])
-    power, exists = _solve_all(couplings, jnp.concatenate([alone, floor[None]]))
+    power, exists = solve_for_all(couplings, jnp.concatenate([alone, floor[None]]))
     return jnp.where(power < floor, floor, power), exists
 
 
@@ -122,7 +130,7 @@ def _solve_on_levels(
     return power_at(level, choices), (level < len(choices)).all()
 
 
-def _solve_all(coupling: Array, alone: Array, level: Array | int = 1) -> tuple[Array, Array]:
+def solve_for_all(coupling: Array, alone: Array, level: Array | int = 1) -> tuple[Array, Array]:
     """Solve for all receivers ``[member, link]``: switch to the neediest, and repeat."""
     members, links = alone.shape
     if members == 1:
@@ -153,7 +161,7 @@ def _spectral_radius(coupling: Array) -> Array:
     def settle(step: Array, bits: Array) -> Array:
         trial = bits | one << (width - 2 - step).astype(one.dtype)
         radius = lax.bitcast_convert_type(trial, coupling.dtype)
-        _, above = _solve_all(coupling, jnp.full_like(coupling[..., 0], radius), radius)
+        _, above = solve_for_all(coupling, jnp.full_like(coupling[..., 0], radius), radius)
         return jnp.where(above | ~jnp.isfinite(radius), bits, trial)
 
     bits = lax.fori_loop(0, width - 1, settle, 0 * one)

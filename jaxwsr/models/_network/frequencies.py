@@ -19,8 +19,6 @@ def network_arguments(
             f"the batch has the shape {shape}, so there are no channels to join; "
             "pass gains as [..., channel, rx, tx]"
         )
-    remedy = "a minimum for a sum of rates is not supported, so leave it out"
-    checks.refuse("min_rate", fields["min_rate"], fields["min_rate"] > 0, remedy)
     channels, (receivers, links) = shape[-1], fields["gains"].shape[-2:]
     mask = checks.nonnegative("channel_power", channel_power, "use inf for none", infinite=True)
     batch = checks.per_link("channel_power", mask, links)
@@ -38,20 +36,25 @@ def network_arguments(
         checks.refuse(name, array, full != first, "the channels share it, so give them the same")
         return first.squeeze(-1 - len(core))
 
+    def shared_rows(name: str) -> tuple[Numbers, Numbers]:
+        shares, limits = fields[name]
+        groups = shares.shape[-2]
+        return shared(f"{name} A", shares, (groups, links)), shared(f"{name} b", limits, (groups,))
+
+    def over_channels(rows: list[tuple[Numbers, Numbers]]) -> tuple[Numbers, Numbers] | None:
+        if not rows:
+            return None
+        shares, limits = stacked(rows)
+        return xp.tile(shares, channels), limits
+
     rows = [(np.eye(links), shared("max_power", fields["max_power"], (links,)))]
     if not checks.is_traced(rows) and np.isinf(rows[0][1]).all():
         rows = []
     if fields["budget"] is not None:
-        shares, limits = fields["budget"]
-        groups = shares.shape[-2]
-        rows.append(
-            (shared("budget A", shares, (groups, links)), shared("budget b", limits, (groups,)))
-        )
-        rows = _without_implied(rows)
-    budget = None
-    if rows:
-        shares, limits = stacked(rows)
-        budget = xp.tile(shares, channels), limits
+        rows = _without_implied([*rows, shared_rows("budget")])
+    minimums = [] if fields["min_sum_rate"] is None else [shared_rows("min_sum_rate")]
+    if checks.is_traced(fields["min_rate"]) or fields["min_rate"].any():
+        minimums.append((np.eye(links), shared("min_rate", fields["min_rate"], (links,))))
 
     same_channel = np.eye(channels, dtype=bool)[:, None, :, None]
     gains = xp.where(same_channel, fields["gains"][..., None, :], 0)
@@ -63,7 +66,8 @@ def network_arguments(
         "noise": joined(fields["noise"], receivers),
         "max_power": joined(xp.minimum(fields["max_power"], mask), links),
         "total_power": None if total is None else shared("total_power", total, ()),
-        "budget": budget,
+        "budget": over_channels(rows),
+        "min_sum_rate": over_channels(minimums),
         "self_interference": joined(fields["self_interference"], receivers),
         "sinr_gap": joined(fields["sinr_gap"], links),
         "listens_to": listens_to,

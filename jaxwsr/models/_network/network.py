@@ -45,6 +45,8 @@ class Network(PoweredModel):
             ``[0, 1]`` is on/off scheduling. By default, any power up to the limit is.
         power_floor: Each link's least power.
         sinr_cap: The highest SINR that still raises a link's rate.
+        min_sum_rate: ``(A, b)`` for the minimums ``A @ rate >= b``, with
+            ``A[..., group, link] >= 0``.
 
     Example:
         >>> import jaxwsr
@@ -65,6 +67,7 @@ class Network(PoweredModel):
     power_levels: tuple[float, ...] | None
     power_floor: Numbers
     sinr_cap: Numbers
+    min_sum_rate: Budget | None
 
     def __init__(
         self,
@@ -81,6 +84,7 @@ class Network(PoweredModel):
         power_levels: ArrayLike | None = None,
         power_floor: ArrayLike = 0,
         sinr_cap: ArrayLike = np.inf,
+        min_sum_rate: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
         gains, wanted = arguments.checked_gains(gains, listens_to)
         vars(self).update(
@@ -90,6 +94,7 @@ class Network(PoweredModel):
             power_levels=arguments.checked_levels(power_levels),
             power_floor=checks.nonnegative("power_floor", power_floor, LINEAR),
             sinr_cap=arguments.checked_cap(sinr_cap),
+            min_sum_rate=arguments.checked_sums(min_sum_rate, gains.shape[-1]),
         )
         self._keep(noise, max_power, total_power, budget, min_rate, sinr_gap)
         arguments.require_some_power(self._limits)
@@ -142,6 +147,7 @@ class Network(PoweredModel):
         power_levels: ArrayLike | None = None,
         power_floor: ArrayLike = 0,
         sinr_cap: ArrayLike = np.inf,
+        min_sum_rate: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> Self:
         """Build the network of some links between nodes (Weeraddana et al. 2011, Section II).
 
@@ -163,6 +169,7 @@ class Network(PoweredModel):
             power_levels: As for `Network`, as shares of the sending node's limit.
             power_floor: As for `Network`.
             sinr_cap: As for `Network`.
+            min_sum_rate: As for `Network`.
 
         Example:
             >>> Network.from_nodes(np.ones((3, 3)), [(0, 1), (1, 2)], noise=1, max_power=1).gains
@@ -182,14 +189,16 @@ class Network(PoweredModel):
             power_levels=power_levels,
             power_floor=power_floor,
             sinr_cap=sinr_cap,
+            min_sum_rate=min_sum_rate,
         )
 
     def join_channels(self, channel_power: ArrayLike = np.inf) -> Self:
         """Read the last batch axis as frequency channels that share the power, and join them.
 
         Link k on channel c becomes link ``c * links + k``. Channels do not interfere, and
-        ``max_power``, ``total_power`` and ``budget`` limit the sums over the channels. A floor, a
-        cap and levels hold on each channel, the levels as shares of the link's limit there.
+        ``max_power``, ``total_power`` and ``budget`` limit the sums over the channels. Likewise
+        ``min_rate`` is for a link's sum of rates, and so becomes a ``min_sum_rate``. A floor, a cap
+        and levels hold on each channel, the levels as shares of the link's limit there.
 
         Args:
             channel_power: ``[..., channel, link]``, a further limit on each channel by itself.
@@ -224,16 +233,32 @@ class Network(PoweredModel):
         used = {
             "power_levels": self.power_levels is not None,
             "power_floor": self._limits.floor is not None,
-            "sinr_cap": checks.is_traced(self.sinr_cap) or (self.sinr_cap < np.inf).any(),
+            "sinr_cap": self._has_cap(),
+            "listens_to": self.listens_to is not None,
+            "infinite gains": self._has_infinite_gains(),
+            "min_sum_rate": self.min_sum_rate is not None,
         }
         return frozenset(name for name in used if used[name])
+
+    def _demanded(self) -> Numbers:
+        if self.min_sum_rate is None:
+            return super()._demanded()
+        shares, least = self.min_sum_rate
+        return super()._demanded() | (shares * least[..., None] > 0).any(-2)
+
+    def _meets_minimums(self, rates: Numbers) -> Numbers:
+        if self.min_sum_rate is None:
+            return super()._meets_minimums(rates)
+        shares, least = self.min_sum_rate
+        sums = (shares * rates[..., None, :]).sum(-1)
+        return super()._meets_minimums(rates) & (sums >= least).all(-1)
 
     def _checked(self) -> "Network":
         """A pytree that was rebuilt from new leaves has not been checked."""
         return Network(**vars(self))
 
-    def _is_plain(self) -> bool:
-        return self.listens_to is None and not self._has_infinite_gains()
+    def _has_cap(self) -> bool:
+        return checks.is_traced(self.sinr_cap) or bool((self.sinr_cap < np.inf).any())
 
     def _has_infinite_gains(self) -> bool:
         """Tell whether some link blocks another. Traced gains count as finite."""
@@ -249,7 +274,7 @@ class Network(PoweredModel):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle may be older than some arguments."""
         vars(self).update(power_levels=None, power_floor=np.zeros(()), sinr_cap=np.array(np.inf))
-        vars(self).update(state)
+        vars(self).update({"min_sum_rate": None} | state)
 
     def tree_flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
         return [getattr(self, name) for name in _LEAVES], (self.listens_to, self.power_levels)

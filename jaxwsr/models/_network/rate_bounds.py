@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxwsr._core.arithmetic import down, largest, log1p, relative_error, times, up
+from jaxwsr._core.arithmetic import at_most, down, largest, log1p, relative_error, times, up
 from jaxwsr.models._network.interference import capped, heard_by_each, terms
 from jaxwsr.models._network.scaled import Scaled
 from jaxwsr.models._system import Rates
@@ -24,8 +24,14 @@ def mixed_rates(data: Scaled, low: Array, high: Array) -> Rates:
 
 
 def difference_rates(data: Scaled, low: Array, high: Array) -> Rates:
-    """A rate is ``log(interference + signal) - log(interference)``, and both parts rise."""
-    heard = log1p((data.direct + data.own) * high + times(data.cross, high))
+    """A rate is ``log(interference + signal) - log(interference)``, and both parts rise.
+
+    A cap limits the signal to a multiple of the interference.
+    """
+    loudest, signal = data.own * high + times(data.cross, high), data.direct * high
+    if data.sinr_cap is not None:
+        signal = at_most(signal, data.sinr_cap * (1 + loudest))
+    heard = log1p(signal + loudest)
     unwanted = log1p(data.own * low + times(data.cross, low))
     above = up(up(heard), len(low)) - down(down(unwanted), len(low))
     return Rates(above + relative_error(above) * heard, heard - unwanted)

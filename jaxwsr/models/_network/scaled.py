@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxwsr._core.arrays import Dtype, Floats, Indices
+from jaxwsr._core.arrays import Dtype, Floats, Indices, array_module
 from jaxwsr._core.checks import Numbers
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network
@@ -111,12 +111,13 @@ def scale(network: Network, unit: Numbers) -> Scaled:
 
 
 def _by_link(
-    direct: Floats, cross: Floats, members: Indices
-) -> tuple[Floats, Floats, Receivers | None]:
+    direct: Numbers, cross: Numbers, members: Indices
+) -> tuple[Numbers, Numbers, Receivers | None]:
     """Return the gains of each link's weakest receiver, and all receivers if a link has several."""
-    direct, cross = direct[:, members], cross[:, members]
-    weakest = direct.min(1, keepdims=True)
-    noise = np.divide(weakest, direct, out=np.ones_like(direct), where=direct > weakest)
-    heard = np.take_along_axis(cross, direct.argmin(1)[:, None, :, None], axis=1)
+    xp, cross = array_module(direct, cross), cross[..., members, :]
+    direct = xp.broadcast_to(direct[..., members], cross.shape[:-1])
+    weakest = direct.min(-2, keepdims=True)
+    noise = xp.where(direct > weakest, weakest / xp.where(direct > weakest, direct, 1), 1)
+    heard = xp.take_along_axis(cross, direct.argmin(-2)[..., None, :, None], axis=-3)
     receivers = Receivers(noise, noise[..., None] * cross) if len(members) > 1 else None
-    return weakest[:, 0], heard[:, 0], receivers
+    return weakest[..., 0, :], heard[..., 0, :, :], receivers

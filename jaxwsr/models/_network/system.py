@@ -1,22 +1,24 @@
 """The host's view of a network: scaling, and feasibility in float64."""
 
 import math
+from typing import cast
 
 import numpy as np
 
-from jaxwsr._core.arrays import Floats, Indices, Mask
+from jaxwsr._core.arrays import MARGIN, Floats, Indices, Mask
 from jaxwsr._core.batch import pick
 from jaxwsr._core.checks import Numbers
+from jaxwsr.models._limits import Budget
 from jaxwsr.models._network import rivals, signals
 from jaxwsr.models._network.min_rates import safest_power, towards
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.rate_bounds import mixed_rates
 from jaxwsr.models._network.scaled import Scaled, scale
 from jaxwsr.models._powered import PoweredSystem, sinr_targets
-from jaxwsr.models._system import ConvexSystem, LogRates
+from jaxwsr.models._system import Constraints, ConvexSystem, LogRates
 
-# No rate in range comes near this many nat.
-_LARGEST_RATE = 200
+# No rate in range comes near this many nat, and no sum of them near this many bit.
+_LARGEST_RATE, _LARGEST_SUM = 200, 1e12
 
 
 class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled]):
@@ -37,13 +39,15 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
         self.members = 1 if network.listens_to is None else len(signals.members(network))
         if self.has_rivals:
             network, self._blocks = signals.split_infinite(network)
-        self._has_cap = "sinr_cap" in network._restrictions()
+        self._has_cap = network._has_cap()
         super().__init__(network, weights)
         self._safe = np.zeros_like(self.x_unit)
         for index in self.pages() if self.has_min_rates else ():
             self._safe[index], refuted = safest_power(self.scaled(index))
-            beyond = (self.take(index).min_rate > self.ceiling[index]).any(1)
-            self.infeasible[index] |= refuted | beyond
+            self.infeasible[index] |= refuted
+        for index in self.pages() if self.has_min_rates or network.min_sum_rate else ():
+            most = self.ceiling[index] * (1 + MARGIN * bool(network.min_sum_rate))
+            self.infeasible[index] |= ~self.take(index)._meets_minimums(most)
 
     @property
     def entries(self) -> int:
@@ -71,6 +75,13 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
         network = self.take(index)
         data = scale(network, self.x_unit[index]).apart()._replace(sinr_cap=self._sinr_cap(network))
         return data._replace(blocks=1.0 * self._blocks_of(index)) if self.has_rivals else data
+
+    def constraints(self, index: Indices) -> Constraints:
+        limits = super().constraints(index)
+        if self.model.min_sum_rate is None:
+            return limits
+        shares, least = cast(Budget, self.take(index).min_sum_rate)
+        return limits._replace(sums=(shares, np.minimum(least, _LARGEST_SUM) * math.log(2)))
 
     def levels(self, index: Indices) -> Floats:
         """Return the power levels, ``[instance, level, link]``, in the device's units.
@@ -172,6 +183,12 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
 
 
 def _heard(data: Scaled, x: Floats) -> tuple[Floats, Floats]:
-    """Return all gains that interfere, and the noise plus interference."""
-    cross = data.cross + data.own[..., None] * np.eye(x.shape[1])
-    return cross, 1 + np.einsum("nij,nj->ni", cross, x)
+    """Return all gains that interfere, and the noise plus interference, at the worst receivers."""
+    own = data.own[..., None] * np.eye(x.shape[1])
+    if data.receivers is None:
+        cross = data.cross + own
+        return cross, 1 + np.einsum("nij,nj->ni", cross, x)
+    cross = data.receivers.cross + own
+    heard = data.receivers.noise + np.einsum("nmij,nj->nmi", cross, x)
+    worst = np.take_along_axis(cross, heard.argmax(1)[:, None, :, None], axis=1)
+    return worst[:, 0], heard.max(1)

@@ -30,6 +30,9 @@ class RegionModel(Model):
         """
         return {"member": member}
 
+    def _rates_at(self, x: Numbers) -> Numbers:
+        return x[..., self.links : 2 * self.links]
+
     @property
     def links(self) -> int:
         return self._region._structure.links
@@ -142,14 +145,15 @@ class RateRegion(RegionModel):
         return PowerLimits(structure.powers, each, None, stacked(budgets) if budgets else None)
 
     def _over_noise(self, power: Floats) -> tuple[Floats, Floats]:
-        """Return the signal and the interference that each power brings, for a flat batch."""
-        noise = self.noise[..., None]
-        return self.signal / noise * power[:, None], self.interference / noise * power[:, None]
+        """Return the signal and the interference that each power brings to each term."""
+        noise, power = self.noise[..., None], power[..., None, :]
+        unwanted = np.broadcast_arrays(self.interference, self.signal)[0]
+        return self.signal / noise * power, unwanted / noise * power
 
     def _capacities(self, power: Floats) -> Floats:
-        """Return each term's capacity in bit, for a flat batch and ``power[instance, power]``."""
+        """Return each term's capacity in bit, given the region's own powers."""
         signal, interference = self._over_noise(power)
-        bits: Floats = np.log1p(signal.sum(2) / (1 + interference.sum(2))) / math.log(2)
+        bits: Floats = np.log1p(signal.sum(-1) / (1 + interference.sum(-1))) / math.log(2)
         return bits
 
 

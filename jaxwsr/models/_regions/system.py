@@ -62,6 +62,9 @@ class RegionSystem(System[RateRegion, ScaledRegion]):
         """A link's rate may be carried by the powers of others."""
         return np.ones(self.ceiling[index].shape, bool)
 
+    def shut_out(self) -> Mask:
+        return self.ceiling == 0
+
     def data(self, index: Indices) -> ScaledRegion:
         unit, total = self._unit[index], self.x_unit[index][:, self.structure.sent_by]
         portion, ceiling = unit / np.where(total > 0, total, 1), self.ceiling[index] * math.log(2)

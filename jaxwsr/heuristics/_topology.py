@@ -1,0 +1,68 @@
+"""Apply a rule for ordinary links to multicast, and to links that exclude each other."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxwsr.heuristics._instance import LARGEST_SNR, Instance, ratio
+
+Rule: TypeAlias = Callable[[Instance, Array], Array]
+
+_ROUNDS = 4
+# What stands in for an infinite gain is this many times the strongest signal.
+DROWNING = 100
+
+
+def for_multicast(rule: Rule, instance: Instance, start: Array) -> Array:
+    """Run the rule with a mixture of each link's receivers, which then moves towards the worst."""
+    noise, cross = instance.receivers
+
+    def worst_at(power: Array) -> Array:
+        heard = instance.heard(power)
+        return jax.nn.one_hot(heard.argmax(0), len(heard), dtype=power.dtype, axis=0)
+
+    def attempt(mix: Array, step: Array) -> tuple[Array, Array]:
+        level = (mix * noise).sum(0)
+        single = instance._replace(
+            direct=ratio(instance.direct, level),
+            cross=ratio((mix[..., None] * cross).sum(0), level[:, None]),
+            receivers=None,
+        )
+        power = rule(single, start)
+        return mix + step * (worst_at(power) - mix), power
+
+    _, powers = lax.scan(
+        attempt, worst_at(start), 1 / jnp.arange(2, 2 + _ROUNDS, dtype=start.dtype)
+    )
+    best: Array = powers[instance.value(powers).argmax()]
+    return best
+
+
+def compatible_links(rule: Rule, instance: Instance, start: Array) -> Array:
+    """Mark links of which none blocks another, as 1.
+
+    The rule first runs with large gains in place of the infinite ones. The links are then admitted
+    in the order of what they are worth there, after those that have a floor or a minimum rate.
+    """
+    walls = instance.blocks * jnp.minimum(DROWNING * (1 + instance.direct.max()), LARGEST_SNR)
+    walled = instance._replace(cross=instance.cross + walls)
+    if instance.receivers is not None:
+        heard = instance.receivers._replace(cross=instance.receivers.cross + walls)
+        walled = walled._replace(receivers=heard)
+    merit = instance.weight * instance.rates(rule(walled, start))
+    must = instance.floor + (0 if instance.target is None else instance.target) > 0
+    order = jnp.lexsort([-instance.weight * jnp.log1p(instance.direct), -merit, ~must])
+    rivals = instance.blocks + instance.blocks.T
+
+    def admit(on: Array, link: Array) -> tuple[Array, None]:
+        return on.at[link].set(((rivals[link] * on).sum() == 0).astype(on.dtype)), None
+
+    return lax.scan(admit, jnp.zeros_like(start), order)[0]
+
+
+def only(instance: Instance, links: Array) -> Instance:
+    """Return the instance in which nothing can be gained from the other links."""
+    return instance._replace(direct=instance.direct * links, weight=instance.weight * links)

@@ -1,0 +1,1 @@
+"""Bounds of second order by linear programs, for any objective and for sums of rates."""

@@ -1,0 +1,110 @@
+"""The sum rate under minimums for sums of rates, by Lagrange multipliers and then a search.
+
+For any ``λ >= 0``, a point with ``A @ rates >= b`` is worth at most ``(w + λ A) @ rates - λ b``.
+That is a sum rate without the minimums, which the fast methods bound. With many subcarriers the
+least such bound comes close to the optimum, and the points that it brings are feasible once λ is
+high enough.
+"""
+
+import dataclasses
+import time
+from typing import Any, cast
+
+import numpy as np
+
+from jaxwsr._core.arrays import MARGIN, Floats, Indices
+from jaxwsr._objectives import Objective, SumRate
+from jaxwsr._search.goal import Goal
+from jaxwsr._search.ledger import ALL, PRECISION, Ledger
+from jaxwsr.methods._base import Method, Run
+from jaxwsr.methods._levels.method import Levels, PricesAndFlips
+from jaxwsr.methods._mixed.method import LookAhead
+from jaxwsr.methods._planes.network import NetworkPlanes
+from jaxwsr.methods._prices.method import InterferencePrices
+from jaxwsr.models._base import Model
+from jaxwsr.models._limits import Budget
+from jaxwsr.models._network.network import Network
+from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._problem import NetworkProblem
+from jaxwsr.models._program.evaluator import Program
+
+_FASTEST_FIRST = InterferencePrices, PricesAndFlips, Levels, NetworkPlanes, LookAhead
+_ROUNDS, _BOXES_A_ROUND = 24, 2000
+# A multiplier's step grows while it keeps its direction, and shrinks when that turns.
+_GROWTH, _SHRINKAGE = 1.3, 0.4
+
+
+class PricedMinimums(Method[NetworkProblem]):
+    """Spends at most half of the time and of the boxes on the multipliers."""
+
+    _system, _objective, _honours = NetworkSystem, SumRate, Levels._honours
+
+    @classmethod
+    def _applies(cls, model: Model | Program, objective: Objective) -> bool:
+        has_sums = getattr(model, "min_sum_rate", None) is not None
+        return has_sums and super()._applies(model, objective)
+
+    def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
+        goal = ledger.goal.halved()
+        goal = dataclasses.replace(
+            goal, deadline=time.monotonic() + goal.seconds_left() / 2, max_boxes=goal.max_boxes / 2
+        )
+        for page in problem.system.pages():
+            if len(index := page[ledger.may_go_on(page)]):
+                _descend(problem, ledger, run, goal, index)
+        ledger.stop(ALL, PRECISION)
+        _fastest(problem.model, problem.objective)._prove(problem, ledger, run)
+
+
+def _fastest(model: Model, objective: Objective) -> Method[Any]:
+    return next(kind() for kind in _FASTEST_FIRST if kind._applies(model, objective))
+
+
+def _descend(problem: NetworkProblem, ledger: Ledger, run: Run, goal: Goal, index: Indices) -> None:
+    """Move each multiplier by the sign of its row's surplus."""
+    shares, least = cast(Budget, problem.system.take(index).min_sum_rate)
+    heaviest = problem.system.weights[index].max(1, keepdims=True)
+    step = np.where(heaviest > 0, heaviest, 1) / np.maximum(shares.max(2), 1e-6)
+    multiplier, direction = np.zeros((2, *least.shape))
+    for _ in range(_ROUNDS):
+        rates = _round(problem, ledger, run, goal, index, multiplier)
+        before, direction = direction, np.sign(least - np.einsum("nrk,nk->nr", shares, rates))
+        direction = np.where((multiplier > 0) | (direction > 0), direction, 0)
+        step *= np.select(
+            [before * direction > 0, before * direction < 0], [_GROWTH, _SHRINKAGE], 1
+        )
+        multiplier = np.maximum(multiplier + direction * step, 0)
+        going = ledger.may_go_on(index) & direction.any(1) & (ledger.boxes[index] < goal.max_boxes)
+        if not (going.any() and goal.seconds_left()):
+            break
+        state = index, shares, least, step, multiplier, direction
+        index, shares, least, step, multiplier, direction = (x[going] for x in state)
+
+
+def _round(
+    problem: NetworkProblem,
+    ledger: Ledger,
+    run: Run,
+    goal: Goal,
+    index: Indices,
+    multiplier: Floats,
+) -> Floats:
+    """Bound the Lagrangian, try its best point, and return the rates there."""
+    network = cast(Network, problem.model._take(problem.shape, index))
+    shares, least = cast(Budget, network.min_sum_rate)
+    weights = problem.system.weights[index] + np.einsum("nr,nrk->nk", multiplier, shares)
+    relaxed, objective = network._unchecked(min_sum_rate=None), SumRate(weights)
+    inner = _fastest(relaxed, objective)
+    posed = inner._pose(relaxed, objective)
+    boxes = min(_BOXES_A_ROUND, goal.max_boxes - ledger.boxes[index].max())
+    found = Ledger(posed, dataclasses.replace(goal, max_boxes=boxes))
+    inner._prove(posed, found, dataclasses.replace(run, goal=found.goal))
+
+    ledger.spend(index, found.boxes)
+    bound = found.bound * (1 + MARGIN) - (multiplier * least).sum(1) * (1 - MARGIN)
+    # No feasible point has a negative sum rate.
+    ledger.tighten(index, np.where(bound < 0, -np.inf, bound))
+    x = np.nan_to_num(found.x)
+    ledger.accept(index, x)
+    rates: Floats = posed.describe(x)["rates"]
+    return rates
