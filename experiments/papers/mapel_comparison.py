@@ -1,16 +1,15 @@
-"""Repeat the comparison of SPC and ADP with the optimum in Qian et al. (2009), Section VI."""
-
-import argparse
+"""Repeat the comparison of SPC, ADP and GP with the optimum in Qian et al. (2009), Section VI."""
 
 import numpy as np
 
 import jaxwsr
+from experiments import figures
 from experiments.tables import header, row
 from jaxwsr import heuristics
 
 # Powers are in mW.
 NOISE = 1e-4
-METHODS = {"SPC": heuristics.condensation, "ADP": heuristics.pricing}
+METHODS = {"SPC": heuristics.spc, "ADP": heuristics.pricing}
 # The paper says neither when its methods stop nor how close counts as optimal.
 ITERATIONS, CLOSE = 1000, 1e-3
 # Stopped after this many rounds, ADP comes much nearer to the paper's figures.
@@ -46,22 +45,69 @@ EXAMPLES = {
     ),
 }
 LIMITS, WEIGHTS = np.array([0.7, 0.8, 0.9, 1.0]), np.array([1, 1, 2, 2]) / 6
+WITH_GP = METHODS | {"GP": heuristics.high_sinr}
+# The text does not give the range of its Fig. 11.
+MIN_RATES = 0, 0.5, 1, 2, 3, 4
 
 
-def random_topologies(sizes: list[int], count: int, seed: int) -> None:
-    print(f"Table I: {count} topologies, from half power. Ours, with the paper's in brackets.\n")
+def scored(network, runs):
+    """Score each named heuristic and number of iterations, from half power."""
+    solution = jaxwsr.solve(network, atol=0, rtol=CLOSE / 10)
+    scores = {}
+    for name, iterations in runs:
+        power = WITH_GP[name](network, start=network.max_power / 2, iterations=iterations)
+        label = name if iterations == ITERATIONS else f"{name}, {iterations} rounds"
+        scores[label] = jaxwsr.score(network, power, solution, atol=0, rtol=CLOSE)
+    return scores
+
+
+def by_size(sizes, count, seed):
+    runs = [*((name, ITERATIONS) for name in WITH_GP), ("ADP", CUT_SHORT)]
+    return {
+        links: scored(
+            jaxwsr.Network(jaxwsr.channels.square(count, links, seed=seed), NOISE, 1), runs
+        )
+        for links in sizes
+    }
+
+
+def by_min_rate(count, seed):
+    gains, runs = (
+        jaxwsr.channels.square(count, 4, seed=seed),
+        [("SPC", ITERATIONS), ("GP", ITERATIONS)],
+    )
+    return {
+        least: scored(jaxwsr.Network(gains, NOISE, LIMITS, min_rate=least), runs)
+        for least in MIN_RATES
+    }
+
+
+def table_one(scores):
+    print("Table I, from half power. Ours, with the paper's in brackets.\n")
     header("links", "method", "optimal, %", "mean ratio, %", "coefficient of variation, %")
-    for links in sizes:
-        network = jaxwsr.Network(jaxwsr.channels.square(count, links, seed=seed), NOISE, 1.0)
-        solution = jaxwsr.solve(network, atol=0, rtol=CLOSE / 10)
-        for name, iterations in ("SPC", ITERATIONS), ("ADP", ITERATIONS), ("ADP", CUT_SHORT):
-            power = METHODS[name](network, start=0.5, iterations=iterations)
-            score = jaxwsr.score(network, power, solution, atol=0, rtol=CLOSE)
-            mean = score.mean_of_ratios
-            ours = score.share_optimal, mean, score.ratio.std() / mean
-            pairs = zip(ours, TABLE[links][name], strict=True)
-            label = name if iterations == ITERATIONS else f"{name}, {iterations} rounds"
-            row(links, label, *(f"{100 * our:.1f} ({their})" for our, their in pairs))
+    for links in sorted(TABLE.keys() & scores.keys()):
+        for label, score in scores[links].items():
+            if published := TABLE[links].get(label[:3]):
+                mean = score.mean_of_ratios
+                pairs = zip(
+                    (score.share_optimal, mean, score.ratio.std() / mean), published, strict=True
+                )
+                row(links, label, *(f"{100 * our:.1f} ({their})" for our, their in pairs))
+
+
+def mean_sum_rates(title, axis, scores, ax):
+    """Print and draw the means over the feasible topologies."""
+    print(f"\n{title}: the mean optimum, and each method's share of it.\n")
+    labels = [label for label in WITH_GP if label in next(iter(scores.values()))]
+    header(axis, "feasible", "optimum, bit", *labels)
+    curves = []
+    for x, each in scores.items():
+        optima = each["SPC"].optimum[np.isfinite(each["SPC"].optimum)]
+        shares = [each[label].ratio_of_means for label in labels]
+        row(x, len(optima), f"{optima.mean():.2f}", *(f"{share:.1%}" for share in shares))
+        curves.append(optima.mean() * np.array([1, *shares]))
+    ax.plot(list(scores), curves, marker=".", label=["optimum", *labels])
+    ax.set(xlabel=axis, ylabel="mean sum rate, bit/s/Hz", title=title)
 
 
 def random_starts(count: int, seed: int) -> None:
@@ -80,14 +126,15 @@ def random_starts(count: int, seed: int) -> None:
         row(label, f"{solution.value:.3f}", *cells)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="64 cases, with four links only")
-    parser.add_argument("--seed", type=int, default=0, help="default: %(default)s")
-    arguments = parser.parse_args()
-    sizes, count = ([4], 64) if arguments.quick else (list(TABLE), 500)
-    random_topologies(sizes, count, arguments.seed)
-    random_starts(count, arguments.seed)
+def main(argv=None):
+    options = figures.options(__doc__, argv, seed=0)
+    sizes, count = ([4], 64) if options.quick else (range(1, 11), 500)
+    scores = by_size(sizes, count, options.seed)
+    table_one(scores)
+    with figures.panels(options.out, "mapel_10_11", 2) as (left, right):
+        mean_sum_rates("Fig. 10", "links", scores, left)
+        mean_sum_rates("Fig. 11", "minimum rate, bit", by_min_rate(count, options.seed), right)
+    random_starts(count, options.seed)
 
 
 if __name__ == "__main__":

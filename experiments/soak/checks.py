@@ -45,7 +45,8 @@ def faults(case, problem, options, answer, rival, essential_rival=-np.inf):
         :, 0
     ]
     promised = case.model in ("Network", "Aloha") and case.sharing is None
-    promised &= "power_levels" not in case.arguments  # There, finding one is itself a search.
+    # With these, finding a point is itself a search.
+    promised &= not {"power_levels", "min_sum_rate"} & case.arguments.keys()
     beaten = getattr(answer, "details", {}).get("original_bound", np.inf) < rival
     rival = np.where(np.char.startswith(status, "essential"), essential_rival, rival)
     infeasible = np.char.endswith(status, "infeasible")

@@ -180,8 +180,11 @@ def region(dice):
     }
 
 
-def rated(dice, model, objective, *, min_rates=False, sharing=None, rate=None):
-    """Return a case of a model with an objective. ``sharing`` may be "plain" or "coded"."""
+def rated(dice, model, objective, *, min_rates=False, sums=False, sharing=None, rate=None):
+    """Return a case of a model with an objective. ``sharing`` may be "plain" or "coded".
+
+    With ``sums``, two sums of the rates have minimums too.
+    """
     case = Case(*model, objective, margin=np.ones(dice.count), rate=rate)
     physics = physics_of(case, np.float64)
     links, top = physics.links, physics.top[..., 0].T
@@ -203,7 +206,15 @@ def rated(dice, model, objective, *, min_rates=False, sharing=None, rate=None):
     # A few links need a rate whether or not they can have one.
     asked = dice.even() < 0.03
     least[asked, 0], margin[asked] = dice.decades(-12, 3)[asked], -1
-    return dataclasses.replace(case, arguments=case.arguments | {"min_rate": least}, margin=margin)
+    minimums = {"min_rate": least}
+    if sums:
+        shares = dice.holed(
+            dice.either(1, dice.among([0, 1], 2, links), dice.decades(-5, 5, 2, links))
+        )
+        wanted = (shares * rates[:, None]).sum(2) * (1 - margin[:, None].astype(np.longdouble))
+        minimums["min_rate"] = dice.either(0, 0, least)
+        minimums["min_sum_rate"] = shares, dice.holed(_rounded_down(wanted))
+    return dataclasses.replace(case, arguments=case.arguments | minimums, margin=margin)
 
 
 def formula(dice, name):

@@ -14,6 +14,7 @@ SINGLE, DOUBLE, ANY = ("float32",), ("float64",), ("float32", "float64", None)
 RATES = "SumRate", "MinRate", "ProportionalFair"
 EFFICIENCIES = "GlobalEfficiency", "SumEfficiency", "MinEfficiency"
 OVER_REGIONS = "SumRate", "MinRate", "GlobalEfficiency"
+CURVED = "ProportionalFair", "SumEfficiency", "MinEfficiency"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Variant:
     Attributes:
         model: Draws a model's name and arguments, or names a formula.
         limited: Whether there are minimum rates.
-        sharing: As for `draws.rated`.
+        sums, sharing: As for `draws.rated`.
     """
 
     model: Callable | str
@@ -32,6 +33,7 @@ class Variant:
     precisions: tuple = ANY
     method: Any = "auto"
     limited: bool = False
+    sums: bool = False
     sharing: str | None = None
     max_boxes: int = 600
     size: int = BATCH
@@ -44,6 +46,7 @@ class Variant:
             self.model(dice),
             self.objective,
             min_rates=self.limited,
+            sums=self.sums,
             sharing=self.sharing,
             rate=getattr(self.method, "rate", None),
         )
@@ -114,6 +117,7 @@ SIMO, MISO = antennas("Simo", 2, 2, budgets=True), antennas("Miso", 2, 2, budget
 limited = partial(Variant, limited=True)
 JOINT, SPLIT = (channel(model, 2, budgets=True) for model in ("JointDecoding", "HanKobayashi"))
 large = partial(Variant, size=20, max_boxes=3000)
+summed = partial(Variant, limited=True, sums=True)
 schedule = partial(Variant, sharing="plain", size=50, max_boxes=200)
 
 
@@ -163,6 +167,27 @@ FAMILIES = {
         *in_turn(LEVELS, ("MinRate", *EFFICIENCIES), 3),
         limited(restricted(BUDGETS, levels=FIVE_LEVELS), "ProportionalFair", 3, DOUBLE),
         large(restricted(network(30, sparse=True), levels=(0, 1)), "SumRate", 3, SINGLE),
+    ],
+    "sums-of-rates": [
+        summed(BUDGETS, "SumRate", 8, SINGLE, max_boxes=1500),
+        summed(BOUNDED_PAIR, "SumRate", 6, DOUBLE, max_boxes=1500),
+        summed(LEVELS, "SumRate", 4, SINGLE),
+        summed(PAIR, "MinRate", 4, SINGLE),
+        summed(PAIR, "ProportionalFair", 4, DOUBLE),
+        summed(BOUNDED_PAIR, "GlobalEfficiency", 4, SINGLE),
+        summed(EVERYTHING, "SumRate", 4, DOUBLE, "mmp"),
+        summed(PAIR, "GlobalEfficiency", 2, DOUBLE, "dinkelbach"),
+    ],
+    "topologies": [
+        limited(EVERYTHING, "MinRate", 8),
+        limited(EVERYTHING, "MinEfficiency", 4),
+        limited(network(3, blocking=True), "SumEfficiency", 4, SINGLE),
+        limited(EVERYTHING, "GlobalEfficiency", 4, DOUBLE, "dinkelbach"),
+        limited(STREAMS, "ProportionalFair", 5, SINGLE),
+        limited(restricted(STREAMS, floors=True, caps=True), "SumEfficiency", 5, DOUBLE),
+        limited(restricted(PAIR, caps=True), "SumRate", 4, SINGLE, "sinr"),
+        limited(BOUNDED_PAIR, "SumRate", 4, DOUBLE, "monotonic"),
+        limited(LEVELS, "GlobalEfficiency", 3, SINGLE, "dinkelbach"),
     ],
     "shares": [
         large(network(12, diffuse=True), "SumRate", 8, max_boxes=300),
@@ -268,6 +293,10 @@ FAMILIES = {
         Script(scripts.long_batch, 1, DOUBLE, size=400_000),
     ],
     "rate-region": in_turn(draws.region, OVER_REGIONS, 5),
+    "curved-regions": [
+        *in_turn(draws.region, CURVED, 4),
+        *in_turn(JOINT, CURVED, 3, first=1),
+    ],
     "joint-decoding": [
         *in_turn(JOINT, OVER_REGIONS, 4, first=1),
         Variant(channel("JointDecoding", 3), "SumRate", 3, SINGLE, size=100),

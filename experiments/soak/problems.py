@@ -72,6 +72,8 @@ class Single:
         rates, missed = self.rates(x, lean), self.excess(x, lean)
         if self.min_rate is not None:
             missed = np.maximum(missed, shortfall(rates, self.min_rate).max(0))
+        for shares, least in zip(*self.model.given.get("min_sum_rate", ((), ())), strict=True):
+            missed = np.maximum(missed, shortfall(dot(shares, rates), least))
         return worth(self.objective, self.terms, rates, self.model.power(x), lean), missed
 
     def mended(self, x):

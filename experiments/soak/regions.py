@@ -39,6 +39,18 @@ class Region(Powered):
         owners = np.equal.outer(range(self.links), self.sent_by)
         return np.stack([x[: self.powers][own].sum(0) for own in owners])
 
+    @property
+    def alive(self):
+        """A link can have a rate if each condition has an option without a limit of 0 on it."""
+        spent = self.top[: self.powers] / (2 * self.powers)
+        return np.stack(
+            [
+                _best(self.conditions(spent), lambda row, limit, k=k: (limit > 0) | (row[k] == 0))
+                > 0
+                for k in range(self.links)
+            ]
+        )
+
     def rates(self, x, lean):
         return x[self.powers :]
 

@@ -75,7 +75,8 @@ class Region(Links):
         def fitting(base: Array, step: Array) -> Array:
             """Return the largest multiple of the step that the capacities carry."""
             room, used = np.maximum(carried - base @ self._sums, 0), step @ self._sums
-            return np.where(held & (used > 0), room / used, np.inf).min(-1, keepdims=True)
+            each: Array = np.where(held & (used > 0), room / used, np.inf)
+            return np.asarray(each.min(-1, keepdims=True))
 
         rates = least * np.fmin(fitting(0 * least, least), 1)
         for step in extra, *np.eye(self.links):

@@ -74,9 +74,10 @@ def _for_rates(network: Network, power: Array, rates: Array) -> tuple[Array, Arr
         return jnp.where(raised.feasible[..., None], raised.power, low), least.feasible
     high = jnp.where(jnp.isfinite(raised.power) & least.feasible[..., None], raised.power, low)
     shares, limits = network._limits.rows()
-    spent = ((shares * p[..., None, :]).sum(-1) for p in (low, high))
+    least_spent, most_spent = ((shares * p[..., None, :]).sum(-1) for p in (low, high))
     step = jnp.minimum(
-        _share_within(low, high, network.max_power), _share_within(*spent, limits * (1 - margin))
+        _share_within(low, high, network.max_power),
+        _share_within(least_spent, most_spent, limits * (1 - margin)),
     )
     return jnp.minimum(low + step * (high - low), network.max_power), least.feasible
 

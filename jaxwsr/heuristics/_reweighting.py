@@ -49,8 +49,15 @@ def reweighted_relaxation(
         if network.total_power is not None:
             total = array_module(network).minimum(total, network.total_power)
         network = Network(**vars(network) | {"total_power": total})
-    settings = {"iterations": iteration_count(iterations), "relaxation": relaxation}
-    return allocate("reweighted_relaxation", Partial(_relax), network, weights, start, **settings)
+    return allocate(
+        "reweighted_relaxation",
+        Partial(_relax),
+        network,
+        weights,
+        start,
+        iterations=iteration_count(iterations),
+        relaxation=relaxation,
+    )
 
 
 def _relax(instance: Instance, start: Array, *, iterations: int, relaxation: Relaxation) -> Array:

@@ -244,7 +244,7 @@ def _bound(
 
     Of each link's weight, ``slope`` goes to its rate and the rest to its cap.
     """
-    weight, (min_rate, budget, least), links = data.terms.weight, data.limits, point.x.shape[1]
+    weight, (min_rate, budget, least, _), links = data.terms.weight, data.limits, point.x.shape[1]
     multiplier = multiplier * (np.arange(multiplier.shape[1]) >= 2 * links)
     _, for_rates, for_budgets = np.split(multiplier, [2 * links, 3 * links], axis=1)
     rounding = 4 * (links + budget.shape[1] + 16) * EPS

@@ -27,7 +27,7 @@ class MaxMin(Method[ConvexProblem]):
     def _prove(self, problem: ConvexProblem, ledger: Ledger, run: Run) -> None:
         # If one link with a weight blocks another, one of the two has no rate.
         system = problem.system
-        ledger.tighten((system.shut_out() & (system.weights > 0)).any(1), 0)
+        ledger.tighten(np.flatnonzero((system.shut_out() & (system.weights > 0)).any(1)), 0)
         for page in problem.system.pages():
             if len(index := page[ledger.may_go_on(page)]):
                 _bisect(problem, ledger, index)

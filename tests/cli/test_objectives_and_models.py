@@ -1,9 +1,12 @@
 """Other objectives and models, from the command line and in sweeps."""
 
+import json
+
 import numpy as np
 import pytest
 
 import jaxwsr
+from jaxwsr import models
 from jaxwsr._cli import main, problem
 from jaxwsr.files import load_settings, load_solution
 from jaxwsr.methods import Mmp
@@ -63,6 +66,7 @@ def test_a_sweep_of_antennas_returns_the_beamformers():
     direct = CHANNELS[:, [0, 1], [0, 1]]
     matched = direct / np.linalg.norm(direct, axis=-1, keepdims=True)
     np.testing.assert_allclose(solution.details["beamformers"], matched)
+    np.testing.assert_allclose(load_solution("out.npz").details["beamformers"], matched)
 
 
 def test_the_settings_of_a_method_bind_a_sweep():
@@ -90,3 +94,37 @@ def test_the_settings_of_a_method_bind_a_sweep():
 def test_a_bad_command_gets_one_line(line, message, capsys):
     assert run(line) == 2
     assert message in capsys.readouterr().err
+
+
+REGION = "--model rate-region --rate-sums r.npz:sums --capacity-sums r.npz:terms --key signal"
+SIGNAL, SUMS = np.array([[3.0, 0], [0, 7], [3, 7]]), np.array([[1, 0], [0, 1], [1, 1]])
+AMPLITUDES = CHANNELS[:, 0]
+STATED = {
+    "a.npz --model joint-decoding": lambda: models.JointDecoding(GAINS, 0.1, 1),
+    "pair.npy --model han-kobayashi": lambda: models.HanKobayashi(GAINS[:, :2, :2], 0.1, 1),
+    "streams.npy --listens-to 0,1,0": lambda: jaxwsr.Network(
+        GAINS[..., :2], 0.1, 1, listens_to=[0, 1, 0]
+    ),
+    f"r.npz {REGION}": lambda: models.RateRegion(SIGNAL, 0, 0.1, 1, constraints=(SUMS, np.eye(3))),
+    "relay.npy --model relay --decoding tin": lambda: models.Relay(
+        AMPLITUDES[:, 0], AMPLITUDES[:, 1], 1, decoding="tin"
+    ),
+}
+
+
+@pytest.mark.parametrize("line", STATED)
+def test_regions_and_multicast_are_solved_verified_and_scored(line, capsys):
+    np.save("pair.npy", GAINS[:, :2, :2])
+    np.save("streams.npy", GAINS[..., :2])
+    np.save("relay.npy", AMPLITUDES)
+    np.savez("r.npz", signal=SIGNAL, sums=SUMS, terms=np.eye(3))
+    noise = "" if "relay" in line else "--noise 0.1"
+    assert run(f"{line} {noise} --max-power 1 --time-limit 0") in (0, 1), capsys.readouterr()
+    saved, expected = load_solution("out.npz"), jaxwsr.solve(STATED[line](), time_limit=0)
+    np.testing.assert_allclose(saved.bound, expected.bound)
+    assert saved.details.keys() == expected.details.keys()
+    assert main(["verify", "out.npz", "--tries", "200"]) == 0, capsys.readouterr()
+    np.save("mine.npy", saved.x)
+    capsys.readouterr()
+    assert main(["score", "out.npz", "mine.npy", "--json"]) == 0, capsys.readouterr()
+    assert json.loads(capsys.readouterr().out)["scores"][0]["ratio_of_means"] == pytest.approx(1)

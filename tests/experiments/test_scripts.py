@@ -25,8 +25,12 @@ def number(cell):
     return float(cell.split()[0].rstrip("%"))
 
 
-def test_mapel_comparison(run):
-    rows = run("papers.mapel_comparison")
+def test_mapel_comparison(run, tmp_path):
+    rows = run("papers.mapel_comparison", "--out", tmp_path)
+    # As in the paper's Fig. 11, GP comes nearer to the optimum as the minimum rate rises.
+    loose, tight = rows[-10], rows[-5]
+    assert (loose[0], tight[0]) == ("0", "4")
+    assert number(loose[4]) < number(tight[4]) <= 100.1
     assert rows[2][:2] == ["4", "SPC"]
     assert number(rows[2][3]) == pytest.approx(98.7, abs=1.5)
     assert rows[-2][:2] == ["G1", "4.656"]

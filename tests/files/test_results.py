@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 import json
 from pathlib import Path
 
@@ -49,6 +50,46 @@ def test_format_1_stays_loadable(suffix):
     path = Path(__file__).parent / "stored" / f"format_1{suffix}"
     assert_same(load_solution(path), example((2, 2)))
     assert load_settings(path) == SETTINGS
+
+
+def detailed(shape):
+    """A solution with details of every type, and one whose name no format could hold."""
+    count = np.arange(np.prod(shape, dtype=int)).reshape(shape)
+    details = {
+        "beamformers": count[..., None, None] + np.arange(6).reshape(3, 2) * (1 + 1j) / 7,
+        "decodes": (count[..., None] + np.arange(3)) % 2 == 0,
+        "decoder": np.array(["tin", "=1+1", "µ"])[(count[..., None] + np.arange(3)) % 3],
+        "member": count - 1,
+        "=my name/1": np.where(count == 1, np.nan, count / 3),
+    }
+    return dataclasses.replace(example(shape), details=details)
+
+
+def assert_same_details(loaded, solution):
+    assert list(loaded.details) == list(solution.details)
+    for name, array in solution.details.items():
+        np.testing.assert_array_equal(loaded.details[name], array, strict=True)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("shape", [(), (1,), (2, 1, 3)])
+def test_details_are_kept(shape, suffix, tmp_path):
+    save_solution(tmp_path / f"a{suffix}", detailed(shape))
+    assert_same_details(load_solution(tmp_path / f"a{suffix}"), detailed(shape))
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_format_2_stays_loadable(suffix):
+    loaded = load_solution(Path(__file__).parent / "stored" / f"format_2{suffix}")
+    assert_same(loaded, example((2, 2)))
+    assert_same_details(loaded, detailed((2, 2)))
+
+
+def test_a_detail_that_cannot_be_saved_is_named(tmp_path):
+    solution = dataclasses.replace(example((2,)), details={"notes": np.array([None, {}])})
+    with pytest.warns(UserWarning, match=r"details\['notes'\] is not saved"):
+        save_solution(tmp_path / "a.npz", solution)
+    assert_same(load_solution(tmp_path / "a.npz"), solution)
 
 
 def test_other_programs_find_the_fields(tmp_path):

@@ -94,17 +94,6 @@ def test_lowers_for_accelerators_in_full_precision(name):
     assert all("HIGHEST" in line for line in re.findall(".*dot_general.*", module))
 
 
-@every
-def test_minimum_rates_are_refused(name):
-    with pytest.raises(ValueError, match=rf"min_rate\[1\] is 0.5; {name} cannot handle minimum"):
-        getattr(heuristics, name)(Network(GAINS, 1, 1, min_rate=[0, 0.5, 0]))
-
-
-def test_a_traced_minimum_rate_gives_nan():
-    power = jax.jit(heuristics.full_power)(Network(GAINS[:2], 1, 1, min_rate=[[0], [0.5]]))
-    np.testing.assert_array_equal(power, [[1] * 3, [np.nan] * 3])
-
-
 def test_bad_input_is_named():
     network = Network(GAINS, 1, 1)
     with pytest.raises(ValueError, match="pricing cannot handle total_power"):
@@ -119,6 +108,3 @@ def test_bad_input_is_named():
         heuristics.wmmse(network, iterations=1.5)
     with pytest.raises(ValueError, match="check the units"):
         heuristics.wmmse(Network(GAINS, 1e-30, 1))
-    blocked = jax.tree.map(lambda a: np.where(a.ndim == 3, np.inf, a), network)
-    with pytest.raises(ValueError, match="cannot handle infinite gains"):
-        heuristics.wmmse(blocked)

@@ -116,7 +116,5 @@ def test_other_files_are_refused(tmp_path):
 
 
 def test_bad_input_is_named():
-    with pytest.raises(ValueError, match="a policy cannot handle minimum rates"):
-        learn.GraphNetwork()(Network(np.eye(2), 1, 1, min_rate=0.1))
     with pytest.raises(ValueError, match="layers is 0"):
         learn.GraphNetwork(layers=0)

@@ -57,7 +57,8 @@ def min_power(network: Network, sinr: ArrayLike) -> MinPower:
         MinPower(power=array([0.5, 0.5]), feasible=array(True), spectral_radius=array(0.5))
     """
     targets = per_link_argument(network, "sinr", sinr)
-    return precisely(_min_power, network, targets)
+    least: MinPower = precisely(_min_power, network, targets)
+    return least
 
 
 def precisely(function: Callable[..., _Result], *arguments: object) -> _Result:

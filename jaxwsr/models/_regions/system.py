@@ -63,7 +63,7 @@ class RegionSystem(System[RateRegion, ScaledRegion]):
         return np.ones(self.ceiling[index].shape, bool)
 
     def shut_out(self) -> Mask:
-        return self.ceiling == 0
+        return ~(self.ceiling > 0)
 
     def data(self, index: Indices) -> ScaledRegion:
         unit, total = self._unit[index], self.x_unit[index][:, self.structure.sent_by]

@@ -69,7 +69,7 @@ def test_a_method_honours_each_or_refuses_it_by_name(name):
     network = Network(GAINS, 1, 1, **{name: EACH[name]})
     for kind in choice.METHODS:
         if kind._name != "auto" and name not in kind._honours:
-            with pytest.raises(ValueError, match=f"{kind._name}' cannot honour {name}"):
+            with pytest.raises(ValueError, match=f"{kind._name}' does not .* cannot honour {name}"):
                 solve(network, method=kind._name)
 
 

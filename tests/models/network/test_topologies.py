@@ -20,7 +20,7 @@ def test_rates_follow_the_formula_inside_and_outside_jax(kind):
     instances = [oracle.draw(rng, kind) for _ in range(12)]
     power = rng.uniform(0.1, 1, (12, 3)) * (rng.random((12, 3)) < 0.7)
     network, _ = oracle.stack(instances)
-    assert not network._is_plain()
+    assert network._restrictions()
     expected = [each.rates(p) for each, p in zip(instances, power, strict=True)]
     np.testing.assert_allclose(rates(network, power), expected, 1e-12)
     np.testing.assert_allclose(jax.jit(jax.vmap(rates))(network, power), expected, 1e-4)
@@ -55,7 +55,7 @@ def test_nodes_exclude_what_they_cannot_do(abilities, blocked):
     for pair in blocked:
         expected[pair] = expected[pair[::-1]] = INF
     assert network.gains.tolist() == expected.tolist()
-    assert network._is_plain() == (not blocked)
+    assert ("infinite gains" in network._restrictions()) == bool(blocked)
     assert (network.noise.tolist(), network.max_power.tolist()) == ([2, 3, 3], [5, 5, 6])
     if "multi_send" not in abilities:
         assert [part.tolist() for part in network.budget] == [[[1, 1, 0]], [5]]
