@@ -42,7 +42,7 @@ _RELAY = {"relay_power": Value("for relay, what the relay spends", POWER, per_li
 VALUES = _NETWORK | _EFFICIENCY | _RELAY
 # The arrays that state a general rate region beside its file of signal gains.
 REGION = {
-    "interference": "[..., term, power], the gains that each capacity hears as noise",
+    "interference": "[..., term, power], the gains that each capacity hears as noise; default: 0",
     "rate_sums": "[constraint, link], the A of A @ rates <= M @ capacities",
     "capacity_sums": "[constraint, term], the M",
     "union": "[member, constraint], 1 where a constraint holds in a member",

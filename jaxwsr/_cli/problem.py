@@ -138,7 +138,11 @@ def _region(flags: Flags, values: FlagValues, known: Mapping[str, Any]) -> dict[
     if "interference" in flags:
         shape = tuple(cast(ModelFile, values.channels).sizes.values())
         arrays["interference"] = values.matrices("interference", flags["interference"], shape)
-    return arrays | {"constraints": tuple(sums.values())}
+    return (
+        {"interference": known.get("interference", 0)}
+        | arrays
+        | {"constraints": tuple(sums.values())}
+    )
 
 
 def _refuse_unused(flags: Flags, model_kind: Any, objective_kind: Any) -> None:

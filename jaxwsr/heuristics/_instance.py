@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core import checks
+from jaxwsr._core.arithmetic import stored
 from jaxwsr._core.arrays import array_module
 from jaxwsr._core.checks import Numbers
 from jaxwsr.models._network import signals
@@ -105,9 +106,11 @@ def over_noise(network: Network) -> Network:
     """Return the same network with noise 1, so that no derivative squares a noise near 1e-20."""
     level = lax.stop_gradient(network.noise) if checks.is_traced(network.noise) else network.noise
     level = level * np.ones(network.gains.shape[-2])
+    # XLA would merge two divisions by the noise into one by its square, which underflows.
+    noise = stored(network.noise / level) if checks.is_traced(level) else network.noise / level
     fields = vars(network) | {
         "gains": network.gains / level[..., None],
-        "noise": network.noise / level,
+        "noise": noise,
         "self_interference": network.self_interference / level,
     }
     return Network(**fields)

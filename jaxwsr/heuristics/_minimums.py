@@ -39,7 +39,8 @@ def _demands(network: Network, rates: Array) -> Array:
     """Return ``[option, ..., link]``, rates that are enough for all minimums.
 
     The minimum for a sum is divided among its links in several ways: as their rates are now, as
-    they are alone, with a strong bias to the best of those, and all to the best.
+    they are alone, with a strong bias to the best of those, all to the best, and all to one that
+    avoids the other sums' links.
     """
     least = jnp.broadcast_to(network.min_rate, rates.shape)
     if network.min_sum_rate is None:
@@ -52,11 +53,37 @@ def _demands(network: Network, rates: Array) -> Array:
     )
     alone = alone / jnp.maximum(alone.max(-1, keepdims=True), 1e-30)
     best = jax.nn.one_hot((shares * alone).argmax(-1), network.links) * alone
-    parts = lax.stop_gradient(jnp.stack([now, alone, alone**8, best]))
+    apart = _apart(*lax.stop_gradient((network, shares + 0 * alone, wanted))) * alone
+    parts = lax.stop_gradient(jnp.stack([now, alone, alone**8, best, apart]))
     whole = (shares * parts).sum(-1)
     scale = jnp.where(whole > 0, wanted, 0) / jnp.where(whole > 0, whole, 1)
     hopeless = ((whole == 0) & (wanted > 0)).any(-1, keepdims=True)
     return jnp.where(hopeless, jnp.inf, jnp.maximum(least, (scale[..., None] * parts).max(-2)))
+
+
+def _apart(network: Network, shares: Array, wanted: Array) -> Array:
+    """Pick a link for each sum, the hardest sum first: the best beside those already picked.
+
+    ``shares`` has the whole batch's shape, and so has the result, ``[..., sum, link]``.
+    """
+    most, links = network._limits.most(), jnp.arange(network.links)
+    signal = signals.own_gains(network) * signals.at_receivers(network, most)
+    is_own = signals.at_receivers(network, links)[:, None] == links
+    loudest = jnp.where(is_own | (most[..., None, :] == 0), 0, network.gains * most[..., None, :])
+
+    def worth(picked: Array) -> Array:
+        heard = network.noise + jnp.where(picked.any(-2, keepdims=True), loudest, 0).sum(-1)
+        rates: Array = signals.rate_of(network, signals.worst(network, signal / heard))
+        return shares * rates[..., None, :]
+
+    def pick(turn: Array, picked: Array) -> Array:
+        is_best = worth(picked).argmax(-1)[..., None] == links
+        return picked | (is_best & ((place == turn) & (wanted > 0))[..., None])
+
+    nothing = jnp.zeros(shares.shape, bool)
+    place = (worth(nothing).max(-1) / jnp.where(wanted > 0, wanted, 1)).argsort(-1).argsort(-1)
+    picked: Array = lax.fori_loop(0, shares.shape[-2], pick, nothing)
+    return picked
 
 
 def _for_rates(network: Network, power: Array, rates: Array) -> tuple[Array, Array]:

@@ -7,13 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwsr.heuristics._instance import LARGEST_SNR, Instance, ratio
+from jaxwsr.heuristics._instance import Instance, ratio
 
 Rule: TypeAlias = Callable[[Instance, Array], Array]
 
 _ROUNDS = 4
-# What stands in for an infinite gain is this many times the strongest signal.
-DROWNING = 100
 
 
 def for_multicast(rule: Rule, instance: Instance, start: Array) -> Array:
@@ -44,15 +42,10 @@ def for_multicast(rule: Rule, instance: Instance, start: Array) -> Array:
 def compatible_links(rule: Rule, instance: Instance, start: Array) -> Array:
     """Mark links of which none blocks another, as 1.
 
-    The rule first runs with large gains in place of the infinite ones. The links are then admitted
+    The rule first runs as if the infinite gains were 0. The links are then admitted
     in the order of what they are worth there, after those that have a floor or a minimum rate.
     """
-    walls = instance.blocks * jnp.minimum(DROWNING * (1 + instance.direct.max()), LARGEST_SNR)
-    walled = instance._replace(cross=instance.cross + walls)
-    if instance.receivers is not None:
-        heard = instance.receivers._replace(cross=instance.receivers.cross + walls)
-        walled = walled._replace(receivers=heard)
-    merit = instance.weight * instance.rates(rule(walled, start))
+    merit = instance.weight * instance.rates(rule(instance, start))
     must = instance.floor + (0 if instance.target is None else instance.target) > 0
     order = jnp.lexsort([-instance.weight * jnp.log1p(instance.direct), -merit, ~must])
     rivals = instance.blocks + instance.blocks.T

@@ -18,7 +18,7 @@ from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
 from jaxwsr._scoring import audit
 from jaxwsr._search.progress import is_watched
-from jaxwsr.heuristics import _instance, _topology, full_power
+from jaxwsr.heuristics import _instance, full_power
 from jaxwsr.heuristics._allocate import has_minimums
 from jaxwsr.heuristics._minimums import meeting_minimums
 from jaxwsr.learn._graph import GraphNetwork
@@ -33,6 +33,8 @@ _Indices = NDArray[np.intp]
 _IMITATION_SHARE, _LEARNING_RATE = 0.02, 0.01
 _PASSES, _FEWEST_STEPS, _MOST_STEPS = 30, 500, 3000
 _CHECKS = 20
+# What stands in for an infinite gain is this many times the strongest signal.
+_DROWNING = 100
 
 
 class _Examples(NamedTuple):
@@ -204,7 +206,7 @@ def _walled(network: Network) -> Network:
         return network
     most = network._limits.most()[:, None]
     signal = signals.own_gains(network) * signals.at_receivers(network, most[:, 0])
-    wall = np.minimum(_topology.DROWNING * (1 + signal.max(1)), _instance.LARGEST_SNR)
+    wall = np.minimum(_DROWNING * (1 + signal.max(1)), _instance.LARGEST_SNR)
     gains = wall[:, None, None] / np.where(most > 0, most, 1)
     return network._unchecked(gains=np.where(network.gains == np.inf, gains, network.gains))
 

@@ -131,9 +131,9 @@ def test_a_table_survives_a_spreadsheet(tmp_path):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_newer_format_is_refused(suffix, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(_results, "FORMAT_VERSION", 2)
-        save_solution(tmp_path / f"a{suffix}", example((2,)))
-    with pytest.raises(ValueError, match=r"format version 2.*upgrade"):
+        patch.setattr(_results, "FORMAT_VERSION", 3)
+        save_solution(tmp_path / f"a{suffix}", detailed((2,)))
+    with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
         load_solution(tmp_path / f"a{suffix}")
 
 

@@ -44,7 +44,7 @@ def best_on_a_grid(name, constraint, objective):
         return np.where(problem.shortfall(x, rates) == 0, problem.value(x, rates), -np.inf).max()
 
 
-@pytest.mark.parametrize("cell", itertools.starmap(marked, enumerate(SHUFFLED)))
+@pytest.mark.parametrize("cell", [marked(*each) for each in enumerate(SHUFFLED)])
 def test_a_cell_agrees_with_brute_force(cell):
     name, constraint, kind, method = cell
     model, objective = model_with(name, constraint), OBJECTIVES[kind]
