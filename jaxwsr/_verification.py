@@ -89,13 +89,13 @@ def verify(
         int(checks.option("seed", seed, whole=True)),
     )
     batch = Batch(model, objective)
-    examine(found, batch, columns_of(solution), np.arange(batch.size), progress)
+    examine(found, batch, flat_fields(solution), np.arange(batch.size), progress)
     return Verification(
         faults=dict(found.faults), untested=dict(found.untested), report="\n".join(found.report())
     )
 
 
-def columns_of(solution: Solution) -> dict[str, Array]:
+def flat_fields(solution: Solution) -> dict[str, Array]:
     """Return the fields and the details with one batch axis."""
     count, axes = solution.value.size, solution.value.ndim
     details = {name: a.reshape(count, *a.shape[axes:]) for name, a in solution.details.items()}

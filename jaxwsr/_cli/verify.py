@@ -8,7 +8,7 @@ import numpy as np
 from jaxwsr._cli import saved, summary
 from jaxwsr._core import checks
 from jaxwsr._sweep.settings import solve_options
-from jaxwsr._verification import columns_of, examine
+from jaxwsr._verification import flat_fields, examine
 from jaxwsr._verify.examination import Examination
 from jaxwsr.files import _results
 from jaxwsr.files._variable import FileError
@@ -33,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
         flush=True,
     )
 
-    columns = columns_of(solution)
+    columns = flat_fields(solution)
     if not is_unfinished:
         columns |= _results.derived(arguments.optima, batch.size)
     begun = np.flatnonzero((columns["status"] != "") | (not is_unfinished))

@@ -1,11 +1,13 @@
-"""Address the instances of a broadcast batch by their flat positions."""
+"""Address the instances of a broadcast batch, by their flat positions or by a user's index."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from jaxwsr._core.arrays import Indices
-from jaxwsr._core.checks import Numbers
+from jaxwsr._core.arrays import Indices, array_module
+from jaxwsr._core.checks import Numbers, is_traced
+from jaxwsr._core.tensors import on_host
 
 
 def pick(array: Numbers, shape: tuple[int, ...], index: Indices, *core: int) -> Numbers:
@@ -17,6 +19,23 @@ def pick(array: Numbers, shape: tuple[int, ...], index: Indices, *core: int) -> 
     if array.shape != shape + core:
         array = np.broadcast_to(array, shape + core)
     return array[index if len(shape) == 1 else np.unravel_index(index, shape)]
+
+
+def part_of(array: Numbers, shape: tuple[int, ...], index: Any, *core: int) -> Numbers:
+    """Like `pick`, for any index of NumPy's, which applies to the batch's axes alone."""
+    index = tuple(map(on_host, index if isinstance(index, tuple) else (index,)))
+    if not is_traced(index):
+        np.broadcast_to(0, shape)[index]  # An error then counts only the batch's axes.
+    whole = array_module(array, index).broadcast_to(array, (*shape, *core))
+    part = whole[(*index, *[slice(None)] * len(core))]
+    return part if is_traced(part) else np.array(part)
+
+
+def length_of(shape: tuple[int, ...], what: str) -> int:
+    """Return the length of the first batch axis."""
+    if not shape:
+        raise TypeError(f"this {what} is a single one, and has no length")
+    return shape[0]
 
 
 def page_size(entries: int) -> int:

@@ -1,12 +1,15 @@
 """Turn users' arguments into arrays, or say what is wrong with them."""
 
 import numbers
+import warnings
 from collections.abc import Mapping
 from types import UnionType
 from typing import Any, TypeAlias
 
 import jax
 import numpy as np
+
+from jaxwsr._core import tensors
 
 # A NumPy array on the host, or its tracer inside a kernel or another JAX transformation.
 Numbers: TypeAlias = Any
@@ -22,6 +25,9 @@ def is_traced(*values: object) -> bool:
 
 def as_numbers(name: str, value: Any, if_complex: str = "pass real numbers") -> Numbers:
     """Return a read-only float64 copy of ``value``, free of NaN. Tracers pass unchecked."""
+    if isinstance(value, tensors.Followed):
+        return value
+    value = _constant(name, value)
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them in or leave those instances out")
     try:
@@ -47,6 +53,7 @@ def as_numbers(name: str, value: Any, if_complex: str = "pass real numbers") -> 
 
 def as_complex(name: str, value: Any, most: float, remedy: str) -> Numbers:
     """Like `as_numbers`, for complex numbers whose parts are less than ``most`` in size."""
+    value = _constant(name, value)
     try:
         real, imaginary = np.real(value), np.imag(value)
     except ValueError as error:
@@ -73,7 +80,8 @@ def nonnegative(
 
 def refuse(name: str, array: Numbers, bad: Numbers, remedy: str) -> None:
     """Raise a ValueError that names the first entry of ``array`` marked as ``bad``."""
-    if not isinstance(bad, jax.core.Tracer) and np.count_nonzero(bad) and not is_traced(array):
+    is_known = not isinstance(bad, jax.core.Tracer | tensors.Followed)
+    if is_known and np.count_nonzero(bad) and not is_traced(array):
         # ``bad`` may have been broadcast against other arguments.
         found = _first(bad)[np.ndim(bad) - array.ndim :]
         index = tuple(i % size for i, size in zip(found, array.shape, strict=True))
@@ -123,6 +131,15 @@ def kind(name: str, value: object, wanted: type | UnionType, example: str) -> No
     """Check an argument's class."""
     if not isinstance(value, wanted):
         raise TypeError(f"{name} is of type {type(value).__name__}; pass {example}")
+
+
+def _constant(name: str, value: Any) -> Any:
+    if tensors.is_tensor(value) and value.requires_grad:
+        warnings.warn(
+            f"{name} is copied as a constant, so no gradient will reach it; pass {name}.detach()",
+            stacklevel=2,
+        )
+    return tensors.on_host(value)
 
 
 def _first(bad: Numbers) -> tuple[int, ...]:

@@ -1,12 +1,16 @@
 """The result of a solve."""
 
 import dataclasses
-from collections.abc import Mapping
+import html
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxwsr._core import table
+from jaxwsr._core.batch import length_of, part_of
 from jaxwsr._core.checks import Numbers
 
 # What each status short of a proof means, and what to do about it.
@@ -51,6 +55,8 @@ class History(NamedTuple):
 class Solution:
     """The best point and a proven bound for each instance, with the batch's shape in front.
 
+    ``solution[index]`` is a part of the batch, with NumPy's indexing.
+
     Attributes:
         x: The best point found. It meets every constraint in float64; NaN if there is none.
         power: The transmit powers at ``x``. Like the next two, None if the model has none.
@@ -80,11 +86,61 @@ class Solution:
     details: Mapping[str, NDArray[Any]] = dataclasses.field(default_factory=dict)
     history: History | None = None
 
+    def __post_init__(self) -> None:
+        # Unlike an array without axes, a NumPy number works with round and json.
+        for name in "value", "bound":
+            if isinstance(array := getattr(self, name), np.ndarray) and not array.ndim:
+                vars(self)[name] = array[()]
+
     @property
     def gap(self) -> NDArray[np.float64]:
         """``bound - value``: how much better the optimum can be. NaN if infeasible."""
         with np.errstate(invalid="ignore"):
-            return np.asarray(self.bound - self.value)
+            return self.bound - self.value
+
+    def to_pandas(self) -> Any:
+        """Return a ``pandas.DataFrame`` with a row for each instance, and columns as in a CSV file.
+
+        Several batch axes give a ``MultiIndex``.
+        """
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas needs pandas; run pip install pandas") from error
+        shape = self.value.shape
+        index = pandas.MultiIndex.from_product(map(range, shape)) if len(shape) > 1 else None
+        arrays = self._headline() | {"rates": self.rates, "sinr": self.sinr, **self.details}
+        if self.power is not None and self.power.shape != self.x.shape:
+            arrays["x"] = self.x
+        known = {name: array for name, array in arrays.items() if array is not None}
+        return pandas.DataFrame(table.columns_of(known, shape), index)
+
+    def __getitem__(self, index: Any) -> "Solution":
+        shape = self.value.shape
+
+        def part(array: Numbers) -> Numbers:
+            return part_of(array, shape, index, *array.shape[len(shape) :])
+
+        fields: dict[str, Any] = jax.tree.map(part, vars(self) | {"details": None})
+        return Solution(**fields | {"details": {n: part(a) for n, a in self.details.items()}})
+
+    def __len__(self) -> int:
+        return length_of(self.value.shape, "Solution")
+
+    def __iter__(self) -> Iterator["Solution"]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __bool__(self) -> bool:
+        return True
+
+    def _headline(self) -> dict[str, Numbers]:
+        fields = {
+            name: getattr(self, name) for name in ("status", "value", "bound", "gap", "boxes")
+        }
+        return fields | ({"x": self.x} if self.power is None else {"power": self.power})
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>{table.preview(self._headline(), self.value.shape)}"
 
     def _described(self, found: Mapping[str, Numbers]) -> "Solution":
         """Add what a problem says of the points, given with one axis for the batch."""

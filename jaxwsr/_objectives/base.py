@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from jaxwsr._core import checks
 from jaxwsr._core.arithmetic import smallest, total
 from jaxwsr._core.arrays import Floats, Indices, Mask, array_module
-from jaxwsr._core.batch import pick
+from jaxwsr._core.batch import part_of, pick
 from jaxwsr._core.checks import Numbers
 
 IGNORE = "use 0 to ignore a link"
@@ -95,6 +95,19 @@ class Objective(abc.ABC):
         """Return the instances at flat positions ``index`` of a batch of this shape."""
         cores = {name: () if name in self._per_instance else (links,) for name in vars(self)}
         return self._unchecked({n: pick(vars(self)[n], shape, index, *cores[n]) for n in cores})
+
+    def __getitem__(self, index: Any) -> Self:
+        """Return a part of the objective's own batch. Arguments without batch axes stay."""
+        fields = dict(vars(self))
+        shapes = {n: x.shape[: None if n in self._per_instance else -1] for n, x in fields.items()}
+        shape = checks.common_batch(shapes)
+        for name in filter(shapes.get, shapes):
+            core = fields[name].shape[len(shapes[name]) :]
+            fields[name] = part_of(fields[name], shape, index, *core)
+        return self._unchecked(fields)
+
+    # One without a batch takes every index, so a loop over it would never end.
+    __iter__ = None
 
     @classmethod
     def _unchecked(cls, fields: Mapping[str, Numbers]) -> Self:

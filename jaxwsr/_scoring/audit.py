@@ -66,10 +66,10 @@ def require_width(name: str, x: Numbers, model: Model, variables: int) -> None:
 
 
 def rates_at(model: Model, x: Numbers) -> Numbers:
-    """Return the rates at points ``[..., variable]``, which JAX may be tracing."""
+    """Return the rates at points ``[..., variable]``, which JAX or torch may be following."""
     if isinstance(model, Network):
         return signals.rates(model, x)
-    if checks.is_traced(x):
+    if not isinstance(x, np.ndarray):
         return model._rates_at(x)
     shape = np.broadcast_shapes(model.batch_shape, x.shape[:-1])
     system = system_of(model)(model, np.ones((*shape, model.links)))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from jaxwsr._core import checks
 from jaxwsr._core.arrays import Floats, Indices, Mask
 from jaxwsr._core.solution import Solution
+from jaxwsr._core.tensors import on_host
 from jaxwsr._objectives import Objective
 from jaxwsr._objectives.base import comparable
 from jaxwsr._scoring import audit
@@ -206,7 +207,7 @@ def score(
     atol, rtol = checks.option("atol", atol), checks.option("rtol", rtol)
     slack = checks.option("slack", slack)
     audit.require_solved(network, objective, solution)
-    power = _checked_power(power, network, solution.x.shape[-1])
+    power = _checked_power(on_host(power), network, solution.x.shape[-1])
     shape = checks.common_batch({"solution": solution.value.shape, "power": power.shape[:-1]})
 
     def spread(array: Any) -> Any:

@@ -15,6 +15,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from jaxwsr._core.table import columns_of
 from jaxwsr.files import _text
 from jaxwsr.files._variable import Array, FileError
 
@@ -29,14 +30,7 @@ def write(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]) ->
     if "snr_db" in arrays:
         columns["snr_db"] = np.repeat(arrays["snr_db"], count // arrays["snr_db"].size)
     fields = {name: values for name, values in arrays.items() if name != "snr_db"}
-    for name, values in sorted(fields.items(), key=lambda field: field[1].ndim):
-        if np.iscomplexobj(values):
-            values = np.stack([values.real, values.imag], axis=-1)
-        if values.shape == shape:
-            columns[name] = values.ravel()
-        else:
-            for link, column in enumerate(values.reshape(count, -1).T, 1):
-                columns[f"{name}_{link}"] = column
+    columns |= columns_of(fields, shape)
 
     def rows(start: int) -> Any:
         parts = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns.values())

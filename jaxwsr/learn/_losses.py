@@ -7,6 +7,7 @@ from jaxwsr._core import checks
 from jaxwsr._core.arrays import array_module
 from jaxwsr._core.checks import LINEAR, Numbers
 from jaxwsr._core.solution import Solution
+from jaxwsr._core.tensors import on_host, takes_tensors
 from jaxwsr._objectives import Objective
 from jaxwsr._objectives.base import comparable
 from jaxwsr._scoring import audit
@@ -22,6 +23,7 @@ _NEARLY_TIED = 0.05
 _FAINTEST_RATE = 1e-30
 
 
+@takes_tensors
 def regret(
     network: Model,
     power: ArrayLike,
@@ -32,8 +34,9 @@ def regret(
 
     It is ``1 - value(power) / value(optimum)``, so its mean is 1 less the mean of ratios. Keeping
     the constraints is the model's job: powers that break them can have a negative regret. It works
-    under ``jit``, ``vmap`` and ``grad``. Outside them it returns float64 NumPy. For proportional
-    fairness, the values are the geometric mean rates.
+    under ``jit``, ``vmap`` and ``grad``. Outside them it returns float64 NumPy, or for a torch
+    tensor of powers, a tensor with their gradient. For proportional fairness, the values are the
+    geometric mean rates.
 
     Args:
         network: The network or another model, or a minibatch.
@@ -51,6 +54,7 @@ def regret(
     return _regret(network, objective, *_checked(network, power, optimum, objective))
 
 
+@takes_tensors
 def imitation(
     network: Model,
     power: ArrayLike,
@@ -110,7 +114,8 @@ def _checked(
     if isinstance(optimum, Solution):
         audit.require_solved(network, objective, optimum)
         optimum = optimum.x
-    given = {"power": power, "optimum": array_module(optimum).nan_to_num(optimum, posinf=np.inf)}
+    best = array_module(optimum).nan_to_num(on_host(optimum), posinf=np.inf)
+    given = {"power": power, "optimum": best}
     points = {name: checks.nonnegative(name, value, LINEAR) for name, value in given.items()}
     variables = audit.largest_x(network).shape[-1]
     for name, x in points.items():

@@ -2,14 +2,15 @@
 
 import abc
 import inspect
-from typing import ClassVar, Self, TypeAlias
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
 from jaxwsr._core.arrays import Indices
-from jaxwsr._core.batch import pick
+from jaxwsr._core.batch import length_of, part_of, pick
 from jaxwsr._core.checks import LINEAR, Numbers
 from jaxwsr.models._limits import Budget, PowerLimits
 
@@ -53,9 +54,35 @@ class Model(abc.ABC):
             part = pick(array, shape, index, *core)
             return part if part.dtype.kind in "bc" else part.astype(np.float64, copy=False)
 
+        return self._mapped(taken)
+
+    def __getitem__(self, index: Any) -> Self:
+        """Return a part of the batch, with NumPy's indexing."""
+        shape = self.batch_shape
+
+        def part(array: Numbers, core: Core) -> Numbers:
+            is_shared = shape and array.ndim <= len(core)
+            array = array if is_shared else part_of(array, shape, index, *core)
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
+            return array
+
+        return self._mapped(part)
+
+    def __len__(self) -> int:
+        return length_of(self.batch_shape, type(self).__name__)
+
+    def __iter__(self) -> Iterator[Self]:
+        return map(self.__getitem__, range(len(self)))
+
+    def __bool__(self) -> bool:
+        return True
+
+    def _mapped(self, taken: Callable[[Numbers, Core], Numbers]) -> Self:
+        """Apply a function to each argument that may have batch axes, and to its own shape."""
         fields = vars(self)
         changes = {name: taken(fields[name], core) for name, core in self._cores().items()}
-        changes |= {n: x._take(shape, index) for n, x in fields.items() if isinstance(x, Model)}
+        changes |= {n: x._mapped(taken) for n, x in fields.items() if isinstance(x, Model)}
         for name in _PAIRS:
             if pair := fields.get(name):
                 core = pair[0].shape[-2:]
