@@ -53,10 +53,12 @@ READING = (
     *("batch_axis", "flattened", "links", "select"),
 )
 CELLS = "serving", "downlink", "uplink"
+# The flags that add rows to a matrix and its limits, and may be repeated.
+ROWS = "budget", "min_sum_rate"
 # The flags that may name a file.
 IN_FILES = *VALUES, "collides", "serving", "listens_to", *REGION
 _ALL = (
-    *("file", *READING, "objective", *VALUES, "budget", "snr", "bandwidth", "subcarriers"),
+    *("file", *READING, "objective", *VALUES, *ROWS, "snr", "bandwidth", "subcarriers"),
     *("per_link", "per_channel", "model", "collides", "power_levels", *CELLS),
     *("listens_to", "decoding", *REGION),
 )
@@ -99,6 +101,13 @@ def add_network(parser: argparse.ArgumentParser, without: Collection[str] = ()) 
         action="append",
         metavar=("SHARES", "LIMIT"),
         help="the limit SHARES @ power <= LIMIT, such as 1,1,0,0 200mW; may be repeated",
+    )
+    add(
+        "--min-sum-rate",
+        nargs=2,
+        action="append",
+        metavar=("SHARES", "LEAST"),
+        help="the minimum SHARES @ rates >= LEAST, such as 1,1,0,0 2; may be repeated",
     )
     add(
         "--snr",

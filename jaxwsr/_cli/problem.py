@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from jaxwsr._cli import quantities, side_array
-from jaxwsr._cli.flags import CELLS, IN_FILES, LEAST_POWER, READING, REGION, VALUES, Flags
+from jaxwsr._cli.flags import CELLS, IN_FILES, LEAST_POWER, READING, REGION, ROWS, VALUES, Flags
 from jaxwsr._cli.least_power import TotalPower
 from jaxwsr._cli.model_file import LIKE_NETWORKS, MODELS, GainsFile, ModelFile
 from jaxwsr._cli.spelling import flag
@@ -105,7 +105,7 @@ def check_out(arguments: argparse.Namespace, flags: Flags) -> None:
             raise ValueError("--overwrite applies only with --out")
         return
     texts = [flags[name] for name in IN_FILES if name in flags]
-    texts += [text for pair in flags.get("budget", ()) for text in pair]
+    texts += [text for name in ROWS for pair in flags.get(name, ()) for text in pair]
     for one in path, *(side_array.locate(t, path)[0] for t in texts if not quantities.is_typed(t)):
         if _folder.includes(one, out):
             what = "would be read as" if _folder.is_several(one) else "is"
@@ -154,7 +154,7 @@ def _refuse_unused(flags: Flags, model_kind: Any, objective_kind: Any) -> None:
     taken |= {"min_sinr"} if "sinr_gap" in taken else set()
     taken |= set(REGION) if model_kind is RateRegion else set()
     taken |= {"subcarriers", "subcarrier_power", *CELLS} if model_kind is Network else set()
-    others = "budget", "snr", "subcarriers", "power_levels", "decoding"
+    others = *ROWS, "snr", "subcarriers", "power_levels", "decoding"
     for name in flags:
         if name in (*IN_FILES, *CELLS, *others) and name not in taken:
             of_objective = any(name in _parameters(kind) for kind in OBJECTIVES.values())
@@ -250,8 +250,9 @@ def _stated(
         arguments["listens_to"] = values.table("listens_to", flags["listens_to"]).ravel()
     if "decoding" in flags:
         arguments["decoding"] = flags["decoding"]
-    if "budget" in flags:
-        arguments["budget"] = values.budget(flags["budget"])
+    for name, units in zip(ROWS, (quantities.POWER, of_band["min_rate"]), strict=True):
+        if name in flags:
+            arguments[name] = values.rows(name, flags[name], units)
     if "snr" in flags:
         arguments |= _at_snr(snr_levels(flags), arguments, len(source.batch_shape))
     return arguments

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxwsr._cli import flags, problem, quantities, side_array
-from jaxwsr._cli.flags import IN_FILES, VALUES, Flags
+from jaxwsr._cli.flags import IN_FILES, ROWS, VALUES, Flags
 from jaxwsr._cli.model_file import MODELS
 from jaxwsr._cli.problem import Stated
 from jaxwsr._core.solution import Solution
@@ -74,8 +74,8 @@ def _found_again(path: Path, recorded: Flags, given: Flags) -> Flags:
         return str(find(file)) + ("" if key is None else f":{key}")
 
     found: Flags = {n: respelled(recorded[n]) for n in IN_FILES if n in recorded}
-    if "budget" in recorded:
-        found["budget"] = [list(map(respelled, pair)) for pair in recorded["budget"]]
+    for name in recorded.keys() & set(ROWS):
+        found[name] = [list(map(respelled, pair)) for pair in recorded[name]]
     channels = find(Path(recorded["file"]))
     if "file" not in given and not _folder.exists(channels):
         raise FileError(
@@ -90,7 +90,7 @@ def _from_python(path: Path, record: dict[str, Any], given: Flags) -> tuple[Flag
     model = record.get("model", "Network")
     if model not in _MODELS:
         raise FileError(path, f"is a result for {model}, which the command line cannot state")
-    names = *VALUES, "budget", "collides", "power_levels", "listens_to", "min_sum_rate"
+    names = *VALUES, *ROWS, "collides", "power_levels", "listens_to"
     names += "decoding", "constraints", "interference", "union", "sent_by"
     known = {name: record[name] for name in names if name in record}
     stated = {*given, *["constraints"] * ("rate_sums" in given)}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxwsr._cli.flags import ROWS
 from jaxwsr._core.batch import page_size, pages
 from jaxwsr.files._channel_file import ChannelFile
 from jaxwsr.files._variable import Array, FileError
@@ -79,7 +80,7 @@ class Subcarriers:
         """Return the joined network, with a stand-in for its gains."""
         moved: dict[str, Any] = {
             name: (self.last(value[0], 2), self.last(value[1], 1))
-            if name in ("budget", "min_sum_rate")
+            if name in ROWS
             else self.last(value, int(name != "total_power"))
             for name, value in arguments.items()
         }

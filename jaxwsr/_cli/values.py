@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 
 from jaxwsr._cli import quantities, side_array
-from jaxwsr._cli.flags import IN_FILES, Flags
+from jaxwsr._cli.flags import IN_FILES, ROWS, Flags
 from jaxwsr._cli.model_file import ModelFile
-from jaxwsr._cli.quantities import PLAIN, POWER, Units
+from jaxwsr._cli.quantities import PLAIN, Units
 from jaxwsr._cli.side_array import SideArray
 from jaxwsr._cli.spelling import flag
 from jaxwsr.files._channel_file import ChannelFile
@@ -104,11 +104,11 @@ class FlagValues:
         self.note(side, f"a matrix for each instance, batch {layout.batch_axis}")
         return self._selected(array)
 
-    def budget(self, pairs: list[list[str]]) -> tuple[Array, Array]:
-        """Join the rows of every ``--budget``."""
+    def rows(self, name: str, pairs: list[list[str]], units: Units) -> tuple[Array, Array]:
+        """Join the rows of every ``--budget``, or of a flag like it."""
         all_shares, all_limits, layout = [], [], self.channels.layout
         for shares_text, limit_text in pairs:
-            side = self.read("budget", shares_text, PLAIN)
+            side = self.read(name, shares_text, PLAIN)
             is_listed = side.variable and side.variable.axes[:1] == ("link",)
             shares = np.atleast_2d(side.array.T if is_listed else side.array)
             *batch, rows, links = shares.shape
@@ -118,7 +118,7 @@ class FlagValues:
                     f"a share for each of the {layout.links} links"
                 )
             self.note(side, f"the shares of {rows} limit{'s' * (rows > 1)}")
-            limits = self.fitted("budget", limit_text, POWER, rows, "limit")
+            limits = self.fitted(name, limit_text, units, rows, "limit")
             all_shares.append(self._selected(shares) if batch else shares)
             all_limits.append((limits * np.ones(rows))[..., None])
         return _joined(all_shares), _joined(all_limits)[..., 0]
@@ -160,7 +160,7 @@ class FlagValues:
 def _first_axes(flags: Flags) -> dict[str, str]:
     """Return what ``--per-link`` and ``--per-channel`` say of each value's first axis."""
     texts = {name: [flags[name]] for name in IN_FILES if name in flags}
-    texts["budget"] = [limit for _, limit in flags.get("budget", ())]
+    texts |= {name: [limit for _, limit in flags.get(name, ())] for name in ROWS}
     in_files = {name for name in texts if not all(map(quantities.is_typed, texts[name]))}
     axes: dict[str, str] = {}
     for option, axis in ("per_link", "link"), ("per_channel", "batch"):

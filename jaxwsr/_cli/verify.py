@@ -8,7 +8,7 @@ import numpy as np
 from jaxwsr._cli import saved, summary
 from jaxwsr._core import checks
 from jaxwsr._sweep.settings import solve_options
-from jaxwsr._verification import flat_fields, examine
+from jaxwsr._verification import examine, flat_fields
 from jaxwsr._verify.examination import Examination
 from jaxwsr.files import _results
 from jaxwsr.files._variable import FileError

@@ -140,7 +140,8 @@ class Solution:
         return fields | ({"x": self.x} if self.power is None else {"power": self.power})
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>{table.preview(self._headline(), self.value.shape)}"
+        rows = table.preview(self._headline(), self.value.shape)
+        return f"<pre>{html.escape(repr(self))}</pre>{rows}"
 
     def _described(self, found: Mapping[str, Numbers]) -> "Solution":
         """Add what a problem says of the points, given with one axis for the batch."""

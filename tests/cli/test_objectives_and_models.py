@@ -101,6 +101,9 @@ SIGNAL, SUMS = np.array([[3.0, 0], [0, 7], [3, 7]]), np.array([[1, 0], [0, 1], [
 AMPLITUDES = CHANNELS[:, 0]
 STATED = {
     "a.npz --model joint-decoding": lambda: models.JointDecoding(GAINS, 0.1, 1),
+    "a.npz --min-sum-rate 1,1,0 0.5": lambda: jaxwsr.Network(
+        GAINS, 0.1, 1, min_sum_rate=([1, 1, 0], 0.5)
+    ),
     "pair.npy --model han-kobayashi": lambda: models.HanKobayashi(GAINS[:, :2, :2], 0.1, 1),
     "streams.npy --listens-to 0,1,0": lambda: jaxwsr.Network(
         GAINS[..., :2], 0.1, 1, listens_to=[0, 1, 0]

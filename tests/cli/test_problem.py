@@ -86,8 +86,7 @@ def test_a_file_and_an_array_are_the_same_problem():
 
 
 def test_every_argument_has_a_flag():
-    """Multicast is the exception, since channel files hold square matrices."""
-    names = vars(parser().parse_args(["a.mat"])).keys() | {"gains", "listens_to"}
+    names = vars(parser().parse_args(["a.mat"])).keys() | {"gains"}
     for kind in jaxwsr.Network, *OBJECTIVES.values():
         assert inspect.signature(kind).parameters.keys() <= names
 

@@ -60,7 +60,7 @@ def test_least_powers_solve_the_linear_system(run):
     assert (solution.bound[feasible] >= -exact[feasible].sum(1)).all()
     assert "Bounds: all 12" in run("verify least.csv --tries 200")
     assert "--overwrite" in run("min-power g.npy --min-sinr 1 --snr 0 --out least.csv", 2)
-    assert "only a network's sum rate" in run("score least.csv --heuristic wmmse", 2)
+    assert "no ratio to score" in run("score least.csv --heuristic wmmse", 2)
 
 
 def test_verify_refutes_powers_that_are_not_the_least(run):

@@ -102,13 +102,18 @@ def test_json_keeps_every_entry_of_its_first_version(run):
     assert_within(stored, json.loads(run("score optima.npz mine.npy --json")))
 
 
+def test_another_objective_is_scored(run):
+    run("solve gains.npy --snr 0 --objective min-rate --out fair.npz")
+    least = jaxwsr.rates(jaxwsr.Network(GAINS, 1, 1), POWER).min(1)
+    (record,) = json.loads(run("score fair.npz mine.npy --json"))["scores"]
+    assert record["mean_value"] == pytest.approx(least.mean())
+
+
 def test_bad_input_gets_one_line(run):
     np.save("short.npy", POWER[:5])
     assert "nothing to score" in run("score optima.npz", 2)
     assert "has the shape (5, 4)" in run("score optima.npz short.npy", 2)
     assert "not a result file" in run("score mine.npy optima.npz", 2)
-    run("solve gains.npy --snr 0 --objective min-rate --out fair.npz")
-    assert "only a network's sum rate" in run("score fair.npz mine.npy", 2)
     assert "(max_power was 1.0)" in run("score optima.npz mine.npy --max-power 2", 2)
     np.save("gains.npy", GAINS[::-1])
     assert "another problem (other gains)" in run("score optima.npz mine.npy", 2)

@@ -67,7 +67,11 @@ def test_divergence_is_reported():
     [
         ({"objective": SumRate([1, 2, 3, 4])}, ValueError, "same weights"),
         ({"network": Network(np.eye(4), 1, 1)}, ValueError, r"solution.power has shape \(640, 4\)"),
-        ({"network": Network(np.eye(4), 1, 1, min_rate=1)}, ValueError, "minimum rates"),
+        (
+            {"network": Network(np.eye(4), 1, 1, min_rate=2), "solution": None},
+            ValueError,
+            "minimum rates",
+        ),
         ({"network": Network(np.ones((0, 4, 4)), 1, 1)}, ValueError, "at least one network"),
         ({"solution": np.ones(4)}, TypeError, "solution is of type ndarray"),
         ({"solution": None, "loss": learn.regret}, ValueError, "needs optima"),

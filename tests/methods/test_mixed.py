@@ -161,6 +161,7 @@ def method_for(name):
     return MixedKernels(problem, program), problem.x_unit.shape[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*PROGRAMS[:5], "efficiency", "own", "polyblock"], ids=str)
 def test_kernels_lower_for_accelerators(name):
     method, variables = method_for(name)

@@ -3,6 +3,8 @@ import pytest
 
 import jaxwsr
 
+pytestmark = pytest.mark.slow
+
 
 def test_colliding_aloha_users_take_turns_to_meet_minimum_mean_rates():
     """No single choice of probabilities gives both users 0.3, but turns give up to 0.5."""
@@ -36,7 +38,6 @@ def test_a_schedule_over_a_rate_region_has_one_power_for_each_link():
     np.testing.assert_allclose(schedule.shares @ schedule.power, [2, 3], rtol=0.05)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["Simo", "Miso", "JointDecoding"])
 def test_coded_time_sharing_saves_power_for_a_links_turn(kind):
     """All channels are alike, so antennas part nothing. Turns at twice the mean power are best."""
@@ -50,7 +51,6 @@ def test_coded_time_sharing_saves_power_for_a_links_turn(kind):
     assert (schedule.shares @ schedule.power <= 1.5).all()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["Simo", "Miso"])
 def test_coded_time_sharing_with_an_idle_antenna_is_that_of_a_network(kind):
     gains = jaxwsr.channels.rayleigh(3, 2)

@@ -68,6 +68,7 @@ def test_another_batch_size_compiles_nothing():
     assert len(compilations) == 2
 
 
+@pytest.mark.slow
 def test_an_accelerators_tiling_gives_the_same_optima(monkeypatch):
     network = Network(jaxwsr.channels.rayleigh(5000, 3), 0.1, 1)
     expected = solve(network)
@@ -77,6 +78,7 @@ def test_an_accelerators_tiling_gives_the_same_optima(monkeypatch):
     np.testing.assert_allclose(solution.value, expected.value, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", ["float32", "float64"])
 def test_boxes_that_spill_to_the_host_change_nothing(precision, monkeypatch):
     network = Network(jaxwsr.channels.square(40, 3, side=3), 1e-4, 1)

@@ -74,12 +74,14 @@ def test_hard_instances_do_not_keep_the_queue_waiting(time_ends):
     assert (solution.status[:3] == "time_limit").all()
 
 
+@pytest.mark.slow
 def test_many_hard_instances_fit_a_small_memory():
     network = Network(jaxwsr.channels.square(100, LINKS, side=7), 1e-4, 1)
     solution = solve(network, atol=0.01, resources=Resources(memory=2**20))
     assert (solution.status == "optimal").all()
 
 
+@pytest.mark.slow
 def test_a_table_that_overflows_changes_nothing(monkeypatch):
     network, resources = Network(EASY, 1, 1), Resources(tile_size=1024)
     expected = solve(network, resources=resources)

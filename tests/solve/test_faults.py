@@ -49,6 +49,7 @@ def assert_proves(solution, best, atol):
     assert best <= solution.bound <= best + 2 * atol
 
 
+@pytest.mark.slow
 def test_a_budget_that_one_link_nearly_fills_is_met_by_that_link_alone():
     budget = [[44.887, 4.413e-4, 0.05703], [1, 1, 1]], [14.98, 3]
     case = instance(0.05472 * (1 + np.eye(3)), [750.2, 171, 325.2], budget=budget)
@@ -111,6 +112,7 @@ def test_a_fair_bound_stays_above_the_exact_value_when_no_gap_is_allowed():
     assert exact < solution.bound < exact + 1e-6
 
 
+@pytest.mark.slow
 def test_a_loose_relaxation_is_not_blamed_on_rounding():
     gains = [[16.2, 0, 16.2], [0, 8.13, 7.25], [16.2, 7.87, 0]]
     case = instance(gains, [1, 0, 1], min_rate=[1.5e-4, 1.687, 0], budget=([[1, 1, 1]], [0.65]))

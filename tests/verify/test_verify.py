@@ -259,7 +259,8 @@ def test_a_sweep_from_python_needs_only_what_it_could_not_record(run):
 
     multicast = jaxwsr.Network(GAINS[..., :2], 1, 1, listens_to=[0, 0, 1])
     jaxwsr.sweep(multicast, out="b.npz", time_limit=0)
-    assert "the command line cannot state" in run("verify b.npz --channels gains.npy", 2)
+    np.save("streams.npy", multicast.gains)
+    assert "all 8 are feasible" in run("verify b.npz --channels streams.npy")
 
 
 def test_damaged_settings_get_one_line(run):

@@ -94,6 +94,7 @@ def test_multicast_feasibility_agrees_with_a_linear_program():
     assert 5 < least.feasible.sum() < 55
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["rivals", "multicast"])
 def test_groups_bound_special_networks(kind, monkeypatch):
     """Two parts that do not hear each other are proven by their own optima, and nothing more."""

@@ -12,6 +12,8 @@ from jaxwsr import Network, SumRate, solve
 from jaxwsr.methods import Sinr, Spectral
 from tests import oracle
 
+pytestmark = pytest.mark.slow
+
 METHODS = ["sinr", "polyblock", "spectral"]
 SETTINGS = [("plain", "float32"), ("both", "float32"), ("both", "float64")]
 # Powers of ten of the SNR, and the spread of the gains.
@@ -34,7 +36,6 @@ def check(instances, found, default):
         assert instance.value(power) == pytest.approx(value, rel=1e-12)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "precision"), SETTINGS)
 @pytest.mark.parametrize("method", METHODS)
 def test_methods_agree_with_the_default(method, kind, precision):
@@ -66,7 +67,6 @@ def test_the_papers_other_bounds_agree_with_the_default(pair):
     assert (found.value <= default.bound).all()
 
 
-@pytest.mark.slow
 def test_spectral_proves_brute_force_optima_tightly():
     instances, problem, _ = solved("both")
     found = solve(*problem, method="spectral", atol=1e-7, max_boxes=10**5)

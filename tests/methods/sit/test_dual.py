@@ -13,6 +13,8 @@ from tests.kernels import applied, lowered, posed
 from tests.methods.test_rate_region import BOXES, POINTS, exact, random_boxes
 from tests.models.regions import general
 
+pytestmark = pytest.mark.slow
+
 DUALS = ["separable", "convex"]
 OBJECTIVES = [SumRate([1, 2]), GlobalEfficiency(4, 1), MinRate([1, 2])]
 
@@ -35,7 +37,6 @@ def test_it_fills_water_and_passes_over_an_isolated_point():
     assert found.status[2] in ("infeasible", "essential_infeasible")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("dual", DUALS)
 @pytest.mark.parametrize("objective", OBJECTIVES, ids=lambda objective: type(objective).__name__)
 def test_it_agrees_with_the_default(objective, dual):
@@ -49,7 +50,6 @@ def test_it_agrees_with_the_default(objective, dual):
     assert (found.bound >= default.value - 1e-3).all()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dual", "name", "precision"),
     [
@@ -93,7 +93,6 @@ def test_a_box_bounds_its_points_and_keeps_the_essential_ones(dual, name, precis
     assert set_aside > 20
 
 
-@pytest.mark.slow
 def test_powers_that_disturb_nobody_are_not_branched_on():
     model = RateRegion(np.diag([3.0, 7.0]), 0, 1, 1, constraints=(np.eye(2), np.eye(2)))
     found = solve(model, method=Sit(dual="separable"), max_boxes=100)
@@ -101,7 +100,6 @@ def test_powers_that_disturb_nobody_are_not_branched_on():
     assert found.boxes <= 1
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("inner", ["auto", Sit(dual="convex")], ids=str)
 def test_dinkelbachs_method_takes_rate_regions(inner):
     model, objective = general.regions(np.random.default_rng(0), 12, (-1, 1)), OBJECTIVES[1]
@@ -122,7 +120,6 @@ def test_what_it_cannot_do_is_refused():
         solve(apart([1, 1], 0), OBJECTIVES[1], method=Dinkelbach(inner="mmp"))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("dual", DUALS)
 def test_the_kernel_lowers_for_accelerators(dual):
     problem = posed(apart([1, 1], 0.1), OBJECTIVES[1])

@@ -12,6 +12,8 @@ from jaxwsr.models._program.evaluator import Program
 from jaxwsr.models._program.problem import ProgramProblem
 from tests.kernels import lowered
 
+pytestmark = pytest.mark.slow
+
 
 def first_power(x, y, given):
     return -y[0]

@@ -11,13 +11,14 @@ from jaxwsr.methods import Sit
 from jaxwsr.models import JointDecoding
 from tests.kernels import applied, lowered, posed
 
+pytestmark = pytest.mark.slow
+
 
 # One structure, so that all of these share their code.
 def three_links(gains, min_rate):
     return JointDecoding(gains, 1, 1, total_power=2, min_rate=min_rate)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("objective", [SumRate([1, 2, 1.5]), GlobalEfficiency(4, 1)], ids=repr)
 def test_it_agrees_with_the_default(objective):
     model = three_links(20 * jaxwsr.channels.rayleigh(12, 3), np.linspace(0, 2.4, 12)[:, None])
@@ -32,7 +33,6 @@ def test_it_agrees_with_the_default(objective):
     assert (found.rates >= model.min_rate)[feasible].all()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("objective", [SumRate([1, 2, 1.5]), GlobalEfficiency(4, 1)], ids=repr)
 def test_a_large_epsilon_saves_boxes_and_every_stop_has_a_true_bound(objective):
     model = three_links(20 * jaxwsr.channels.rayleigh(6, 3), 0.3)

@@ -134,7 +134,7 @@ def test_the_command_line_takes_infinite_gains(tmp_path, monkeypatch):
         (lambda: Network.from_nodes(NODES, [(0, 1)], 1, 1, multi_send="no"), "multi_send is"),
         (lambda: Network(NODES, 1, 1).join_channels(), "no channels"),
         (lambda: Network([NODES] * 2, 1, [[1], [2]]).join_channels(), r"max_power\[1, 0\] is 2"),
-        (lambda: Network([NODES] * 2, 1, 1, min_rate=1).join_channels(), "min_rate"),
+        (lambda: Network([NODES] * 2, 1, 1, min_rate=[[1], [2]]).join_channels(), "min_rate"),
     ],
 )
 def test_bad_input(build, message):

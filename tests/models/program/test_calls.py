@@ -16,6 +16,8 @@ from jaxwsr._core.tracing import Traced
 from jaxwsr._search.device import Workers
 from jaxwsr.methods import Sinr
 
+pytestmark = pytest.mark.slow
+
 SCALAR = jax.ShapeDtypeStruct((), np.float64)
 untracked = pytest.mark.filterwarnings("ignore:objective uses")
 

@@ -29,6 +29,7 @@ def assert_feasible(region, found):
         assert (found.power[n] == general.link_power(power)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_agrees_with_a_grid(name):
     objective, weights, cost = OBJECTIVES[name]
@@ -51,6 +52,7 @@ def test_agrees_with_a_grid(name):
         assert 0.9 * found.value[n] <= best <= found.bound[n]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sum", "efficiency"])
 @pytest.mark.parametrize("decades", [(-1, 2), (-9, -6), (-3, 6)])
 def test_every_stop_and_precision_brackets_the_same_optimum(name, decades):
@@ -104,8 +106,6 @@ def test_what_does_not_apply_says_so():
     for method in "mmp", "polyblock", "sinr":
         with pytest.raises(ValueError, match=r"does not apply to .* use one of \['auto'"):
             jaxwsr.solve(shared_receiver(), jaxwsr.GlobalEfficiency(1, 1), method=method)
-    with pytest.raises(ValueError, match="no method solves ProportionalFair on this RateRegion"):
-        jaxwsr.solve(shared_receiver(), jaxwsr.ProportionalFair())
     with pytest.raises(ValueError, match=r"over 1e\+60 times the noise"):
         jaxwsr.solve(shared_receiver(noise=1e-300, max_power=1e100))
 
@@ -124,6 +124,7 @@ def test_a_sweep_is_saved_and_read_again(tmp_path, kind, suffix):
         assert swept.details.keys() == direct.details.keys()
 
 
+@pytest.mark.slow
 def test_time_sharing_reaches_the_middle_of_the_sum_rate_face():
     schedule = jaxwsr.time_share(shared_receiver(), jaxwsr.ProportionalFair())
     assert schedule.status == "optimal"

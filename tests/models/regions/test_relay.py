@@ -8,6 +8,8 @@ from experiments.papers import relay as experiment
 from jaxwsr.models import Relay
 from tests.models.regions import grid
 
+pytestmark = pytest.mark.slow
+
 EFFICIENCY = jaxwsr.GlobalEfficiency(4, 1)
 DECODERS = {
     "tin": [["tin"] * 3],
@@ -22,7 +24,6 @@ def channels(count, seed=0):
     return (real + 1j * imaginary) / np.sqrt(2)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("efficient", [False, True])
 @pytest.mark.parametrize("decoding", DECODERS)
 def test_agrees_with_a_grid(decoding, efficient):
@@ -49,7 +50,6 @@ def test_agrees_with_a_grid(decoding, efficient):
         assert found.value[n] - 0.02 <= grid.maximum(value, limit[n], 6) <= found.bound[n]
 
 
-@pytest.mark.slow
 def test_rate_splitting_agrees_with_a_grid():
     uplink, downlink = channels(2, seed=1)
     limit = np.array([10, 300])
@@ -70,7 +70,6 @@ def test_rate_splitting_agrees_with_a_grid():
         assert found.value[n] - 0.1 <= grid.maximum(value, np.ones(6), 3) <= found.bound[n]
 
 
-@pytest.mark.slow
 def test_each_decoding_contains_the_simpler_ones():
     uplink, downlink = channels(40)
     limit = np.array([1, 30, 1000])[:, None, None]
@@ -124,7 +123,6 @@ def test_bad_input_is_named(change, message):
         Relay(**given | change)
 
 
-@pytest.mark.slow
 def test_a_quick_run_draws_the_figure(tmp_path, capsys):
     experiment.main(["--quick", "--out", str(tmp_path)])
     assert (tmp_path / "relay.png").exists()
