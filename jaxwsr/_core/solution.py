@@ -122,7 +122,8 @@ class Solution:
             return part_of(array, shape, index, *array.shape[len(shape) :])
 
         fields: dict[str, Any] = jax.tree.map(part, vars(self) | {"details": None})
-        return Solution(**fields | {"details": {n: part(a) for n, a in self.details.items()}})
+        fields["details"] = {name: part(array) for name, array in self.details.items()}
+        return Solution(**fields)
 
     def __len__(self) -> int:
         return length_of(self.value.shape, "Solution")

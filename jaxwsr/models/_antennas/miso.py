@@ -47,7 +47,7 @@ class Miso(AntennaModel):
         norm = _norm(Geometry(direct, cross, shared, free), mix)
         signal = power * (direct / noise) * (mix + (1 - mix) * free) ** 2 / norm
         leak = power * (cross / noise[..., ::-1]) * (mix * shared) ** 2 / norm
-        return array_module(x).log1p(signal / (1 + leak[..., ::-1]) / self.sinr_gap) / math.log(2)
+        return array_module(x).log1p(signal / (1 + leak[..., [1, 0]]) / self.sinr_gap) / math.log(2)
 
 
 class Geometry(NamedTuple):
