@@ -21,7 +21,7 @@ from jaxwsr.methods._linear.duality import Linear, cut, deepest
 from jaxwsr.methods._mixed.kernel import reaches, value_of
 from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._mixed.rates import RateProgram
-from jaxwsr.methods._planes.worth import diagonal, maximized, worth_above
+from jaxwsr.methods._planes.worth import diagonal, maximized, size_of, worth_above
 from jaxwsr.methods._rate_region.planes import capacity_planes
 from jaxwsr.methods._rate_region.relaxation import affordable, budget_rows
 from jaxwsr.methods._rate_region.split import bending
@@ -81,7 +81,7 @@ class ExaminePlanes:
         split, splittable = split_edge(low, high, low + share * (high - low), up(score))
 
         error = _ALLOWANCES * relative_error(low, links)
-        rounding = best.rounding + error * (total(prices * sizes) + total(jnp.abs(worth.base)))
+        rounding = best.rounding + error * (total(prices * sizes) + size_of(kind, worth, best))
         return Verdict(
             box=jnp.concatenate([low, high]),
             bound=jnp.where(empty, -jnp.inf, bound),

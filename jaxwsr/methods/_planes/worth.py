@@ -83,6 +83,12 @@ def maximized(kind: type[Objective], weight: Array, worth: Worth, program: Linea
     return solved._replace(z=solved.z[1:], reduced=solved.reduced[1:])
 
 
+def size_of(kind: type[Objective], worth: Worth, solved: Solved) -> Array:
+    """Return what the worths' rounding is relative to. In a minimum, only the least ones count."""
+    prices = solved.prices[-len(worth.base) :] if issubclass(kind, Minimum) else 1
+    return total(prices * jnp.abs(worth.base))
+
+
 def diagonal(values: Array) -> Array:
     numbers = link_numbers(values)
     return jnp.where(numbers[:, None] == numbers, values, 0)

@@ -19,7 +19,7 @@ from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Kernels, Split, Verdict
 from jaxwsr.methods._base import BranchAndBound
 from jaxwsr.methods._linear.duality import Solved, cut
-from jaxwsr.methods._planes.worth import Worth, maximized, worth_above
+from jaxwsr.methods._planes.worth import Worth, maximized, size_of, worth_above
 from jaxwsr.methods._rate_region import points, relaxation
 from jaxwsr.methods._rate_region.relaxation import Best, Relaxed
 from jaxwsr.methods._rate_region.split import blame, split_power
@@ -90,7 +90,7 @@ class ExamineRates:
     def _rounding(self, box: Relaxed, worth: Worth, solved: Solved) -> Array:
         dear = total(solved.prices[: self.structure.rows] * jnp.where(box.held, box.planes.base, 0))
         error = _ALLOWANCES * relative_error(dear) + 2 * points.margin(self.structure, dear)
-        rounding: Array = solved.rounding + error * (dear + total(jnp.abs(worth.base)))
+        rounding: Array = solved.rounding + error * (dear + size_of(self.kind, worth, solved))
         return rounding
 
     def _split(
