@@ -1,4 +1,4 @@
-"""What would limit a GPU, measured without one. It prints the tables of docs/accelerators.md."""
+"""What would limit a GPU, measured without one. It prints the figures of docs/hardware.md."""
 
 import argparse
 import os
