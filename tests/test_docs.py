@@ -6,6 +6,7 @@ from contextlib import nullcontext
 
 import pytest
 
+from experiments import manual_reference
 from jaxwsr._cli import cluster, main
 from tests.manual import PAGES, ROOT, examples, write_files
 
@@ -42,6 +43,26 @@ def test_links_and_experiments_exist(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
     modules = re.findall(r"python -m (experiments[\w.]*\w)", text)
     assert [name for name in modules if not importlib.util.find_spec(name)] == []
+
+
+def anchors(page):
+    """Return the anchors that GitHub and the site give to a page's headings."""
+    text = re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+    headings = re.findall(r"^#+ (.*)", text, re.M)
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_each_anchor_names_one_heading(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)\)", page.read_text(encoding="utf-8"))
+    for target, anchor in links:
+        assert anchors(page.parent / (target or page.name)).count(anchor) == 1, f"{target}#{anchor}"
+
+
+def test_the_reference_is_up_to_date():
+    pages = manual_reference.pages()
+    stale = [path.name for path, text in pages.items() if path.read_text(encoding="utf-8") != text]
+    assert not stale, f"To regenerate {' and '.join(stale)}, run: {manual_reference.COMMAND}"
 
 
 def test_the_readme_lists_every_page():
