@@ -1,4 +1,6 @@
+import gc
 import os
+import sys
 from pathlib import Path
 from unittest import mock
 
@@ -23,6 +25,15 @@ def pytest_configure(config):
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
         # With a limit on its size, JAX locks the cache, so no reader meets half an entry.
         os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = str(2**32)
+
+
+@pytest.fixture(autouse=True)
+def room_to_compile():
+    """Compiled code takes memory maps, of which Linux allows 65,530. XLA aborts at that limit."""
+    maps = Path("/proc/self/maps")
+    if "jax" in sys.modules and maps.exists() and maps.read_bytes().count(b"\n") > 30_000:
+        sys.modules["jax"].clear_caches()
+        gc.collect()
 
 
 @pytest.fixture(scope="session")

@@ -225,7 +225,7 @@ def flashlinq(network: Network, weights: ArrayLike = 1, *, threshold: float = 10
     link. The default is 9 dB. Noise and the SINR gap play no part.
     """
     rule = Partial(_scheduling.flashlinq, checks.option("threshold", threshold))
-    return allocate("flashlinq", rule, _without_gap(network), weights)
+    return allocate("flashlinq", rule, network, weights, ignores_gap=True)
 
 
 def itlinq(
@@ -238,14 +238,8 @@ def itlinq(
     SINR gap plays no part.
     """
     settings = checks.option("margin", margin), checks.option("exponent", exponent)
-    return allocate(
-        "itlinq", Partial(_scheduling.itlinq, *settings), _without_gap(network), weights
-    )
-
-
-def _without_gap(network: Network) -> Network:
-    require_network(network)
-    return network._unchecked(sinr_gap=np.ones(np.shape(network.sinr_gap)))
+    rule = Partial(_scheduling.itlinq, *settings)
+    return allocate("itlinq", rule, network, weights, ignores_gap=True)
 
 
 def _at_once(who: str, rule: Partial, network: Network, weights: ArrayLike) -> Numbers:

@@ -33,6 +33,7 @@ def allocate(
     start: ArrayLike | None = None,
     *,
     takes_multicast: bool = False,
+    ignores_gap: bool = False,
     **settings: Any,
 ) -> Numbers:
     """Return ``rule(instance, start, **settings)`` for each instance, as feasible powers or NaN.
@@ -44,6 +45,7 @@ def allocate(
         weights: The user's weights.
         start: The user's first powers; by default, full power.
         takes_multicast: Whether the rule itself knows of a link's several receivers.
+        ignores_gap: Whether the rule sees the network without its SINR gap. Minimum rates keep it.
         settings: Hashable values that the compiled code depends on.
     """
     weights = per_link_argument(network, "weights", weights)
@@ -58,12 +60,13 @@ def allocate(
     shape = checks.common_batch(
         {"network": network.batch_shape, "weights": weights.shape[:-1], "start": start.shape[:-1]}
     )
+    seen = {"sinr_gap": np.ones(())} if ignores_gap else {}
     run = partial(_run, rule, takes_multicast, tuple(settings.items()))
     weights, start = _instance.flat(weights, shape, 1), _instance.flat(start, shape, 1)
     # The last operand reveals an enclosing jit, which traces the rule even on constants.
     if checks.is_traced(rule, network, weights, start, jnp.negative(0.0)):
         instances, unit = _instance.instances_of(
-            network, weights.reshape(*shape, network.links), shape
+            network._unchecked(**seen), weights.reshape(*shape, network.links), shape
         )
         power = run(instances, _instance.share_of(start, unit)) * unit
         power, weights = (x.reshape(*shape, network.links) for x in (power, weights))
@@ -76,7 +79,7 @@ def allocate(
     size = _page_size(len(power), network.links)
     for index in pages(len(power), size, filled=True):
         page = network._take(shape, index)
-        instances, unit = _instance.instances_of(page, weights[index], (size,))
+        instances, unit = _instance.instances_of(page._unchecked(**seen), weights[index], (size,))
         share = np.asarray(run(instances, _instance.share_of(start[index], unit)), np.float64)
         power[index] = page._limits.within_budgets(share * unit)
         if has_minimums(network):

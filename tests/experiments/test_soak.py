@@ -36,7 +36,8 @@ CHECKER = "checks", "rival", "scip", "draws", "programs"
 
 
 def table(output):
-    rows = [line.strip("| ").split(" | ") for line in output.splitlines() if line.startswith("|")]
+    counts = output.partition("\n\n")[0]
+    rows = [line.strip("| ").split(" | ") for line in counts.splitlines()]
     return {row[0].strip("`"): dict(zip(rows[0], row, strict=True)) for row in rows[2:]}
 
 

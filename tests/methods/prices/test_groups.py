@@ -23,7 +23,7 @@ def islands(rng, kind, leak=0.0):
     """Return small instances, and the network that has them all, with its links shuffled."""
     parts = [oracle.draw(rng, kind, decades=(1, 3)) for _ in range(ISLANDS)]
     order, fields = rng.permutation(3 * ISLANDS), {}
-    for name in (name for name, value in vars(parts[0]).items() if value is not None):
+    for name in (name for name, value in vars(parts[0]).items() if np.ndim(value)):
         values = [getattr(part, name) for part in parts]
         fields[name] = block_diag(*values) if values[0].ndim == 2 else np.concatenate(values)
         fields[name] = fields[name] if name == "limits" else fields[name][..., order]
