@@ -14,7 +14,6 @@ They work under ``jit``, ``vmap`` and ``grad``. Outside them they return float64
 import math
 from collections.abc import Callable
 
-import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 from numpy.typing import ArrayLike
