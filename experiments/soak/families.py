@@ -167,6 +167,14 @@ FAMILIES = {
         *in_turn(LEVELS, ("MinRate", *EFFICIENCIES), 3),
         limited(restricted(BUDGETS, levels=FIVE_LEVELS), "ProportionalFair", 3, DOUBLE),
         large(restricted(network(30, sparse=True), levels=(0, 1)), "SumRate", 3, SINGLE),
+        large(
+            restricted(network(40, sparse=True, budgets=True), levels=(0, 0.1, 1), caps=True),
+            "SumRate",
+            3,
+            SINGLE,
+            limited=True,
+            size=10,
+        ),
     ],
     "sums-of-rates": [
         summed(BUDGETS, "SumRate", 8, SINGLE, max_boxes=1500),

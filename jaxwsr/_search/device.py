@@ -85,7 +85,7 @@ class Workers:
             found: Explored = jitted(tile.explore, bus.device.platform)(
                 examine,
                 tiling,
-                *bus.send((data, orders), tiling.window),
+                *bus.send((data, orders), tiling.owners),
                 *bus.send((sent, source), tiling.pairs),
                 np.int32(source.size),
                 np.int32(most),

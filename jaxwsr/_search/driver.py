@@ -72,7 +72,8 @@ class Run:
             wanted = ledger.unproven() & (ledger.cause == PRECISION) & ledger.problem.fits(dtype)
             if not wanted.any():
                 continue
-            workers, instances = self._workers(dtype, ledger.x.shape[1]), np.flatnonzero(wanted)
+            workers = self._workers(dtype, ledger.x.shape[1], kernels.are_hard)
+            instances = np.flatnonzero(wanted)
             try:
                 Search(
                     kernels, ledger, instances, workers, self.resources.memory, self.progress
@@ -106,9 +107,10 @@ class Run:
         finally:
             workers.close()
 
-    def _workers(self, dtype: Dtype, variables: int) -> Workers:
+    def _workers(self, dtype: Dtype, variables: int, are_hard: bool = False) -> Workers:
         devices = _devices(self.resources, dtype)
         tiling = Tiling.choose(devices[0].platform, variables, self.resources.tile_size)
+        tiling = tiling.alone() if are_hard else tiling
         return Workers(devices, dtype, tiling)
 
 

@@ -40,6 +40,10 @@ class Entries:
     def __getitem__(self, rows: Indices | slice) -> "Entries":
         return Entries(self._rows[rows] if isinstance(rows, slice) else self._rows.take(rows, 0))
 
+    def apart(self) -> list["Entries"]:
+        """Return each instance's entries by themselves."""
+        return [self[np.flatnonzero(self.instance == one)] for one in np.unique(self.instance)]
+
     @property
     def place(self) -> Indices:
         return self._rows[:, 0]

@@ -72,7 +72,8 @@ class Search(Generic[Data]):
         columns = kernels.width + SPLIT_COLUMNS
         capacity = max(1, memory // (columns * workers.dtype.itemsize + kind.BOOKKEEPING_BYTES))
         self._pool = Pool(workers.buses[0], columns, workers.dtype, capacity)
-        turn = max(1, min(workers.tiling.pairs, capacity // 16) // (GENERATIONS * _TURNS))
+        turns = 1 if workers.tiling.solo else _TURNS
+        turn = max(1, min(workers.tiling.pairs, capacity // 16) // (GENERATIONS * turns))
         self._frontier = (
             StepwiseFrontier(self._threshold, kernels.oldest_first)
             if self._stepwise
@@ -161,7 +162,7 @@ class Search(Generic[Data]):
 
     def _launch_roots(self, count: int, most: int) -> None:
         tiling = self._workers.tiling
-        instance, rows = self._roots.take(count, min(most, tiling.pairs), tiling.window)
+        instance, rows = self._roots.take(count, min(most, tiling.pairs), tiling.owners)
         np.add.at(self._open, instance, 1)
         self._send(Load.of(instance, self._ledger.bound[instance], whole=True), rows, most)
 
@@ -170,9 +171,10 @@ class Search(Generic[Data]):
         if not (alive := entries.bound > self._threshold[entries.instance]).all():
             self._close(entries.instance[~alive], 1)
             entries = entries[alive.nonzero()[0]]
-        if len(entries):
-            load = Load.of(entries.instance, entries.bound, whole=False)
-            self._send(load, self._pool.read(entries.place), most)
+        for part in entries.apart() if self._workers.tiling.solo else [entries]:
+            if len(part):
+                load = Load.of(part.instance, part.bound, whole=False)
+                self._send(load, self._pool.read(part.place), most)
 
     def _send(self, load: Load, rows: Numbers, most: int) -> None:
         """Count and submit the boxes that their instances may pay for."""

@@ -135,6 +135,8 @@ class Kernels(abc.ABC, Generic[Data]):
         shaken: Moves points ``[..., variable]`` at random, to where ``improve`` may find better
             ones. It runs on the host, and there may be none.
         oldest_first: Whether open boxes are taken by age, and not best first.
+        are_hard: Whether most instances take thousands of boxes. A CPU then searches each in tiles
+            of its own, and the kernel may get a matrix with a last axis of length 1.
     """
 
     width: int
@@ -143,6 +145,7 @@ class Kernels(abc.ABC, Generic[Data]):
     starts: Floats | None = None
     shaken: Callable[[Floats, np.random.Generator], Floats] | None = None
     oldest_first = False
+    are_hard = False
 
     @abc.abstractmethod
     def load(self, index: Indices, dtype: Dtype) -> Data:

@@ -30,6 +30,8 @@ WHOLE = -1
 IDLE = -1
 # LLVM takes up to half a minute to compile a transposition of rows of these lengths.
 _AWKWARD_STRIDES = 4, 8
+# The entries from which a row counts as a matrix.
+_LARGE_ROW = 1024
 
 _Found = TypeVar("_Found")
 
@@ -230,7 +232,7 @@ def across(kernel: Callable[..., _Found], table: Any, owner: Array, *rows: Numbe
 
     The kernel gets the pairs along a last axis, which is the vector axis.
     """
-    data = jax.tree.map(lambda column: _in_lanes(_at(column, owner)), table)
+    data = jax.tree.map(lambda column: _for_lanes(column, owner), table)
     pairs = [_in_lanes(x.reshape(len(owner), 2, *x.shape[1:])) for x in rows]
     found = stored_on_cpu(jax.vmap(lambda *pair: kernel(data, *pair))(*pairs))
     listed: _Found = jax.tree.map(
@@ -244,6 +246,13 @@ def extended(arrays: Any, rows: int) -> Any:
     return jax.tree.map(
         lambda x: jnp.pad(x, [(0, rows - len(x))] + [(0, 0)] * (x.ndim - 1)), arrays
     )
+
+
+def _for_lanes(column: Array, owner: Array) -> Array:
+    """Return each lane's row, with the lanes last. A table's only matrix serves them all."""
+    if len(column) == 1 and column.size >= _LARGE_ROW:
+        return column[0][..., None]
+    return _in_lanes(_at(column, owner))
 
 
 def _in_lanes(x: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 # For up to so many variables, the pairs in a CPU's step. More would leave its cache, and fewer
 # would spend their time in XLA's runtime.
 _CPU_LANES = (12, 128), (24, 64), (64, 32), (math.inf, 16)
+_SOLO_LANES = 64
 
 
 class Tiling(NamedTuple):
@@ -15,11 +16,13 @@ class Tiling(NamedTuple):
 
     Attributes:
         remote: Whether the device has a memory of its own, which costs time to reach.
+        solo: Whether a tile of boxes has one instance, whose matrices all lanes then share.
     """
 
     steps: int
     lanes: int
     remote: bool = False
+    solo: bool = False
 
     @property
     def step_size(self) -> int:
@@ -37,6 +40,18 @@ class Tiling(NamedTuple):
     def window(self) -> int:
         """The most instances in a tile."""
         return max(self.lanes, self.pairs // 2)
+
+    @property
+    def owners(self) -> int:
+        """The most instances in a tile of boxes."""
+        return 1 if self.solo else self.window
+
+    def alone(self) -> "Tiling":
+        """Suit hard instances. A matrix for each lane would overflow a CPU's cache."""
+        if self.remote:
+            return self
+        lanes = min(_SOLO_LANES, self.pairs)
+        return Tiling(self.pairs // lanes, lanes, solo=True)
 
     @classmethod
     def choose(cls, platform: str, variables: int, size: int | None) -> "Tiling":

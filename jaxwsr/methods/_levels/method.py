@@ -20,6 +20,9 @@ from jaxwsr.models._powered import sinr_targets
 from jaxwsr.models._problem import NetworkProblem
 from jaxwsr.models._program.evaluator import Program
 
+# From this size on, most networks take thousands of boxes.
+_MANY_LINKS = 40
+
 
 class LevelKernels(Kernels[Levelled]):
     """Branch on levels, and bound at the corners."""
@@ -48,7 +51,7 @@ class PricedLevelKernels(LevelKernels):
     def __init__(self, problem: NetworkProblem) -> None:
         super().__init__(problem)
         self.width += problem.links + problem.system.model._limits.row_count
-        self.examine = kernel.examine
+        self.examine, self.are_hard = kernel.examine, problem.links >= _MANY_LINKS
 
     def load(self, index: Indices, dtype: Dtype) -> Levelled:
         (problem, levels), system = super().load(index, dtype), self._problem.system

@@ -50,6 +50,13 @@ def test_sum_rates_agree_with_exhaustive_search(kind, links, levels, precision, 
         assert (solve(*problem, max_boxes=boxes, precision=precision).bound >= best).all()
 
 
+@pytest.mark.slow
+def test_tiles_of_one_instance_agree_too(monkeypatch):
+    monkeypatch.setattr("jaxwsr.methods._levels.method._MANY_LINKS", 11)
+    monkeypatch.setattr("jaxwsr._search.tile._LARGE_ROW", 11**2)
+    test_sum_rates_agree_with_exhaustive_search("everything", 11, ON_OFF, "float32", monkeypatch)
+
+
 @pytest.mark.parametrize(
     "objective",
     [
