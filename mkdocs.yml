@@ -23,10 +23,12 @@ nav:
       - model.md
       - solving.md
   - Guides to tasks:
+      - benchmarks.md
       - sweeps.md
       - matlab.md
       - scoring.md
       - learning.md
+      - pytorch.md
       - verify.md
       - hardware.md
   - Guides to problems:

@@ -8,6 +8,7 @@ from jaxwsr._core.pickles import register_old_modules as _register_old_modules
 
 if _typing.TYPE_CHECKING:
     from jaxwsr import (
+        benchmarks,
         channels,
         files,
         heuristics,
@@ -51,6 +52,7 @@ __all__ = [
     "Solution",
     "SumEfficiency",
     "SumRate",
+    "benchmarks",
     "channels",
     "files",
     "heuristics",

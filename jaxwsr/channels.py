@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxwsr._core import checks
+from jaxwsr._core.propagation import itu1411_gain
 
 __all__ = ["coupled", "itu1411", "rayleigh", "square"]
 
@@ -48,13 +49,7 @@ def itu1411(count: int, links: int, *, side: float = 1000.0, seed: _Seed = 0) ->
     usual setting has 10 W for each link, 6.3e-14 W of noise and an SINR gap of 6 dB.
     """
     distance = _distances(count, links, side, 2.0, 65.0, seed)
-    wavelength, height = 2.998e8 / 2.4e9, 1.5
-    breakpoint_distance = 4 * height**2 / wavelength
-    # The recommendation's median loss is 6 dB more than its lower bound.
-    gain_at_breakpoint = (wavelength**2 / (8 * np.pi * height**2)) ** 2 * 10**-0.6
-    exponent = np.where(distance > breakpoint_distance, -4, -2)
-    antennas = 10 ** (0.25 * np.eye(distance.shape[-1]))
-    return gain_at_breakpoint * (distance / breakpoint_distance) ** exponent * antennas
+    return itu1411_gain(distance) * 10 ** (0.25 * np.eye(distance.shape[-1]))
 
 
 def _sizes(count: int, links: int) -> tuple[int, int]:

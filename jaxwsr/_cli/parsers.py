@@ -92,10 +92,24 @@ def _verify(parser: argparse.ArgumentParser) -> None:
     flags.add_all(parser)
 
 
+def _benchmarks(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [NAME] [POWERS ...] [--heuristic NAME] [--out OUT] [options]"
+    add = parser.add_argument
+    add("name", metavar="NAME", nargs="?", help="the benchmark to describe; default: list them all")
+    _add_scoring(parser, rtol=None)
+    add("--out", type=Path, help="export the optima as .npz, .mat, .h5 or .csv, with the channels")
+    add("--overwrite", action="store_true", help="replace those two files")
+
+
 def _score(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s OPTIMA [POWERS ...] [--heuristic NAME] [options]"
     parser.epilog = "Exit code: 0 however the powers score, 2 on an error."
     _add_optima(parser)
+    _add_scoring(parser, rtol=0.0)
+    flags.add_all(parser)
+
+
+def _add_scoring(parser: argparse.ArgumentParser, rtol: float | None) -> None:
     add = parser.add_argument
     add(
         "powers",
@@ -115,7 +129,7 @@ def _score(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("what counts as optimal, and as feasible").add_argument
     add("--atol", type=float, default=1e-3, metavar="A", help="this loss; default: %(default)s")
-    add("--rtol", type=float, default=0.0, metavar="R", help="or this share of the optimum")
+    add("--rtol", type=float, default=rtol, metavar="R", help="or this share of the optimum")
     add(
         "--slack",
         type=float,
@@ -123,7 +137,6 @@ def _score(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="this share over a limit; default: %(default)s",
     )
-    flags.add_all(parser)
 
 
 def _add_file_and_out(parser: argparse.ArgumentParser) -> None:
@@ -162,4 +175,8 @@ _COMMANDS: dict[str, tuple[Callable[[argparse.ArgumentParser], None], str]] = {
         "Check a result against its channels, with formulas that share nothing with the solver.",
     ),
     "score": (_score, "Compare powers from any method with the optima in a result file."),
+    "benchmarks": (
+        _benchmarks,
+        "List the benchmarks, export one's channels and optima, or score powers on it.",
+    ),
 }

@@ -4,10 +4,12 @@ import argparse
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxwsr._cli import flags, problem, quantities, side_array
+from jaxwsr import benchmarks
+from jaxwsr._cli import flags, problem, quantities, side_array, stored_benchmark
 from jaxwsr._cli.flags import IN_FILES, ROWS, VALUES, Flags
 from jaxwsr._cli.model_file import MODELS
 from jaxwsr._cli.problem import Stated
+from jaxwsr._cli.spelling import flag
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import OBJECTIVES
 from jaxwsr._sweep.batch import Batch, is_hashed
@@ -39,6 +41,8 @@ def load(arguments: argparse.Namespace) -> Saved:
     path, given = arguments.optima, flags.given(arguments)
     work = SavedWork(path)
     settings = work.settings
+    if stored_benchmark.NOTE in settings:
+        return _exported(path, work, given)
     record = settings.get("problem")
     if not (isinstance(record, dict) and "objective" in record):
         settings = {}
@@ -58,6 +62,18 @@ def load(arguments: argparse.Namespace) -> Saved:
     solution = work.solution(stated.batch.shape)
     _require_fit(path, solution, stated.batch)
     return Saved(solution, settings, stated, work.is_unfinished)
+
+
+def _exported(path: Path, work: SavedWork, given: Flags) -> Saved:
+    """Return a result from ``jaxwsr benchmarks``, whose channels are drawn again."""
+    name = work.settings[stored_benchmark.NOTE]
+    for unused in given:
+        unused = flag("channels" if unused == "file" else unused)
+        raise FileError(path, f"holds the optima of {name}, which {unused} does not apply to")
+    stated = stored_benchmark.stated(benchmarks.load(name), path)
+    solution = work.solution(stated.batch.shape)
+    _require_fit(path, solution, stated.batch)
+    return Saved(solution, work.settings, stated, False)
 
 
 def _found_again(path: Path, recorded: Flags, given: Flags) -> Flags:

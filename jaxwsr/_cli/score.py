@@ -27,7 +27,12 @@ _PERCENTILES = (0, 1, 5, 25, 50, 75, 95, 100)
 def run(arguments: argparse.Namespace) -> int:
     if not arguments.powers and not arguments.heuristic:
         raise ValueError("there is nothing to score; name a file of powers, or --heuristic wmmse")
-    solution, _, stated, is_unfinished = saved.load(arguments)
+    return report(saved.load(arguments), arguments)
+
+
+def report(optima: saved.Saved, arguments: argparse.Namespace) -> int:
+    """Print the score of each file of powers and of each heuristic."""
+    solution, _, stated, is_unfinished = optima
     batch = stated.batch
     if isinstance(batch.objective, TotalPower):
         raise FileError(arguments.optima, "holds least powers, which have no ratio to score")

@@ -31,13 +31,16 @@ def write(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]) ->
         columns["snr_db"] = np.repeat(arrays["snr_db"], count // arrays["snr_db"].size)
     fields = {name: values for name, values in arrays.items() if name != "snr_db"}
     columns |= columns_of(fields, shape)
+    write_columns(stream, columns, notes | {"batch_shape": str(list(shape))})
 
+
+def write_columns(stream: IO[bytes], columns: dict[str, Array], notes: dict[str, Any]) -> None:
     def rows(start: int) -> Any:
         parts = (column[start : start + _ROWS_AT_ONCE].tolist() for column in columns.values())
         return zip(*parts, strict=True)
 
-    body = itertools.chain.from_iterable(map(rows, range(0, count, _ROWS_AT_ONCE)))
-    notes = notes | {"batch_shape": str(list(shape))}
+    starts = range(0, len(next(iter(columns.values()))), _ROWS_AT_ONCE)
+    body = itertools.chain.from_iterable(map(rows, starts))
     names = [name for name in _NOTES if name in notes]
     wrapper = io.TextIOWrapper(stream, encoding="utf-8", newline="", write_through=True)
     writer = csv.writer(wrapper)

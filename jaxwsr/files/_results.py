@@ -9,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from jaxwsr._core.solution import Solution
+from jaxwsr._core.table import columns_of
 from jaxwsr.files import _details, _formats, _result_table
 from jaxwsr.files._atomic import replacing
 from jaxwsr.files._variable import Array, FileError, parsing
@@ -53,6 +54,19 @@ def save(path: Path, solution: Solution, settings: dict[str, Any]) -> None:
     }
     with replacing(path) as stream:
         _WRITERS[path.suffix.lower()](stream, arrays, notes)
+
+
+def save_arrays(path: Path, arrays: dict[str, Array], count: int) -> None:
+    """Write arrays that have so many rows, in the format of a result file of this name."""
+    import scipy.io
+
+    with replacing(path) as stream:
+        if (suffix := path.suffix.lower()) == ".csv":
+            _result_table.write_columns(stream, columns_of(arrays, (count,)), {})
+        elif suffix == ".mat":
+            scipy.io.savemat(stream, arrays, oned_as="column")
+        else:
+            _WRITERS[suffix](stream, arrays, {})
 
 
 def check_target(path: Path, instances: int, links: int) -> None:

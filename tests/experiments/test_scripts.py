@@ -57,3 +57,11 @@ def test_train_policies(run, tmp_path):
     trained, untrained, restarted = (number(row[3]) for row in rows[2:])
     assert untrained < 98 < min(trained, restarted)
     assert len(list(tmp_path.iterdir())) == 3
+
+
+def test_baselines(run, tmp_path):
+    names, _, (benchmark, count, _, *shares) = run("benchmarks.baselines", "--out", tmp_path)
+    shares = dict(zip(names[3:], map(number, shares), strict=True))
+    assert (benchmark, count) == ("`scheduling-4`", "1,000")
+    assert shares["full power"] < shares["greedy"] <= 100
+    assert (tmp_path / "baselines.png").read_bytes().startswith(b"\x89PNG")

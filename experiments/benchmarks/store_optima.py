@@ -1,0 +1,98 @@
+"""Solve the test sets of jaxwsr.benchmarks, and store them. A second run resumes the first."""
+
+import argparse
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import jaxwsr
+from experiments.tables import header, row
+from jaxwsr import files
+from jaxwsr.benchmarks import _stored
+from jaxwsr.benchmarks._catalogue import SETTINGS, drawn
+
+_FIELDS = "power", "value", "bound", "status", "boxes"
+
+
+class Plan(NamedTuple):
+    """A set's channels, how many are solved and saved together, and the seconds for each."""
+
+    count: int = 1000
+    block: int = 200
+    seconds: float = 10
+    rtol: float = 1e-3
+
+
+_CHEAP, _OUT_OF_REACH = Plan(rtol=1e-5), Plan(20, 4, 10)
+PLANS = {name: _CHEAP if links <= 12 else Plan() for name, (_, links) in SETTINGS.items()} | {
+    "ad-hoc-20": Plan(100, 1, 600),
+    "cellular-20": Plan(100, 10, 60),
+    "multiple-access-28": Plan(100, 10, 60),
+    "faded-d2d-50": _OUT_OF_REACH,
+    "multiple-access-80": _OUT_OF_REACH,
+    "cellular-100": _OUT_OF_REACH,
+    "cell-free-downlink-40": _OUT_OF_REACH,
+}
+
+
+def solved_block(channels, rows, plan, path):
+    """Return the saved solution, after another try at what less time has left unproven."""
+    saved = files.load_solution(path) if path.exists() else None
+    if saved is not None:
+        if files.load_settings(path)["seconds"] >= plan.seconds:
+            return saved
+        rows = rows[saved.status != "optimal"]
+    network, objective = channels
+    weights = np.broadcast_to(objective.weights, network.gains.shape[:2])
+    found = jaxwsr.solve(
+        network[rows],
+        jaxwsr.SumRate(weights[rows]),
+        atol=0,
+        rtol=plan.rtol - 2 * _stored.MARGIN,
+        time_limit=plan.seconds * len(rows),
+    )
+    if saved is not None:
+        again = saved.status != "optimal"
+        for name in ("x", "rates", "sinr", *_FIELDS):
+            getattr(saved, name)[again] = getattr(found, name)
+    solution = found if saved is None else saved
+    files.save_solution(path, solution, settings={"seconds": plan.seconds}, overwrite=True)
+    return solution
+
+
+def store(name, plan, work, out):
+    channels, started = drawn(name, plan.count), time.perf_counter()
+    blocks = []
+    for start in range(0, plan.count, plan.block):
+        rows = np.arange(start, min(start + plan.block, plan.count))
+        path = work / f"{name}-{plan.rtol:g}-{rows[0]}-{rows[-1]}.npz"
+        blocks.append(solved_block(channels, rows, plan, path))
+    fields = {n: np.concatenate([getattr(block, n) for block in blocks]) for n in _FIELDS}
+    solution = jaxwsr.Solution(x=fields["power"], **fields)
+    _stored.write(out / f"{name}.npz", channels, solution, plan.rtol)
+    proven, seconds = (solution.status == "optimal").sum(), time.perf_counter() - started
+    row(name, plan.count, proven, f"{(solution.gap / solution.value).max():.2%}", f"{seconds:.0f}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("names", nargs="*", metavar="NAME", help="default: all")
+    add("--quick", action="store_true", help="a few channels, to check that it runs")
+    add("--work", type=Path, default=Path("build/optima"), help="default: %(default)s")
+    add("--out", type=Path, help="default: the package's own folder, or with --quick the work's")
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(PLANS):
+        parser.error(f"there is no benchmark {unknown.pop()!r}")
+    options.work.mkdir(parents=True, exist_ok=True)
+    out = options.out or (options.work if options.quick else _stored.path_of("").parent)
+    header("benchmark", "channels", "proven", "largest gap", "seconds in this run")
+    for name in options.names or PLANS:
+        plan = PLANS[name]._replace(count=6, block=4) if options.quick else PLANS[name]
+        store(name, plan, options.work, out)
+
+
+if __name__ == "__main__":
+    main()

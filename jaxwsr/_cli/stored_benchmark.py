@@ -1,0 +1,69 @@
+"""A benchmark as the problem of a command, and as the two files of its export."""
+
+from pathlib import Path
+
+import numpy as np
+
+from jaxwsr import files
+from jaxwsr._cli.model_file import ModelFile
+from jaxwsr._cli.problem import Stated
+from jaxwsr._sweep.batch import Batch
+from jaxwsr.benchmarks import Benchmark
+from jaxwsr.files import _results
+from jaxwsr.files._layout import Layout
+from jaxwsr.files._variable import Array, FileError
+
+# The setting under which an exported result names its benchmark.
+NOTE = "jaxwsr_benchmark"
+
+
+class _DrawnChannels(ModelFile):
+    """Stands in for a file of channels, when a file of powers is fitted to them."""
+
+    def __init__(self, benchmark: Benchmark, path: Path) -> None:
+        self.path, self.instances, self.sizes = path, None, {}
+        self.links, self.batch_shape = benchmark.network.links, benchmark.network.batch_shape
+        self.layout = Layout("axes", self.links, self.batch_shape, "first")
+        self.selected = range(len(benchmark.network))
+
+
+def stated(benchmark: Benchmark, path: Path) -> Stated:
+    batch = Batch(benchmark.network, benchmark.objective)
+    return Stated(batch, {}, _DrawnChannels(benchmark, path), [repr(benchmark)], None)
+
+
+def export(benchmark: Benchmark, out: Path, overwrite: bool) -> str:
+    """Write the optima, and the channels beside them. Return what was written."""
+    network = benchmark.network
+    _results.check_target(out, len(network), network.links)
+    beside = out.with_stem(f"{out.stem}-channels")
+    for path in out, beside:
+        if path.exists() and not overwrite:
+            raise FileError(path, "exists; choose another name, or pass `overwrite=True`")
+    arrays, is_table = _arrays(benchmark), out.suffix.lower() == ".csv"
+    _results.save_arrays(beside, _headed(arrays) if is_table else arrays, len(network))
+    settings = {NOTE: benchmark.name, "atol": 0, "rtol": benchmark.rtol}
+    files.save_solution(out, benchmark.solution, settings=settings, overwrite=True)
+    return (
+        f"Wrote the optima to {out}, and to {beside} each channel's {', '.join(arrays)}\n"
+        f"Gains are {'in columns such as rx1_tx2' if is_table else '[channel, rx, tx]'}"
+        + (", and each link is off or at max_power" if network.power_levels else "")
+    )
+
+
+def _headed(arrays: dict[str, Array]) -> dict[str, Array]:
+    """Give each gain a column whose heading names its two ends."""
+    gains, others = arrays["gains"], {n: a for n, a in arrays.items() if n != "gains"}
+    return {f"rx{k + 1}_tx{j + 1}": gains[:, k, j] for k, j in np.ndindex(gains.shape[1:])} | others
+
+
+def _arrays(benchmark: Benchmark) -> dict[str, Array]:
+    """Return the arguments with a row for each channel, leaving out those that change nothing."""
+    network, weights = benchmark.network, benchmark.objective.weights
+    given = {"noise": network.noise, "max_power": network.max_power, "weights": weights}
+    for name, neutral in ("self_interference", 0), ("sinr_gap", 1), ("sinr_cap", np.inf):
+        if (getattr(network, name) != neutral).any():
+            given[name] = getattr(network, name)
+    arrays = {name: array * np.ones(network.gains.shape[:2]) for name, array in given.items()}
+    arrays |= dict(zip(("budget_shares", "budget_limits"), network.budget or (), strict=False))
+    return {"gains": network.gains} | arrays
