@@ -48,7 +48,7 @@ def run(tmp_path, monkeypatch, capsys):
 def tamper(path="a.npz", at=..., **changes):
     """Replace some fields, in one instance or in all."""
     solution, settings = load_solution(path), load_settings(path)
-    fields = {name: getattr(solution, name).copy() for name in changes}
+    fields = {name: np.array(getattr(solution, name)) for name in changes}
     if "status" in fields:
         fields["status"] = fields["status"].astype("U24")
     for name, value in changes.items():
