@@ -3,9 +3,12 @@
 JAX takes a second or two to import, so nothing here or in `parsers` may import it.
 """
 
+import argparse
 import gc
 import importlib
+import os
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from types import ModuleType
@@ -16,11 +19,32 @@ from jaxwsr._cli.parsers import parser
 __all__ = ["main", "parser"]
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
+_MOMENT_SECONDS = 1.0
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a subcommand, and return the exit code. Bad input gets one line and no traceback."""
-    arguments = parser().parse_args(argv)
+    owns_process = argv is None and not {"jax", "IPython"} & sys.modules.keys()
+    code = _run(parser().parse_args(argv))
+    if owns_process and _is_compiling():
+        # Python would wait for that thread, past any time limit. All files are closed by now.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
+    return code
+
+
+def _is_compiling() -> bool:
+    """Tell whether a search has left a thread that does not end within a moment."""
+    for thread in threading.enumerate():
+        if thread.name.startswith("jaxwsr"):
+            thread.join(_MOMENT_SECONDS)
+            if thread.is_alive():
+                return True
+    return False
+
+
+def _run(arguments: argparse.Namespace) -> int:
     from jaxwsr._core.contradiction import ContradictionError
 
     try:

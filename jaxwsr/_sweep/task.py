@@ -13,6 +13,8 @@ from jaxwsr._sweep.batch import Batch
 from jaxwsr._sweep.chunks import Chunk
 
 VERSION = version("jaxwsr")
+# If compilation outlasts this share of the time, the rest goes to first points from the host.
+_COMPILING_SHARE = 0.9
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,7 +42,8 @@ class Task:
             return solve(*problem, **self.options | changes)
 
         try:
-            attempt(self.batch.take(np.arange(min(4, self.batch.size))), np.inf, max_boxes=1)
+            few = self.batch.take(np.arange(min(4, self.batch.size)))
+            attempt(few, _COMPILING_SHARE * self.seconds_left, max_boxes=1)
             started = time.monotonic()
             return attempt(self.batch.whole(), self.chunk.cutoff), time.monotonic() - started
         except ValueError as error:

@@ -91,3 +91,25 @@ def test_the_cache_is_used_mended_limited_and_turned_off(tmp_path):
     mended = python(command, tmp_path)
     assert (mended.stdout, mended.stderr) == (first.stdout, "")
     assert all(entry.stat().st_size > 50 for entry in entries())
+
+
+@pytest.mark.slow
+def test_the_command_does_not_wait_for_a_compilation_past_its_time_limit(tmp_path):
+    code = """if True:
+        import threading
+        from jaxwsr import _cli
+
+        def run(arguments, run=_cli._run):
+            from jaxwsr._search.device import Workers
+            Workers._run = lambda *_: threading.Event().wait()
+            return run(arguments) - 1
+
+        _cli._run = run
+        _cli.main()"""
+    gains = jaxwsr.channels.rayleigh(2, 30)
+    np.save(tmp_path / "g.npy", gains)
+    flags = "g.npy", "--snr", "20", "--time-limit", "5", "--out", "o.npz"
+    assert "2 time_limit" in python(["-c", code], tmp_path, "solve", *flags).stdout
+    network = jaxwsr.Network(gains, 0.01, 1)
+    wmmse = jaxwsr.rates(network, jaxwsr.heuristics.wmmse(network)).sum(1)
+    assert (np.load(tmp_path / "o.npz")["value"] >= wmmse - 1e-3).all()

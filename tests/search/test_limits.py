@@ -91,3 +91,15 @@ def test_a_bound_past_the_range_of_float32_stays_true():
     solution = jaxwsr.maximize(lambda x, y: jnp.exp(x[0]) - y[0], [0], [100], precision="float32")
     assert solution.value <= np.exp(100.0) * (1 + 1e-15)
     assert np.exp(100.0) - 100 <= solution.bound < np.inf
+
+
+@pytest.mark.parametrize("total_power", [None, 3])
+def test_a_large_network_gets_a_good_point_without_any_kernel(total_power, monkeypatch):
+    monkeypatch.setattr("jaxwsr._search.driver.Run.__call__", lambda *_: None)
+    weights = np.random.default_rng(0).uniform(0, 2, (6, 40))
+    gains = jaxwsr.channels.rayleigh(6, 40)
+    network = Network(gains, 0.01, 2, total_power=total_power)
+    solution = solve(network, jaxwsr.SumRate(weights), time_limit=3600)
+    assert jaxwsr.verify(network, solution, jaxwsr.SumRate(weights), tries=0)
+    wmmse = (weights * jaxwsr.rates(network, jaxwsr.heuristics.wmmse(network, weights))).sum(1)
+    assert (solution.value >= wmmse - (1e-3 if total_power is None else 0.2)).all()

@@ -8,6 +8,7 @@ from jaxwsr._search.ledger import Ledger
 from jaxwsr.methods._base import ANY_TOPOLOGY, FLOOR_AND_CAP, BranchAndBound, Run
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.groups import bound_by_groups
+from jaxwsr.methods._prices.head_start import climb_on_host
 from jaxwsr.methods._prices.stalls import search_past_stalls
 from jaxwsr.methods._shares.method import bound_by_shares
 from jaxwsr.methods._superposition import bound_by_superposition
@@ -52,6 +53,7 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
 
     def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
         bound_by_superposition(problem, ledger)
+        climb_on_host(problem, ledger)
         bound_by_shares(problem, ledger, run)
         bound_by_groups(problem, ledger, run)
         search_past_stalls(PriceKernels, problem, ledger, run)

@@ -1,0 +1,44 @@
+"""Good points from the host alone, since a time limit may pass before any kernel is compiled."""
+
+import math
+
+import numpy as np
+
+from jaxwsr._core.arrays import Floats
+from jaxwsr._core.batch import page_size, pages
+from jaxwsr._search.ledger import Ledger
+from jaxwsr.models._network.scaled import Scaled
+from jaxwsr.models._problem import NetworkProblem
+
+# On smaller networks this could cost as much as the proof.
+_FEWEST_LINKS = 21
+_ANCHORS, _ITERATIONS = 3, 100
+
+
+def climb_on_host(problem: NetworkProblem, ledger: Ledger) -> None:
+    """Under a time limit, run WMMSE from full power and from each of the best links."""
+    if problem.links < _FEWEST_LINKS or math.isinf(ledger.goal.deadline):
+        return
+    for page in pages(len(ledger.value), page_size(8 * problem.system.entries)):
+        if not ledger.goal.seconds_left():
+            return
+        if len(index := page[ledger.unproven(page)]):
+            data = problem.system.scaled(index)._replace(weight=problem.terms(index).weight)
+            ledger.accept(index, _best_of_wmmse(data) * problem.x_unit[index])
+
+
+@np.errstate(all="ignore")
+def _best_of_wmmse(data: Scaled) -> Floats:
+    """Constraints are left to the ledger, which repairs or rejects the point."""
+    direct, weight = data.direct[:, None], data.weight[:, None]
+    anchors = np.argsort(-weight * np.log1p(direct))[..., :_ANCHORS].mT
+    power = np.where(np.arange(direct.shape[2]) == anchors, 1, 0.1)
+    power = np.hstack([np.ones_like(direct), power]) * data.limit[:, None]
+    for _ in range(_ITERATIONS):
+        interference, signal = 1 + power @ data.cross.mT, direct * power
+        price = weight * signal / (interference + signal) / interference
+        gain, cost = weight * direct / interference, direct * price + price @ data.cross
+        power = np.where(power > 1e-30, np.fmin(power * (gain / cost) ** 2, 1), 0)
+    value = (weight * np.log1p(direct * power / (1 + power @ data.cross.mT))).sum(2)
+    best: Floats = power[np.arange(len(power)), value.argmax(1)]
+    return best
