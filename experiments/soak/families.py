@@ -211,6 +211,7 @@ FAMILIES = {
         limited(partial(draws.superposed, links=3), "SumRate", 10),
         limited(BOUNDED_PAIR, "SumRate", 10, max_boxes=1500),
         limited(BUDGETS, "GlobalEfficiency", 5, DOUBLE, max_boxes=2500),
+        limited(BOUNDED_PAIR, "SumEfficiency", 3, DOUBLE, max_boxes=5000),
     ],
     "groups": [Variant(network(17, sparse=True), "SumRate", 3, SINGLE, size=20)],
     "many-links": [

@@ -102,7 +102,7 @@ def test_the_command_does_not_wait_for_a_compilation_past_its_time_limit(tmp_pat
         def run(arguments, run=_cli._run):
             from jaxwsr._search.device import Workers
             Workers._run = lambda *_: threading.Event().wait()
-            return run(arguments) - 1
+            return int(run(arguments) != 1)
 
         _cli._run = run
         _cli.main()"""

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 
 import jaxwsr
+from experiments.soak import effort
 from jaxwsr import Network, solve
 from jaxwsr.methods._mixed.thrift import without_wasted_power
 from jaxwsr.methods._prices.boxes import PriceKernels
@@ -21,6 +22,16 @@ def test_binding_constraints_are_proven_to_a_tight_gap(kind):
     assert solution.boxes.max() > 1024  # Some stalled.
     for n in np.argsort(-solution.boxes)[:8]:
         assert solution.bound[n] >= instances[n].value(instances[n].best_power())
+
+
+@pytest.mark.slow
+def test_a_sum_of_efficiencies_does_not_stall_along_its_constraints():
+    network = effort.drawn(np.random.default_rng([0, 3]), 3, ("budget", "min_rate"))
+    objective = jaxwsr.SumEfficiency(4, 1)
+    solution = solve(network, objective, atol=0, rtol=1e-4, max_boxes=30_000)
+    assert (solution.status == "optimal").all()
+    assert solution.boxes.max() > 8192  # Some stalled.
+    assert jaxwsr.verify(network, solution, objective, atol=0, rtol=1e-4)
 
 
 @pytest.mark.slow

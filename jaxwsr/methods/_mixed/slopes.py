@@ -9,16 +9,22 @@ from jax import Array
 
 from jaxwsr._core.arithmetic import down, relative_error, times, total, transposed_times, up
 from jaxwsr._objectives import Objective, SumEfficiency
-from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound
+from jaxwsr._search.ledger import Ledger
+from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound, Run
 from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._mixed.rates import RateProgram
 from jaxwsr.methods._mixed.thrift import without_wasted_power
+from jaxwsr.methods._planes.network import NetworkPlanes
+from jaxwsr.methods._stalls import search_past_stalls
 from jaxwsr.models._base import Model
 from jaxwsr.models._monotonic import Reach
 from jaxwsr.models._network.rate_bounds import mixed_rates
 from jaxwsr.models._network.system import NetworkSystem
 from jaxwsr.models._problem import NetworkProblem, ProblemData
 from jaxwsr.models._program.evaluator import Program
+
+# Times ``2 ** links``, the boxes that nearly every instance without a stall stays below.
+_PATIENCE = 1024
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,3 +85,12 @@ class Slopes(BranchAndBound[NetworkProblem]):
 
     def _kernels(self, problem: NetworkProblem) -> MixedKernels:
         return MixedKernels(problem, SlopedProgram(mixed_rates, SumEfficiency))
+
+    def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
+        """Along a constraint that binds, this bound is only of first order, and planes are not."""
+        network, quick = problem.system.given, self._kernels(problem)
+        is_constrained = problem.system.has_min_rates or network._limits.row_count
+        if is_constrained and NetworkPlanes._applies(network, problem.objective):
+            search_past_stalls(quick, NetworkPlanes()._kernels(problem), ledger, run, _PATIENCE)
+        else:
+            run(quick, ledger)

@@ -24,7 +24,7 @@ from jaxwsr.methods._prices.box import Box
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.contract import contract
 from jaxwsr.methods._prices.local import feasible
-from jaxwsr.methods._prices.stalls import search_past_stalls
+from jaxwsr.methods._stalls import search_past_stalls
 from jaxwsr.models._network.interference import charges, interference_at, sum_rate
 from jaxwsr.models._network.scaled import Scaled
 from jaxwsr.models._network.system import NetworkSystem
@@ -131,4 +131,6 @@ class EfficiencyPrices(BranchAndBound[NetworkProblem]):
         return EfficiencyKernels(problem)
 
     def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
-        search_past_stalls(EfficiencyKernels, problem, ledger, run)
+        search_past_stalls(
+            EfficiencyKernels(problem), EfficiencyKernels(problem, exact=True), ledger, run
+        )

@@ -9,8 +9,8 @@ from jaxwsr.methods._base import ANY_TOPOLOGY, FLOOR_AND_CAP, BranchAndBound, Ru
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.groups import bound_by_groups
 from jaxwsr.methods._prices.head_start import climb_on_host
-from jaxwsr.methods._prices.stalls import search_past_stalls
 from jaxwsr.methods._shares.method import bound_by_shares
+from jaxwsr.methods._stalls import search_past_stalls
 from jaxwsr.methods._superposition import bound_by_superposition
 from jaxwsr.models._base import Model
 from jaxwsr.models._network.network import Network
@@ -56,7 +56,7 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
         climb_on_host(problem, ledger)
         bound_by_shares(problem, ledger, run)
         bound_by_groups(problem, ledger, run)
-        search_past_stalls(PriceKernels, problem, ledger, run)
+        search_past_stalls(PriceKernels(problem), PriceKernels(problem, exact=True), ledger, run)
 
 
 @np.errstate(all="ignore")

@@ -1,0 +1,29 @@
+"""Hand the instances that stall over to dearer kernels, which treat constraints exactly."""
+
+from typing import Any
+
+from jaxwsr._search.ledger import BOXES, Ledger
+from jaxwsr._search.nested import CappedLedger
+from jaxwsr._search.protocol import Kernels
+from jaxwsr.methods._base import Run
+
+# Beyond this, boxes are many for other reasons.
+_MOST_LINKS = 20
+
+
+def search_past_stalls(
+    quick: Kernels[Any], exact: Kernels[Any], ledger: Ledger, run: Run, patience: int = 128
+) -> None:
+    """Search with the quick kernels, and begin again after ``patience * 2 ** links`` boxes.
+
+    The default suits Newton's method, which makes a box of the price bound four times as dear at 10
+    links, and saves few boxes where there is no stall.
+    """
+    links = ledger.x.shape[1]
+    if links > _MOST_LINKS or (boxes := patience * 2**links) >= ledger.goal.max_boxes:
+        run(quick, ledger)
+        return
+    run(quick, first := CappedLedger(ledger, boxes))
+    if (ledger.unproven() & (ledger.cause == BOXES)).any():
+        first.lift()
+        run(exact, ledger)
