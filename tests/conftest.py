@@ -21,7 +21,8 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     """Compilation takes most of a run, so all runs, workers and subprocesses share one cache."""
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(config.rootpath / ".jax_cache")
+        folder = os.environ.get("JAXWSR_TEST_CACHE", config.rootpath / ".jax_cache")
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
         os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
         # With a limit on its size, JAX locks the cache, so no reader meets half an entry.
         os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = str(2**32)

@@ -6,6 +6,7 @@ from pathlib import Path
 from experiments.benchmarks import (
     ablation,
     constraints,
+    diffuse,
     first_call,
     levels,
     ratios,
@@ -15,7 +16,7 @@ from experiments.benchmarks import (
 
 PARTS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (ratios, scaling, first_call, constraints, sparse, levels, ablation)
+    for module in (ratios, scaling, first_call, constraints, levels, diffuse, sparse, ablation)
 }
 
 

@@ -25,11 +25,15 @@ class Plan(NamedTuple):
     rtol: float = 1e-3
 
 
-_CHEAP, _OUT_OF_REACH = Plan(rtol=1e-5), Plan(20, 4, 10)
+_CHEAP, _DEAR, _OUT_OF_REACH = Plan(rtol=1e-5), Plan(100, 20, 60), Plan(20, 20, 5)
 PLANS = {name: _CHEAP if links <= 12 else Plan() for name, (_, links) in SETTINGS.items()} | {
+    "gaussian-30": _DEAR,
     "ad-hoc-20": Plan(100, 1, 600),
-    "cellular-20": Plan(100, 10, 60),
-    "multiple-access-28": Plan(100, 10, 60),
+    "scheduling-50": _DEAR,
+    "scheduling-50-dense": _DEAR,
+    "scheduling-50-no-gap": _DEAR,
+    "cellular-20": _DEAR,
+    "multiple-access-28": _DEAR,
     "faded-d2d-50": _OUT_OF_REACH,
     "multiple-access-80": _OUT_OF_REACH,
     "cellular-100": _OUT_OF_REACH,

@@ -131,6 +131,5 @@ class EfficiencyPrices(BranchAndBound[NetworkProblem]):
         return EfficiencyKernels(problem)
 
     def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
-        search_past_stalls(
-            EfficiencyKernels(problem), EfficiencyKernels(problem, exact=True), ledger, run
-        )
+        exact = EfficiencyKernels(problem, exact=True)
+        search_past_stalls(self._kernels(problem), exact, ledger, run)
