@@ -28,9 +28,9 @@ def test_binding_constraints_are_proven_to_a_tight_gap(kind):
 def test_a_sum_of_efficiencies_does_not_stall_along_its_constraints():
     network = effort.drawn(np.random.default_rng([0, 3]), 3, ("budget", "min_rate"))
     objective = jaxwsr.SumEfficiency(4, 1)
-    solution = solve(network, objective, atol=0, rtol=1e-4, max_boxes=30_000)
+    solution = solve(network, objective, atol=0, rtol=1e-4, max_boxes=50_000)
     assert (solution.status == "optimal").all()
-    assert solution.boxes.max() > 8192  # Some stalled.
+    assert 8192 < solution.boxes.max() < 100 * np.median(solution.boxes)  # Some stalled.
     assert jaxwsr.verify(network, solution, objective, atol=0, rtol=1e-4)
 
 
