@@ -17,12 +17,13 @@ _FIELDS = "power", "value", "bound", "status", "boxes"
 
 
 class Plan(NamedTuple):
-    """A set's channels, how many are solved and saved together, and the seconds for each."""
+    """A set's channels, how many are solved and saved together, and the limits for each."""
 
     count: int = 1000
     block: int = 200
     seconds: float = 10
     rtol: float = 1e-3
+    boxes: int | None = None
 
 
 _CHEAP, _DEAR, _OUT_OF_REACH = Plan(rtol=1e-5), Plan(100, 20, 60), Plan(20, 20, 5)
@@ -34,6 +35,8 @@ PLANS = {name: _CHEAP if links <= 12 else Plan() for name, (_, links) in SETTING
     "scheduling-50-no-gap": _DEAR,
     "cellular-20": _DEAR,
     "multiple-access-28": _DEAR,
+    # Branching would not close the few gaps that the share bound leaves.
+    "cell-free-uplink-40": Plan(boxes=5000),
     "faded-d2d-50": _OUT_OF_REACH,
     "multiple-access-80": _OUT_OF_REACH,
     "cellular-100": _OUT_OF_REACH,
@@ -56,6 +59,7 @@ def solved_block(channels, rows, plan, path):
         atol=0,
         rtol=plan.rtol - 2 * _stored.MARGIN,
         time_limit=plan.seconds * len(rows),
+        max_boxes=plan.boxes,
     )
     if saved is not None:
         again = saved.status != "optimal"

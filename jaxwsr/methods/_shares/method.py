@@ -24,6 +24,9 @@ _FAIR_GAIN = 0.3
 # Probing is tried on a gap of up to this share of the value. It goes on while a level takes this
 # share off the excess, but is forgiven so many that do not.
 _WIDEST_GAP, _LEAST_GAIN, _PATIENCE = 0.04, 0.03, 2
+# A gap up to this mostly closes in the end. It is forgiven a level for so many links, since
+# branching gets dearer with each.
+_NARROW_GAP, _LINKS_FOR_A_LEVEL = 0.01, 3
 # A probe covers this share of the way to the incumbent, and this much less after each that fails.
 _DEPTH, _RETREAT = 0.3, 0.6
 
@@ -77,6 +80,7 @@ class _Shares:
             rows = rows[self._descend(rows) > _FAIR_GAIN]
         value, depth = ledger.value[index], np.full((len(index), 2, self._best.shape[1]), _DEPTH)
         patience = np.where(self._bound - value <= _WIDEST_GAP * value, _PATIENCE + 1, 0)
+        patience[self._bound - value <= _NARROW_GAP * value] = depth.shape[2] // _LINKS_FOR_A_LEVEL
         while True:
             paid = ledger.boxes[index] + depth[0].size < ledger.goal.max_boxes
             if not len(rows := np.flatnonzero(paid & (patience > 0) & ledger.may_go_on(index))):
