@@ -33,10 +33,9 @@ def small_scheduling(stream: Stream, count: int, links: int) -> Arguments:
     power is 10 dBm, and the noise -174 dBm/Hz over 10 MHz. As in that code, all links of a layout
     point the same way, and receivers outside the square move to its edge.
     """
-    tx, crowded = np.zeros((count, links), complex), np.ones(count, bool)
-    while crowded.any():
+    tx = np.zeros((count, links), complex)
+    while (crowded := np.tril(distances(tx, tx) < 35, -1).any((1, 2))).any():
         tx[crowded] = stream.in_square((int(crowded.sum()), links), 0, 250)
-        crowded = np.tril(distances(tx, tx) < 35, -1).any((1, 2))
     rx = tx + np.sqrt(stream.uniform(tx.shape, 10**2, 50**2)) * stream.direction((count, 1))
     apart = distances(rx.real.clip(0, 250) + 1j * rx.imag.clip(0, 250), tx)
     gains = from_db(-39) / (apart * np.maximum(apart / 100, 1)) ** 2
