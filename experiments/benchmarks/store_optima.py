@@ -29,7 +29,7 @@ class Plan(NamedTuple):
 _CHEAP, _DEAR, _OUT_OF_REACH = Plan(rtol=1e-5), Plan(100, 20, 60), Plan(20, 20, 5)
 PLANS = {name: _CHEAP if links <= 12 else Plan() for name, (_, links) in SETTINGS.items()} | {
     "gaussian-30": _DEAR,
-    "ad-hoc-20": Plan(100, 1, 600),
+    "ad-hoc-20": Plan(100, 1, 30),
     "scheduling-50": _DEAR,
     "scheduling-50-dense": _DEAR,
     "scheduling-50-no-gap": _DEAR,

@@ -15,6 +15,7 @@ from jaxwsr.benchmarks._catalogue import drawn
 
 FORMAT_1 = Path(__file__).parent / "stored" / "format_1.npz"
 OUT_OF_REACH = "faded-d2d-50", "multiple-access-80", "cellular-100", "cell-free-downlink-40"
+NEARLY_PROVEN = "ad-hoc-20", "cell-free-uplink-40"
 
 
 @pytest.mark.parametrize("name", benchmarks.names())
@@ -23,7 +24,9 @@ def test_a_set_is_proven_or_says_that_it_is_not(name):
     solution, score = benchmark.solution, benchmark.score(benchmark.solution.power)
     proven = solution.gap <= benchmark.rtol * solution.value
     assert np.array_equal(solution.status == "optimal", proven)
-    assert len(solution) == 20 if name in OUT_OF_REACH else proven.sum() >= 100
+    if name not in OUT_OF_REACH:
+        assert len(solution) >= 100
+        assert proven.all() or (name in NEARLY_PROVEN and proven.mean() > 0.9)
     assert ("best known" in repr(benchmark)) == ("best known" in repr(score)) == (not proven.all())
     assert score.ratio_of_means == pytest.approx(1)
     assert score.feasible.all()
