@@ -6,8 +6,9 @@ from experiments import figures
 from experiments.tables import header, row
 from jaxwsr import benchmarks, heuristics
 
+USUAL = "WMMSE, FPLinQ"
 METHODS = {
-    "WMMSE, FPLinQ": heuristics.wmmse,
+    USUAL: heuristics.wmmse,
     "CGP": heuristics.condensation,
     "greedy": heuristics.greedy,
     "FlashLinQ": heuristics.flashlinq,
@@ -15,7 +16,6 @@ METHODS = {
     "strongest half": heuristics.strongest_links,
     "full power": heuristics.full_power,
 }
-DRAWN = "WMMSE, FPLinQ", "CGP", "greedy"
 
 
 def shares(benchmark):
@@ -28,12 +28,13 @@ def shares(benchmark):
 def draw(table, folder):
     figure, (ax,) = figures.new(1)
     figure.set_size_inches(7, 1.2 + 0.24 * len(table))
-    for name, marker in zip(DRAWN, "osx", strict=True):
-        ratios = [each[name] for each in table.values()]
-        ax.plot(ratios, np.arange(len(table)), marker, label=name, fillstyle="none")
+    usual = [each[USUAL] for each in table.values()]
+    others = [max(each[name] for name in each if name != USUAL) for each in table.values()]
+    ax.plot(usual, np.arange(len(table)), "o", label=USUAL)
+    ax.plot(others, np.arange(len(table)), "x", label="the best of the other heuristics")
     ax.set(yticks=range(len(table)), yticklabels=table, ylim=(len(table), -1))
-    ax.set(xlabel="% of the optimum (* of the best known value)", xlim=(None, 100.5))
-    figure.legend(loc="outside upper center", ncols=len(DRAWN))
+    ax.set(xlabel="% of the optimum (* some channels are not proven)", xlim=(None, 100.5))
+    figure.legend(loc="outside upper center", ncols=2)
     figures.save(figure, folder, "baselines")
 
 
