@@ -24,7 +24,7 @@ def run(tmp_path, monkeypatch, capsys):
 def test_the_list_marks_the_sets_without_proofs(run):
     lines = dict(line.split(None, 1) for line in run("benchmarks").splitlines())
     assert list(lines) == benchmarks.names()
-    assert lines["scheduling-50"] == "1,000 channels, all proven to 0.1%"
+    assert lines["scheduling-50"] == "100 channels, all proven to 0.1%"
     assert lines["cellular-100"].startswith("20 channels, best known values")
     assert "Naderializadeh" in run("benchmarks scheduling-4")
 
