@@ -56,7 +56,17 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
         climb_on_host(problem, ledger)
         bound_by_shares(problem, ledger, run)
         bound_by_groups(problem, ledger, run)
-        search_past_stalls(PriceKernels(problem), PriceKernels(problem, exact=True), ledger, run)
+        if _is_unconstrained(problem):  # Nothing can stall, so beginning again would only cost.
+            run(self._kernels(problem), ledger)
+        else:
+            exact = PriceKernels(problem, exact=True)
+            search_past_stalls(self._kernels(problem), exact, ledger, run)
+
+
+def _is_unconstrained(problem: NetworkProblem) -> bool:
+    network = problem.system.given
+    limited = problem.system.has_min_rates or network._limits.row_count or network._restrictions()
+    return not (limited or isinstance(problem.objective, PricedRate))
 
 
 @np.errstate(all="ignore")
