@@ -36,7 +36,8 @@ def main(argv=None):
     def run(family):
         count = len(families.batches(family))
         numbers = range(0, 2 if options.quick else count, options.every)
-        batches = [trial.Batch(family, n, options.seed, options.quick) for n in numbers]
+        seeds = range(options.seed, options.seed + options.rounds)
+        batches = [trial.Batch(family, n, seed, options.quick) for n in numbers for seed in seeds]
         worker = idle.get()
         tally = worker.run(batches, options.weaken)
         idle.put(worker)
@@ -63,6 +64,7 @@ def _parse(argv):
     add = parser.add_argument
     add("families", nargs="*", metavar="FAMILY", help=f"default: {' '.join(families.FAMILIES)}")
     add("--seed", type=int, default=0)
+    add("--rounds", type=int, default=1, metavar="N", help="draw with N seeds, from --seed on")
     add("--quick", action="store_true", help="two batches of a few families, in one precision")
     add("--every", type=int, default=1, metavar="N", help="run only every Nth batch")
     add("--processes", type=int, default=1, metavar="N", help="families to run at a time")
@@ -73,8 +75,10 @@ def _parse(argv):
     options = parser.parse_args(argv)
     if unknown := set(options.families) - set(families.FAMILIES):
         parser.error(f"there is no family {unknown.pop()!r}; see --help")
-    if min(options.every, options.processes) < 1 or options.patience <= 0 or options.seed < 0:
-        parser.error("--every, --processes and --patience must be positive, and --seed at least 0")
+    if min(options.every, options.rounds, options.processes, options.patience) <= 0:
+        parser.error("--every, --rounds, --processes and --patience must be positive")
+    if options.seed < 0:
+        parser.error("--seed must be at least 0")
     if options.replay:
         try:
             family, number, instance = options.replay.split(":")
@@ -109,15 +113,13 @@ def _summarise(total, options):
     if total.perturbed:
         print("compiled with a TPU's error:", ", ".join(sorted(total.perturbed)))
     print(f"{counts['seconds']:,.0f} s of CPU time")
-    flags = f"--seed {options.seed}" + " --quick" * options.quick
-    flags += f" --weaken {options.weaken}" * bool(options.weaken)
+    flags = " --quick" * options.quick + f" --weaken {options.weaken}" * bool(options.weaken)
     seen = Counter()
     for kind, batch, instance, detail in total.faults:
         seen[batch.family, kind] += 1
         if seen[batch.family, kind] <= _SHOWN:
-            print(
-                f"\n{kind}: {flags} --replay {batch.family}:{batch.number}:{instance}\n  {detail}"
-            )
+            replay = f"--replay {batch.family}:{batch.number}:{instance}"
+            print(f"\n{kind}: --seed {batch.seed}{flags} {replay}\n  {detail}")
     for (family, kind), count in seen.items():
         print(f"{family}: {count:,} times {kind}")
 

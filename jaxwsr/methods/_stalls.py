@@ -6,9 +6,15 @@ from jaxwsr._search.ledger import BOXES, Ledger
 from jaxwsr._search.nested import CappedLedger
 from jaxwsr._search.protocol import Kernels
 from jaxwsr.methods._base import Run
+from jaxwsr.models._problem import NetworkProblem
 
 # Beyond this, boxes are many for other reasons.
 _MOST_LINKS = 20
+
+
+def has_coupling_constraints(problem: NetworkProblem) -> bool:
+    """Tell whether there are minimum rates or budgets, along which a search can stall."""
+    return bool(problem.system.has_min_rates or problem.system.given._limits.row_count)
 
 
 def search_past_stalls(

@@ -15,7 +15,7 @@ from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._mixed.rates import RateProgram
 from jaxwsr.methods._mixed.thrift import without_wasted_power
 from jaxwsr.methods._planes.network import NetworkPlanes
-from jaxwsr.methods._stalls import search_past_stalls
+from jaxwsr.methods._stalls import has_coupling_constraints, search_past_stalls
 from jaxwsr.models._base import Model
 from jaxwsr.models._monotonic import Reach
 from jaxwsr.models._network.rate_bounds import mixed_rates
@@ -89,8 +89,7 @@ class Slopes(BranchAndBound[NetworkProblem]):
     def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
         """Along a constraint that binds, this bound is only of first order, and planes are not."""
         network, quick = problem.system.given, self._kernels(problem)
-        is_constrained = problem.system.has_min_rates or network._limits.row_count
-        if is_constrained and NetworkPlanes._applies(network, problem.objective):
+        if has_coupling_constraints(problem) and NetworkPlanes._applies(network, problem.objective):
             search_past_stalls(quick, NetworkPlanes()._kernels(problem), ledger, run, _PATIENCE)
         else:
             run(quick, ledger)

@@ -10,7 +10,7 @@ from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.groups import bound_by_groups
 from jaxwsr.methods._prices.head_start import climb_on_host
 from jaxwsr.methods._shares.method import bound_by_shares
-from jaxwsr.methods._stalls import search_past_stalls
+from jaxwsr.methods._stalls import has_coupling_constraints, search_past_stalls
 from jaxwsr.methods._superposition import bound_by_superposition
 from jaxwsr.models._base import Model
 from jaxwsr.models._network.network import Network
@@ -64,8 +64,7 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
 
 
 def _is_unconstrained(problem: NetworkProblem) -> bool:
-    network = problem.system.given
-    limited = problem.system.has_min_rates or network._limits.row_count or network._restrictions()
+    limited = has_coupling_constraints(problem) or problem.system.given._restrictions()
     return not (limited or isinstance(problem.objective, PricedRate))
 
 
