@@ -128,8 +128,7 @@ def instances_of(
     if checks.is_traced(network.gains) or network._has_infinite_gains():
         network, blocks = signals.split_infinite(network)
     scaled = scale(over_noise(network), unit)
-    direct, cross = scaled.direct, scaled.cross
-    _check_range(direct, cross)
+    direct, cross = _within_range(scaled.direct, scaled.cross)
     weights = xp.where(direct > 0, weights, 0)
     heaviest = weights.max(-1, keepdims=True)
     budget = np.zeros((0, network.links)) if scaled.budget is None else scaled.budget
@@ -149,7 +148,7 @@ def instances_of(
         instances = instances._replace(target=flat(target * np.ones(network.links), shape, 1))
     if scaled.receivers is not None:
         noise, cross = scaled.receivers
-        _check_range(direct, cross)
+        _check_range(scaled.direct, cross)
         instances = instances._replace(
             receivers=Receivers(flat(noise, shape, 2), flat(cross, shape, 3))
         )
@@ -174,9 +173,26 @@ def share_of(power: Numbers, unit: Numbers) -> Numbers:
     return xp.where(unit > 0, power, 0) / xp.where(unit > 0, unit, 1)
 
 
-def _check_range(direct: Numbers, cross: Numbers) -> None:
-    if not checks.is_traced(direct, cross):
-        largest = max(direct.max(initial=0), cross.max(initial=0))
+def _within_range(direct: Numbers, cross: Numbers) -> tuple[Numbers, Numbers]:
+    """Raise the noise of a receiver whose strongest signal is over `LARGEST_SNR` times as large.
+
+    A path-loss law without a least distance gives a few of those in a large draw. If they are half
+    of a network's receivers, the units are taken to be wrong.
+    """
+    xp = array_module(direct, cross)
+    strongest = xp.maximum(direct, cross.max(-1))
+    if xp is np:
+        is_over = strongest > LARGEST_SNR
+        if not is_over.any():
+            return direct, cross
+        _check_range(strongest[(is_over.mean(-1) >= 0.5) | np.isinf(strongest).any(-1)])
+    noise = xp.maximum(strongest / LARGEST_SNR, 1)
+    return direct / noise, cross / noise[..., None]
+
+
+def _check_range(*gains: Numbers) -> None:
+    if not checks.is_traced(gains):
+        largest = max(each.max(initial=0) for each in gains)
         if largest > LARGEST_SNR:
             raise ValueError(
                 f"gains times max_power is up to {largest:.3g} times the noise, over the limit of "

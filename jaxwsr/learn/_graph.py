@@ -40,7 +40,8 @@ class GraphNetwork(Policy, kind="graph"):
             "mix": ((_FEATURES + width + 2 * _MESSAGE, width), 1.5),
             "bias": ((width,), 0),
             "update": ((width, width), 0.5),
-            "read": ((width,), 0.3),
+            # At a high SNR the inputs are large, and a saturated power would have no gradient.
+            "read": ((width,), 0.02),
         }
 
     def _grow(self, instance: Instance, anchors: Array) -> Array:

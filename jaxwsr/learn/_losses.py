@@ -12,6 +12,7 @@ from jaxwsr._objectives import Objective
 from jaxwsr._objectives.base import comparable
 from jaxwsr._scoring import audit
 from jaxwsr.heuristics import _instance
+from jaxwsr.learn._levels import at_levels
 from jaxwsr.models._base import Model
 from jaxwsr.models._network.network import Network
 
@@ -38,6 +39,10 @@ def regret(
     tensor of powers, a tensor with their gradient. For proportional fairness, the values are the
     geometric mean rates.
 
+    With ``power_levels``, each power is first rounded to the level of the nearest amplitude, so an
+    on/off link is on above a quarter of its limit. A link's gradient is then that of a
+    cross-entropy towards the better of its two levels, times the regret between them.
+
     Args:
         network: The network or another model, or a minibatch.
         power: ``[..., link]``; for another model, points like the solution's ``x``.
@@ -51,7 +56,8 @@ def regret(
         >>> regret(network, [[1.0, 0.0], [0.0, 1.0]], optimum=[0.0, 1.0]).round(3)
         array([0.354, 0.   ])
     """
-    return _regret(network, objective, *_checked(network, power, optimum, objective))
+    power, best = _checked(network, power, optimum, objective)
+    return at_levels(network, lambda x: _regret(network, objective, x, best), power)
 
 
 @takes_tensors

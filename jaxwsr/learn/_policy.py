@@ -18,6 +18,7 @@ from jaxwsr.heuristics._allocate import allocate
 from jaxwsr.heuristics._instance import Instance
 from jaxwsr.heuristics._topology import for_multicast
 from jaxwsr.learn import _archive
+from jaxwsr.models._limits import PowerLimits
 from jaxwsr.models._network.network import Network
 
 Parameters = dict[str, Any]
@@ -64,9 +65,8 @@ class Policy(abc.ABC):
 
     def __call__(self, network: Network, weights: ArrayLike = 1) -> Numbers:
         """Return powers that keep the network's constraints, or NaN, as a heuristic does."""
-        return allocate(
-            "a policy", Partial(_best_candidate, self), network, weights, takes_multicast=True
-        )
+        rule, levels = Partial(_best_candidate, self), getattr(network, "power_levels", None)
+        return allocate("a policy", rule, network, weights, takes_multicast=True, levels=levels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the policy to an ``.npz`` file of exactly this name, for `load`."""
@@ -122,9 +122,14 @@ def feasible_power(instance: Instance, log_power: Array) -> Array:
     return instance.filled(instance.within_budgets(power)) if len(instance.budget) else power
 
 
-def _best_candidate(policy: Policy, instance: Instance, _: Array) -> Array:
-    power = propose(policy, instance)
-    return power[instance.value(power).argmax()]
+def _best_candidate(
+    policy: Policy, instance: Instance, _: Array, levels: tuple[float, ...] | None
+) -> Array:
+    """Return the candidate that is best once it is rounded to the levels."""
+    power, one = propose(policy, instance), np.ones(())
+    budget = (instance.budget, np.ones(len(instance.budget)))
+    rounded = PowerLimits(power.shape[-1], one, budget=budget, levels=levels).allowed(power)
+    return power[instance.value(rounded).argmax()]
 
 
 def load(path: str | os.PathLike[str]) -> Policy:

@@ -22,6 +22,7 @@ from jaxwsr.heuristics import _instance, full_power
 from jaxwsr.heuristics._allocate import has_minimums
 from jaxwsr.heuristics._minimums import meeting_minimums
 from jaxwsr.learn._graph import GraphNetwork
+from jaxwsr.learn._levels import at_levels
 from jaxwsr.learn._losses import imitation, regret
 from jaxwsr.learn._policy import Policy, propose
 from jaxwsr.models._network import signals
@@ -65,7 +66,7 @@ def train(
 
     Args:
         network: The training channels.
-        solution: Their optima, or None to train on the sum rate alone.
+        solution: Their optima or best known points, or None to train on the sum rate alone.
         objective: The objective that was solved.
         policy: The policy to start from, which is left unchanged. By default, a new `GraphNetwork`.
         loss: A function with the arguments and the result of `regret`. By default, `regret` plus
@@ -165,8 +166,10 @@ def _default_loss(*arguments: Any) -> Numbers:
 
 def _sum_rate_loss(network: Network, power: Array, _: None, objective: SumRate) -> Numbers:
     """Return minus the sum rate, over the best candidate's so that all channels count the same."""
-    value = (objective.weights * signals.rates(network, power)).sum(-1)
-    return -_instance.ratio(value, lax.stop_gradient(value.max(0)))
+    lost = at_levels(
+        network, lambda p: -(objective.weights * signals.rates(network, p)).sum(-1), power
+    )
+    return _instance.ratio(lost, lax.stop_gradient(-lost.min(0)))
 
 
 def _split(order: _Indices, validation: float) -> tuple[_Indices, _Indices]:
@@ -230,7 +233,7 @@ def _mean_loss(loss: Loss, mends: bool, batch: _Examples, policy: Policy) -> Arr
     network, objective, optimum = batch
     instances, unit = _instance.instances_of(network, objective.weights, network.batch_shape)
     power = jax.vmap(propose, (None, 0), 1)(policy, instances) * unit
-    # Rounding to levels would leave no gradient, so the loss sees the powers before it.
+    # Rounding to levels is left to the loss, which must keep a gradient.
     power = network._limits.lifted(power)
     found = True
     if mends:

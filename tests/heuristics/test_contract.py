@@ -32,6 +32,12 @@ def test_limits_hold_at_any_snr_and_with_dead_links(name):
             assert instance.value(power) > 0 or not instance.value(instance.max_power) > 0
 
 
+@pytest.mark.parametrize("heuristic", [heuristics.wmmse, jax.jit(heuristics.wmmse)])
+def test_one_receiver_may_be_next_to_a_transmitter(heuristic):
+    gains = np.array([[1e22, 1e8, 0], [1e12, 1e3, 0], [0, 0, 10]])
+    np.testing.assert_allclose(heuristic(Network(gains, 1, 1)), [1, 0, 1], atol=1e-3)
+
+
 def test_units_do_not_matter():
     usual = heuristics.wmmse(Network(GAINS, 0.1, 1))
     small = Network(GAINS * 1e-18, 1e-22, 1e-3)
