@@ -91,6 +91,13 @@ class RegionSystem(System[RateRegion, ScaledRegion]):
         always = counted & structure.union.all(0, keepdims=True).T
         loosest = alone.max(1, where=counted, initial=0)
         ceiling: Floats = np.minimum(loosest, alone.min(1, where=always, initial=np.inf))
+        # Each member may silence a link by another constraint. Members can be thousands.
+        if len(rows := np.flatnonzero((limit == 0).any(1))):
+            silenced = 1.0 * (counted & (limit[rows, :, None] == 0)).mT
+            has_rate = np.zeros(ceiling[rows].shape, bool)
+            for held in structure.union:
+                has_rate |= silenced @ held == 0
+            ceiling[rows] *= has_rate
         return ceiling
 
     def confirm(self, index: Indices, x: Floats) -> tuple[Floats, Floats, Mask]:

@@ -102,6 +102,15 @@ def test_a_minimum_rate_out_of_reach_leaves_no_details():
     assert found.details["decoder"].tolist() == [""] * 3
 
 
+def test_fairness_refuses_a_link_that_each_member_silences_in_its_own_way():
+    rates, union = [[1, 0], [0, 1], [1, 1], [1, 0]], [[1, 1, 0, 1], [0, 1, 1, 1]]
+    terms = np.eye(2)[[0, 1, 0, 1]]
+    region = RateRegion(np.diag([0, 3]), 0, 1, 1, constraints=(rates, terms), union=union)
+    with pytest.raises(ValueError, match="can have no rate"):
+        jaxwsr.solve(region, jaxwsr.ProportionalFair())
+    assert jaxwsr.solve(region, jaxwsr.SumRate()).value == pytest.approx(2)
+
+
 def test_what_does_not_apply_says_so():
     for method in "mmp", "polyblock", "sinr":
         with pytest.raises(ValueError, match=r"does not apply to .* use one of \['auto'"):
