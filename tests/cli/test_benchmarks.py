@@ -6,19 +6,6 @@ import scipy.io
 
 import jaxwsr
 from jaxwsr import benchmarks
-from jaxwsr._cli import main
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, code=0):
-        assert main(command.split()) == code
-        printed = capsys.readouterr()
-        return printed.err if code == 2 else printed.out
-
-    return run
 
 
 def test_the_list_marks_the_sets_without_proofs(run):

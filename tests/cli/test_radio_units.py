@@ -8,22 +8,15 @@ import numpy as np
 import pytest
 
 import jaxwsr
-from jaxwsr._cli import flags, main, parser, problem
+from jaxwsr._cli import flags, parser, problem
 from jaxwsr.files import load_solution
 
 GAINS = jaxwsr.channels.rayleigh(12, 3, seed=1) * (0.1 + np.eye(3))
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def run(run):
     np.save("g.npy", GAINS)
-
-    def run(command, code=0):
-        assert main(command.split()) == code
-        printed = capsys.readouterr()
-        return printed.err if code == 2 else printed.out
-
     return run
 
 

@@ -6,7 +6,6 @@ import pytest
 import scipy.io
 
 import jaxwsr
-from jaxwsr._cli import main
 from tests import solved
 
 GAINS = jaxwsr.channels.rayleigh(6, solved.LINKS)
@@ -15,16 +14,9 @@ NETWORK = jaxwsr.Network(GAINS, 0.1, 1)
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def run(run):
     np.save("gains.npy", GAINS)
     np.save("mine.npy", POWER)
-
-    def run(command, code=0):
-        assert main(command.split()) == code
-        printed = capsys.readouterr()
-        return printed.err if code else printed.out
-
     run("solve gains.npy --noise 0.1 --max-power 1 --weights 1,2,1,2 --out optima.npz")
     return run
 
