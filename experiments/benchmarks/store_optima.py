@@ -1,6 +1,7 @@
 """Solve the test sets of jaxwsr.benchmarks, and store them. A second run resumes the first."""
 
 import argparse
+import sys
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 import jaxwsr
 from experiments.tables import header, row
 from jaxwsr import files
+from jaxwsr._sweep.tally import Tally, as_chunk
 from jaxwsr.benchmarks import _stored
 from jaxwsr.benchmarks._catalogue import SETTINGS, drawn
 
@@ -45,12 +47,13 @@ PLANS = {name: _CHEAP if links <= 12 else Plan() for name, (_, links) in SETTING
 
 
 def solved_block(channels, rows, plan, path):
-    """Return the saved solution, after another try at what less time has left unproven."""
+    """Return the saved solution, after another try at what tighter limits have left unproven."""
     saved = files.load_solution(path) if path.exists() else None
+    limits = {"seconds": plan.seconds, "boxes": plan.boxes or sys.maxsize}
     if saved is not None:
-        if files.load_settings(path)["seconds"] >= plan.seconds:
+        tried, rows = files.load_settings(path), rows[saved.status != "optimal"]
+        if not len(rows) or all(tried[name] >= limit for name, limit in limits.items()):
             return saved
-        rows = rows[saved.status != "optimal"]
     network, objective = channels
     weights = np.broadcast_to(objective.weights, network.gains.shape[:2])
     found = jaxwsr.solve(
@@ -61,13 +64,17 @@ def solved_block(channels, rows, plan, path):
         time_limit=plan.seconds * len(rows),
         max_boxes=plan.boxes,
     )
-    if saved is not None:
-        again = saved.status != "optimal"
-        for name in ("x", "rates", "sinr", *_FIELDS):
-            getattr(saved, name)[again] = getattr(found, name)
-    solution = found if saved is None else saved
-    files.save_solution(path, solution, settings={"seconds": plan.seconds}, overwrite=True)
+    solution = found if saved is None else merged(saved, found, plan.rtol - 2 * _stored.MARGIN)
+    files.save_solution(path, solution, settings=limits, overwrite=True)
     return solution
+
+
+def merged(saved, again, rtol):
+    """Keep the better point and the tighter bound of each instance that was solved again."""
+    tally = Tally(len(saved), saved, 0, rtol)
+    tally.enter(as_chunk(np.arange(len(saved)), saved))
+    tally.enter(as_chunk(np.flatnonzero(saved.status != "optimal"), again))
+    return tally.solution((len(saved),))
 
 
 def store(name, plan, work, out):
