@@ -2,6 +2,7 @@
 
 import os
 import time
+import timeit
 from pathlib import Path
 
 import numpy as np
@@ -58,3 +59,9 @@ def timed(gains, constraints=None, **options):
 
 def proven(solution):
     return int(np.isin(solution.status, ["optimal", "infeasible"]).sum())
+
+
+def microseconds(method, network, *arguments):
+    """Time a method that has run once, for each channel, from NumPy gains to NumPy powers."""
+    seconds = min(timeit.repeat(lambda: method(network, *arguments), number=1, repeat=3))
+    return 1e6 * seconds / len(network)

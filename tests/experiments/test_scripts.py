@@ -51,17 +51,16 @@ def test_schedule(run, tmp_path):
     assert (tmp_path / "schedule.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_train_policies(run, tmp_path):
-    runs = "graph", "graph-untrained", "restarted-wmmse"
-    rows = run("benchmarks.train_policies", "--noise", 0.1, "--runs", *runs, "--optima", tmp_path)
-    trained, untrained, restarted = (number(row[3]) for row in rows[2:])
-    assert untrained < 98 < min(trained, restarted)
-    assert len(list(tmp_path.iterdir())) == 3
+def test_train_policies(run):
+    rows = run("benchmarks.train_policies", "scheduling-4")
+    usual, restarted, _, unlabelled, labelled = (number(row[2]) for row in rows[2:])
+    assert usual < restarted
+    assert usual < 98 < min(unlabelled, labelled)
 
 
 def test_baselines(run, tmp_path):
     names, _, (benchmark, count, _, *shares) = run("benchmarks.baselines", "--out", tmp_path)
     shares = dict(zip(names[3:], map(number, shares), strict=True))
     assert (benchmark, count) == ("`scheduling-4`", "1,000")
-    assert shares["full power"] < shares["greedy"] <= 100
+    assert shares["full power"] < shares["greedy"] < shares["our policy"] <= 100
     assert (tmp_path / "baselines.png").read_bytes().startswith(b"\x89PNG")
