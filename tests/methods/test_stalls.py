@@ -25,6 +25,18 @@ def test_binding_constraints_are_proven_to_a_tight_gap(kind):
 
 
 @pytest.mark.slow
+def test_the_point_lands_on_two_caps_at_once():
+    gains = np.array([[4.04, 0.235, 5.03], [1.19, 25.8, 4.12], [2.65, 4.68, 37.1]])
+    own = np.array([0, 97.3, 0])
+    solution = solve(Network(gains, 1, 1, self_interference=own, sinr_cap=1), atol=1e-7)
+    # Link 1 is at full power, and the others have just enough for their caps.
+    low, high = np.linalg.solve(gains[::2, ::2] * [[1, -1], [-1, 1]], 1 + gains[::2, 1])
+    best = 2 + np.log2(1 + gains[1, 1] / (1 + own[1] + gains[1, ::2] @ [low, high]))
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(best, abs=1e-7)
+
+
+@pytest.mark.slow
 def test_a_sum_of_efficiencies_does_not_stall_along_its_constraints():
     network = effort.drawn(np.random.default_rng([0, 3]), 3, ("budget", "min_rate"))
     objective = jaxwsr.SumEfficiency(4, 1)

@@ -45,6 +45,8 @@ def judged(kind: type[Objective], data: ProblemData, power: Array) -> Judged:
     rates, (min_rate, budget, _, sums) = mixed_rates(data.model, power, power), data.limits
     value, _ = kind._formula(data.terms, rates.estimate, power)
     shortfall = jnp.zeros_like(value)
+    if kind._needs_every_rate:
+        shortfall += total(1.0 * ((power == 0) & (data.terms.weight > 0)))
     if min_rate is not None:
         shortfall += total(at_least(down(min_rate) - rates.above, 0) / (min_rate + tiny(power)))
     if sums is not None:

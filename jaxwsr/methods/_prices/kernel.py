@@ -76,8 +76,8 @@ def examine(
     )
     excess = jnp.fmin(priced.value, corner.value) - threshold if scale_matters else None
     split, splittable = choose_split(data, narrow, shape, excess)
-    if data.receivers is not None or data.target is not None or data.budget is not None:
-        # The point may swing around a tie of two receivers or a constraint, and never land on it.
+    if any(each is not None for each in (data.receivers, data.target, data.budget, data.sinr_cap)):
+        # The point may swing around a tie, a constraint or a cap, and never land on it.
         point = jnp.clip(point, narrow.power_low, narrow.power_high)
     tighter = priced.value < corner.value
     bound = jnp.where(tighter, priced.value, corner.value)

@@ -1,5 +1,7 @@
 """Optima on power levels, against exhaustive search."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -76,6 +78,23 @@ def test_other_objectives_agree_with_exhaustive_search(objective):
         if (value := objective._value(instance.rates(power), power).max()) > -np.inf:
             instances, best = [*instances, instance], [*best, value]
     check(instances, solve(oracle.stack(instances)[0], objective, max_boxes=1000), best, 1e-3)
+
+
+@pytest.mark.slow
+def test_fairness_never_silences_a_link_of_small_weight():
+    arguments = {"gains": np.ones((3, 3)), "noise": 1e-9, "max_power": 1, "power_levels": FIVE}
+    network, objective = Network(**arguments), jaxwsr.ProportionalFair([1, 1e-6, 1e-6])
+    power = np.array(list(itertools.product(FIVE[1:], repeat=3)))
+    best = np.log(np.log2(1 + power / (1e-9 + power.sum(1, keepdims=True) - power))) @ [
+        1,
+        1e-6,
+        1e-6,
+    ]
+    solution = solve(network, objective)
+    assert solution.status == "optimal"
+    assert solution.value == pytest.approx(best.max(), abs=1e-3)
+    assert solution.bound >= best.max()
+    assert solve(Network(**arguments, total_power=2 * FIVE[1]), objective).status != "infeasible"
 
 
 @pytest.mark.slow
