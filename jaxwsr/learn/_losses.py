@@ -12,7 +12,7 @@ from jaxwsr._objectives import Objective
 from jaxwsr._objectives.base import comparable
 from jaxwsr._scoring import audit
 from jaxwsr.heuristics import _instance
-from jaxwsr.learn._levels import at_levels
+from jaxwsr.learn._switching import at_levels
 from jaxwsr.models._base import Model
 from jaxwsr.models._network.network import Network
 

@@ -22,16 +22,16 @@ from jaxwsr.heuristics import _instance, full_power
 from jaxwsr.heuristics._allocate import has_minimums
 from jaxwsr.heuristics._minimums import meeting_minimums
 from jaxwsr.learn._graph import GraphNetwork
-from jaxwsr.learn._levels import at_levels
 from jaxwsr.learn._losses import imitation, regret
 from jaxwsr.learn._policy import Policy, propose
+from jaxwsr.learn._switching import at_levels, waking
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network
 
 Loss = Callable[[Network, Any, Any, SumRate], Any]
 _Indices = NDArray[np.intp]
 
-_IMITATION_SHARE, _LEARNING_RATE = 0.02, 0.01
+_IMITATION_SHARE, _WAKING_SHARE, _LEARNING_RATE = 0.02, 0.1, 0.01
 _PASSES, _FEWEST_STEPS, _MOST_STEPS = 30, 500, 3000
 _CHECKS = 20
 # What stands in for an infinite gain is this many times the strongest signal.
@@ -166,9 +166,13 @@ def _default_loss(*arguments: Any) -> Numbers:
 
 def _sum_rate_loss(network: Network, power: Array, _: None, objective: SumRate) -> Numbers:
     """Return minus the sum rate, over the best candidate's so that all channels count the same."""
-    lost = at_levels(
-        network, lambda p: -(objective.weights * signals.rates(network, p)).sum(-1), power
-    )
+
+    def negated(power: Numbers) -> Numbers:
+        return -(objective.weights * signals.rates(network, power)).sum(-1)
+
+    lost = at_levels(network, negated, power)
+    if network.power_levels is None:
+        lost += _WAKING_SHARE * waking(network, negated, power)
     return _instance.ratio(lost, lax.stop_gradient(-lost.min(0)))
 
 

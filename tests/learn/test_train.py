@@ -4,7 +4,7 @@ import optax
 import pytest
 
 import jaxwsr
-from jaxwsr import Network, SumRate, learn
+from jaxwsr import Network, SumRate, benchmarks, learn
 from tests import solved
 
 
@@ -40,6 +40,18 @@ def test_the_unfolding_learns_without_labels_and_seeds_repeat(capsys):
     other = learn.train(network, None, **options, seed=1)
     assert (other.parameters["read"] != policy.parameters["read"]).any()
     assert not capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_training_without_labels_does_not_end_with_one_link_on():
+    benchmark = benchmarks.load("weighted-20")  # The best link alone has 84%.
+    network, objective = benchmark.draw(2000)
+    for seed in range(3):
+        policy = learn.train(
+            network, None, objective, steps=300, batch_size=16, validation=0, seed=seed
+        )
+        power = policy(benchmark.network, benchmark.objective.weights)
+        assert benchmark.score(power).ratio_of_means > 0.99
 
 
 def harmful(network, power, optimum, objective):

@@ -1,14 +1,16 @@
-"""A gradient for powers that will be rounded to a network's levels."""
+"""Gradients that come from switching one link at a time, where the true gradient is no guide."""
 
 from collections.abc import Callable
 
+import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
 from jaxwsr._core import checks
 from jaxwsr._core.arrays import array_module
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.tensors import Followed, on_host
+from jaxwsr.heuristics._instance import TINY, share_of
 from jaxwsr.models._base import Model
 from jaxwsr.models._network.network import Network
 
@@ -34,12 +36,30 @@ def at_levels(model: Model, loss: Callable[[Numbers], Numbers], power: Numbers) 
         return value
     rounded = xp.broadcast_to(rounded, (*value.shape, model.links))
     other = _other_level(model._limits.choices(), rounded, fixed > rounded)
-    alone = np.eye(model.links, dtype=bool).reshape(model.links, *[1] * value.ndim, model.links)
-    change = xp.moveaxis(loss(xp.where(alone, other, rounded)) - value, 0, -1)
+    change = xp.moveaxis(loss(_each_switched(rounded, other)) - value, 0, -1)
     span = xp.where(other == rounded, np.inf, other - rounded)
     way = ((fixed - rounded) / span).clip(0, 1)
     slope = change / span / (xp.where(change < 0, way, 1 - way) + _SMOOTHING)
     return ((power - fixed) * _without_gradient(slope)).sum(-1) + value
+
+
+def waking(network: Network, loss: Callable[[Numbers], Numbers], power: Array) -> Array:
+    """Return 0, with a gradient that raises each link that would lower the loss at full power.
+
+    A policy first learns to silence all links but one, and without this may never leave that.
+    """
+    fixed, most = lax.stop_gradient(power), network._limits.most()
+    woken = network._limits.lifted(_each_switched(fixed, most))
+    gain = jnp.moveaxis(jnp.maximum(loss(fixed) - loss(woken), 0), 0, -1)
+    pull = -(gain * jnp.log(share_of(power, most) + TINY)).sum(-1)
+    return pull - lax.stop_gradient(pull)
+
+
+def _each_switched(power: Numbers, other: Numbers) -> Numbers:
+    """Return ``[switched link, ..., link]``: the powers, with one link at its other power."""
+    links = power.shape[-1]
+    alone = np.eye(links, dtype=bool).reshape(links, *[1] * (power.ndim - 1), links)
+    return array_module(power, other).where(alone, other, power)
 
 
 def _other_level(choices: Numbers, level: Numbers, upwards: Numbers) -> Numbers:
