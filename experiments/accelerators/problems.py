@@ -25,12 +25,17 @@ def _multicast(gains):
     return Network(gains, 1, 1, listens_to=np.tile(np.arange(links), 2)), jaxwsr.SumRate()
 
 
-def _antennas(gains):
-    return models.Simo(np.stack([gains, gains[::-1]], -1) ** 0.5, 1, 1), jaxwsr.SumRate()
+def _sum_of_rates(gains):
+    pair = np.arange(gains.shape[-1]) < 2
+    return Network(gains, 1, 1, min_sum_rate=(pair, 0.1)), jaxwsr.ProportionalFair()
 
 
-def _rate_region(gains):
-    return models.HanKobayashi(100 * gains[:, :2, :2], 1, 1), jaxwsr.GlobalEfficiency(4, 1)
+def _antennas(objective):
+    return lambda gains: (models.Simo(np.stack([gains, gains[::-1]], -1) ** 0.5, 1, 1), objective)
+
+
+def _rate_region(objective):
+    return lambda gains: (models.HanKobayashi(100 * gains[:, :2, :2], 1, 1), objective)
 
 
 PROBLEMS = {
@@ -43,9 +48,11 @@ PROBLEMS = {
     "multicast": _multicast,
     "global-efficiency": _network(jaxwsr.GlobalEfficiency(0.1, 1)),
     "sum-efficiency": _network(jaxwsr.SumEfficiency(4, 1)),
-    "min-efficiency": _network(jaxwsr.MinEfficiency(4, 1), total_power=4),
-    "antennas": _antennas,
-    "rate-region": _rate_region,
+    "sum-of-rates": _sum_of_rates,
+    "antennas": _antennas(jaxwsr.SumRate()),
+    "antennas-efficiency": _antennas(jaxwsr.GlobalEfficiency(4, 1)),
+    "rate-region": _rate_region(jaxwsr.GlobalEfficiency(4, 1)),
+    "rate-region-fairness": _rate_region(jaxwsr.ProportionalFair()),
 }
 
 

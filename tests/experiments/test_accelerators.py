@@ -1,7 +1,10 @@
+from types import SimpleNamespace
+
 import pytest
 
-from experiments.accelerators import cards, hlo
+from experiments.accelerators import cards, hlo, problems
 from experiments.accelerators.__main__ import main
+from jaxwsr._solve.choice import METHODS, choose
 
 # A loop of unknown length around a loop of three turns, each of which reads a tenth of a table.
 PROGRAM = """
@@ -28,6 +31,14 @@ ENTRY %main (x: f32[50]) -> s32[] {
 
 def test_launches_and_bytes_are_counted_through_loops():
     assert hlo.count(PROGRAM) == (hlo.Work(3 + 1, 3 * (400 + 4 + 400) + 2), hlo.Work(1, 400))
+
+
+def test_the_problems_reach_every_default_method_with_kernels_and_no_other():
+    options = SimpleNamespace(links=4, seed=0)
+    chosen = {type(choose(*problems.drawn(n, 2, options), "auto")) for n in problems.PROBLEMS}
+    assert chosen == {
+        kind for kind in METHODS if kind._name == "auto" and hasattr(kind, "_kernels")
+    }
 
 
 @pytest.mark.slow
