@@ -74,6 +74,7 @@ def run(options):
         "problem",
         "kernel",
         "compilation, s",
+        "working memory, GiB",
         "launches in a step",
         "kB for each box",
         "estimated million boxes a second",
@@ -105,7 +106,8 @@ def _measured(problem, options):
 def _compiled(card, kernels, name, variables):
     settings = {"platform": "cuda", "target_config": card.description(), "topology": "1x1x1"}
     device = topologies.get_topology_desc(**settings).devices[0]
-    tiling, where = Tiling.choose("gpu", variables, None), jax.sharding.SingleDeviceSharding(device)
+    tiling = Tiling.choose("gpu", variables, None, kernels.bulk)
+    where = jax.sharding.SingleDeviceSharding(device)
     started = time.perf_counter()
     program = traced(kernels, name, tiling, variables, "gpu", "float32", where).lower().compile()
     seconds = time.perf_counter() - started
@@ -114,6 +116,7 @@ def _compiled(card, kernels, name, variables):
     busy = tile.size / (BANDWIDTH_SHARE * card.bandwidth) + tile.launches * LAUNCH_SECONDS
     return (
         f"{seconds:.1f}",
+        f"{program.memory_analysis().temp_size_in_bytes / 2**30:.1f}",
         f"{step.launches:,}{more}",
         f"{tile.size / tiling.size / 1e3:,.1f}{more}",
         f"{'< ' * step.open_ended}{tiling.size / busy / 1e6:.2g}",

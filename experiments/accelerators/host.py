@@ -23,8 +23,8 @@ def run(options):
     header("problem", "boxes", "tiles filled", "host, ns", "bytes up", "bytes down")
     for problem in options.problems:
         model, objective = drawn(problem, 5 if options.quick else CHANNELS, options)
-        _, variables = default_kernels(model, objective)
-        tiling = Tiling.choose("gpu", variables, 2048 if options.quick else None)
+        kernels, variables = default_kernels(model, objective)
+        tiling = Tiling.choose("gpu", variables, 2048 if options.quick else None, kernels.bulk)
         meter = Meter(tiling, TILES * tiling.size)
         with meter.installed():
             jaxwsr.solve(model, objective, atol=TOLERANCE, progress=False)

@@ -10,7 +10,7 @@ from experiments.benchmarks.workloads import microseconds
 from experiments.tables import header, row
 from jaxwsr import benchmarks, heuristics, learn
 
-NAMES = "pcnet-10", "ad-hoc-20", "scheduling-50-dense"
+NAMES = "ad-hoc-20", "scheduling-50-dense"
 # Training channels, and how many of them the solver labels, with a second for each.
 CHANNELS, LABELLED, STEPS = 2000, 100, 1000
 

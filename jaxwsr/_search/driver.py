@@ -72,7 +72,7 @@ class Run:
             wanted = ledger.unproven() & (ledger.cause == PRECISION) & ledger.problem.fits(dtype)
             if not wanted.any():
                 continue
-            workers = self._workers(dtype, ledger.x.shape[1], kernels.are_hard)
+            workers = self._workers(dtype, ledger.x.shape[1], kernels.are_hard, kernels.bulk)
             instances = np.flatnonzero(wanted)
             try:
                 Search(
@@ -107,9 +107,11 @@ class Run:
         finally:
             workers.close()
 
-    def _workers(self, dtype: Dtype, variables: int, are_hard: bool = False) -> Workers:
+    def _workers(
+        self, dtype: Dtype, variables: int, are_hard: bool = False, bulk: int = 0
+    ) -> Workers:
         devices = _devices(self.resources, dtype)
-        tiling = Tiling.choose(devices[0].platform, variables, self.resources.tile_size)
+        tiling = Tiling.choose(devices[0].platform, variables, self.resources.tile_size, bulk)
         tiling = tiling.alone() if are_hard else tiling
         return Workers(devices, dtype, tiling)
 

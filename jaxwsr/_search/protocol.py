@@ -137,6 +137,8 @@ class Kernels(abc.ABC, Generic[Data]):
         oldest_first: Whether open boxes are taken by age, and not best first.
         are_hard: Whether most instances take thousands of boxes. A CPU then searches each in tiles
             of its own, and the kernel may get a matrix with a last axis of length 1.
+        bulk: The numbers that a box needs at once, if far more than a matrix on its variables. An
+            accelerator then gets smaller tiles, which fit its memory.
     """
 
     width: int
@@ -146,6 +148,7 @@ class Kernels(abc.ABC, Generic[Data]):
     shaken: Callable[[Floats, np.random.Generator], Floats] | None = None
     oldest_first = False
     are_hard = False
+    bulk = 0
 
     @abc.abstractmethod
     def load(self, index: Indices, dtype: Dtype) -> Data:

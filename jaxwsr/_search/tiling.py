@@ -54,13 +54,13 @@ class Tiling(NamedTuple):
         return Tiling(self.pairs // lanes, lanes, solo=True)
 
     @classmethod
-    def choose(cls, platform: str, variables: int, size: int | None) -> "Tiling":
-        """Keep a step inside a CPU's cache, or make it wide enough to fill an accelerator."""
+    def choose(cls, platform: str, variables: int, size: int | None, bulk: int = 0) -> "Tiling":
+        """Keep a step inside a CPU's cache, or fill an accelerator. See `Kernels.bulk`."""
         if platform == "cpu":
             lanes = next(lanes for most, lanes in _CPU_LANES if variables <= most)
             size = size or max(256, min(16384, 163840 // variables, 2**22 // variables**2))
             lanes = min(lanes, 8 * -(-size // 16))
         else:
-            size = size or max(1024, min(131072, 2**27 // variables**2))
+            size = size or max(1024, min(131072, 2**27 // max(variables**2, bulk)))
             lanes = 128 * max(1, size // 2048)
         return cls(-(-size // (2 * lanes)), lanes, platform != "cpu")

@@ -100,6 +100,17 @@ def test_the_boxes_stay_on_the_device():
     assert meter.bytes_up + meter.bytes_down < 100 * boxes
 
 
+def test_many_antennas_get_small_tiles_on_an_accelerator(monkeypatch):
+    def on_a_card(_, *rest, choose=Tiling.choose):
+        raise LookupError(choose("gpu", *rest))
+
+    monkeypatch.setattr(Tiling, "choose", on_a_card)
+    with pytest.raises(LookupError) as chosen:
+        solve(jaxwsr.models.Simo(np.ones((20, 20, 2)), 1, 1))
+    # Compiled for an A100, such a box has 6 MB of working memory.
+    assert chosen.value.args[0].step_size * 6e6 < 4 * 2**30
+
+
 def test_one_small_channel_moves_little():
     with (meter := Meter(Tiling.choose("gpu", 3, None))).installed():
         solution = solve(Network(jaxwsr.channels.rayleigh(1, 3), 0.1, 1))

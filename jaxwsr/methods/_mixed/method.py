@@ -29,6 +29,8 @@ class MixedKernels(Kernels[Any]):
         self.program = program or _program_of(problem)
         self.examine = Bisect(self.program, look_ahead=True)
         self.improve = CoordinateSearch(self.program)
+        if not isinstance(problem, ProgramProblem):
+            self.bulk = 2 * variables * problem.system.entries  # Both halves along every side.
         # From the first box's lowest corner, its centre and its highest corner.
         self.starts = np.outer([0, 0.5, 1], np.ones(variables))
 

@@ -72,6 +72,10 @@ class AntennaSystem(PoweredSystem[AntennaModel, Data]):
             self.infeasible[index] = load_of(part._limits.scaled(unit), least) > 1 + MARGIN
             self._least[index] = least
 
+    @property
+    def entries(self) -> int:
+        return math.prod(self.model.channels.shape[-3:])
+
     def start(self, index: Indices) -> Floats:
         """Go from those least powers towards full power, as far as the budgets allow."""
         least, budget, x = self._least[index], self.constraints(index).budget, self.x_unit[index]
