@@ -81,11 +81,11 @@ def train(
     usable, examples = _dataset(network, solution, objective)
     seed = int(checks.option("seed", seed, whole=True))
     policy = GraphNetwork(seed=seed) if policy is None else policy
-    loss = _checked_loss(loss, labelled=solution is not None)
     if not isinstance(policy, Policy):
         raise TypeError(
             f"policy is {policy!r:.60}; pass learn.GraphNetwork() or learn.UnfoldedWmmse()"
         )
+    loss = _checked_loss(loss, policy, labelled=solution is not None)
     rng = np.random.default_rng(seed)
     held_out, training = _split(usable[rng.permutation(len(usable))], validation)
     batch_size = min(int(checks.option("batch_size", batch_size, 1, whole=True)), len(training))
@@ -150,9 +150,10 @@ def _dataset(
     return usable, examples
 
 
-def _checked_loss(loss: Loss | None, *, labelled: bool) -> Loss:
+def _checked_loss(loss: Loss | None, policy: Policy, *, labelled: bool) -> Loss:
     if loss is None:
-        return _default_loss if labelled else _sum_rate_loss
+        unlabelled = _waking_loss if isinstance(policy, GraphNetwork) else _sum_rate_loss
+        return _default_loss if labelled else unlabelled
     if not callable(loss):
         raise TypeError(f"loss is {loss!r:.60}; pass a function such as learn.regret")
     if not labelled and loss in (regret, imitation):
@@ -164,16 +165,22 @@ def _default_loss(*arguments: Any) -> Numbers:
     return regret(*arguments) + _IMITATION_SHARE * imitation(*arguments)
 
 
-def _sum_rate_loss(network: Network, power: Array, _: None, objective: SumRate) -> Numbers:
+def _sum_rate_loss(
+    network: Network, power: Array, _: None, objective: SumRate, wakes: bool = False
+) -> Numbers:
     """Return minus the sum rate, over the best candidate's so that all channels count the same."""
 
     def negated(power: Numbers) -> Numbers:
         return -(objective.weights * signals.rates(network, power)).sum(-1)
 
     lost = at_levels(network, negated, power)
-    if network.power_levels is None:
+    if wakes and network.power_levels is None:
         lost += _WAKING_SHARE * waking(network, negated, power)
     return _instance.ratio(lost, lax.stop_gradient(-lost.min(0)))
+
+
+# A graph network's sigmoids can saturate. The unfolding learns better without the pull.
+_waking_loss = partial(_sum_rate_loss, wakes=True)
 
 
 def _split(order: _Indices, validation: float) -> tuple[_Indices, _Indices]:
