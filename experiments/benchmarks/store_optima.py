@@ -56,15 +56,16 @@ def solved_block(channels, rows, plan, path):
             return saved
     network, objective = channels
     weights = np.broadcast_to(objective.weights, network.gains.shape[:2])
+    rtol = plan.rtol - 2 * _stored.MARGIN
     found = jaxwsr.solve(
         network[rows],
         jaxwsr.SumRate(weights[rows]),
         atol=0,
-        rtol=plan.rtol - 2 * _stored.MARGIN,
+        rtol=rtol,
         time_limit=plan.seconds * len(rows),
         max_boxes=plan.boxes,
     )
-    solution = found if saved is None else merged(saved, found, plan.rtol - 2 * _stored.MARGIN)
+    solution = found if saved is None else merged(saved, found, rtol)
     files.save_solution(path, solution, settings=limits, overwrite=True)
     return solution
 

@@ -85,11 +85,8 @@ def test_fairness_never_silences_a_link_of_small_weight():
     arguments = {"gains": np.ones((3, 3)), "noise": 1e-9, "max_power": 1, "power_levels": FIVE}
     network, objective = Network(**arguments), jaxwsr.ProportionalFair([1, 1e-6, 1e-6])
     power = np.array(list(itertools.product(FIVE[1:], repeat=3)))
-    best = np.log(np.log2(1 + power / (1e-9 + power.sum(1, keepdims=True) - power))) @ [
-        1,
-        1e-6,
-        1e-6,
-    ]
+    rates = np.log2(1 + power / (1e-9 + power.sum(1, keepdims=True) - power))
+    best = np.log(rates) @ [1, 1e-6, 1e-6]
     solution = solve(network, objective)
     assert solution.status == "optimal"
     assert solution.value == pytest.approx(best.max(), abs=1e-3)
