@@ -23,9 +23,9 @@ class Value(NamedTuple):
 LEAST_POWER = "least-power"
 _NETWORK = {
     "noise": Value("noise power or density, such as 5e-12, -104dBm or -174dBm/Hz", POWER),
-    "max_power": Value("limit on each link's power, such as 1 or 200mW", POWER),
+    "max_power": Value("limit on each link's power, such as 200mW; 10:10:40dBm is a sweep", POWER),
     "power_floor": Value("least power of each link, such as 1mW", POWER),
-    "total_power": Value("limit on the sum of the powers", POWER, per_link=False),
+    "total_power": Value("limit on the sum of the powers, or a sweep of it", POWER, per_link=False),
     "subcarrier_power": Value("limit on a link's power on each subcarrier", POWER),
     "min_rate": Value("least rate of each link, in bit/s/Hz or such as 5Mbit/s", PLAIN),
     "min_sinr": Value("least SINR of each link, such as 10dB", RATIO),
@@ -49,8 +49,8 @@ REGION = {
     "sent_by": "the link that spends each power, counted from 0",
 }
 READING = (
-    *("key", "columns", "values", "complex_axis", "transposed"),
-    *("batch_axis", "flattened", "links", "select"),
+    *("key", "columns", "header", "encoding", "values", "complex_axis", "transposed"),
+    *("batch_axis", "flattened", "links", "select", "allow_zeros"),
 )
 CELLS = "serving", "downlink", "uplink"
 # The flags that add rows to a matrix and its limits, and may be repeated.
@@ -59,7 +59,7 @@ ROWS = "budget", "min_sum_rate"
 IN_FILES = *VALUES, "collides", "serving", "listens_to", *REGION
 _ALL = (
     *("file", *READING, "objective", *VALUES, *ROWS, "snr", "bandwidth", "subcarriers"),
-    *("per_link", "per_channel", "model", "collides", "power_levels", *CELLS),
+    *("subcarrier_axis", "per_link", "per_channel", "model", "collides", "power_levels", *CELLS),
     *("listens_to", "decoding", *REGION),
 )
 
@@ -69,23 +69,32 @@ def add_network(parser: argparse.ArgumentParser, without: Collection[str] = ()) 
     add = parser.add_argument_group("reading the file").add_argument
     add("--key", metavar="NAME", help="the array; default: the only one shaped like channels")
     add("--columns", metavar="NAMES", help="a table's columns of gains, as in g11:g44, 'g*' or 2:5")
+    either = argparse.BooleanOptionalAction
+    add("--header", action=either, help="whether a table's first row of numbers is its header")
+    add("--encoding", metavar="NAME", help="of text that is not Unicode, such as cp1252")
     add(
         "--values",
         type=str.lower,
-        choices=("power", "amplitude", "db"),
-        help="what the numbers are; default: as headed, or amplitude if complex, or else power",
+        choices=("power", "amplitude", "db", "gain-db", "loss-db"),
+        help="what the numbers are; default: as named, or amplitude if complex, or else power",
     )
-    add("--complex-axis", type=int, metavar="AXIS", help="holds real and imaginary parts, as -1")
-    add("--transposed", action="store_true", help="the matrices are [tx, rx], not [rx, tx]")
+    add(
+        "--complex-axis",
+        type=axis,
+        metavar="AXIS",
+        help="holds real and imaginary parts, as -1; or none",
+    )
+    add("--transposed", action=either, help="whether the matrices are [tx, rx], not [rx, tx]")
     add("--batch-axis", choices=("first", "last"), help="the axis that counts the channels")
     add("--flattened", choices=("rows", "columns"), help="the order of flattened matrices")
     add("--links", type=int, metavar="K", help="the number of links, if the shape allows several")
     add("--select", metavar="START:STOP", help="only these channels; 0:100 is the first hundred")
+    add("--allow-zeros", action="store_true", help="accept a channel that is all zeros")
 
     add = parser.add_argument_group(
         "the problem",
         "A VALUE is a number, a list with one for each link (1,1,2), a FILE, FILE:NAME, or :NAME "
-        "for an array beside the channels. Beside a unit, a plain power is in watts.",
+        "for an array beside the channels. :10:12 takes a table's columns. Beside a unit, a plain power is in watts.",
     ).add_argument
     for name, value in _NETWORK.items():
         if name not in without:
@@ -112,8 +121,8 @@ def add_network(parser: argparse.ArgumentParser, without: Collection[str] = ()) 
     add(
         "--snr",
         metavar="LEVELS",
-        help="power limit over noise in dB, in place of one of them; a list (0,10,20) or a range "
-        "(0:5:30) makes a sweep",
+        help="power limit over noise in dB, in place of one of them; a list (0,10,20), a range "
+        "(0:5:30) or an array (:NAME) makes a sweep",
     )
     add("--bandwidth", metavar="HZ", help="of the whole band, such as 10MHz; gives rates in bit/s")
     if "subcarriers" not in without:
@@ -123,18 +132,24 @@ def add_network(parser: argparse.ArgumentParser, without: Collection[str] = ()) 
             metavar="C",
             help="the batch axis of this length shares power",
         )
+        add(
+            "--subcarrier-axis",
+            type=int,
+            metavar="AXIS",
+            help="which batch axis that is, counted from 0, if several have the length",
+        )
     add(
         "--listens-to",
         metavar="VALUE",
         help="for multicast, the link that each receiver wants, counted from 0; the file then "
         "holds gains as [..., receiver, link]",
     )
-    for axis in "link", "channel":
+    for first in "link", "channel":
         add(
-            f"--per-{axis}",
+            f"--per-{first}",
             action="append",
             metavar="NAME",
-            help=f"the file for --NAME runs over the {axis}s first, where its shape fits both",
+            help=f"the file for --NAME runs over the {first}s first, where its shape fits both",
         )
     add = parser.add_argument_group(
         "cells", "The file holds gains as [..., user, station], and each user is a link."
@@ -174,10 +189,15 @@ def add_all(parser: argparse.ArgumentParser) -> None:
     add("--collides", metavar="FILE", help="for aloha, [..., victim, sender]; default: all pairs")
 
 
+def axis(text: str) -> int | str:
+    return text if text == "none" else int(text)
+
+
 def given(arguments: argparse.Namespace) -> Flags:
     """Return the file's name and the flags that were given."""
     flags = {name: getattr(arguments, name, None) for name in _ALL}
     named = [*(flags["per_link"] or ()), *(flags["per_channel"] or ())]
     if "powers" in named and not getattr(arguments, "powers", None):
         raise ValueError("--per-link and --per-channel take powers only where POWERS are scored")
-    return {name: v for name, v in flags.items() if v is not None and v is not False}
+    is_set = {name: v is not False or name in ("header", "transposed") for name, v in flags.items()}
+    return {name: v for name, v in flags.items() if v is not None and is_set[name]}

@@ -21,7 +21,7 @@ def run(arguments: argparse.Namespace) -> int:
     batch = stated.batch
     check_size(batch, out)
     record = {"atol": 0.0, "rtol": least_power.RTOL, "problem": batch.fingerprint()}
-    record = settings.as_stored(record | problem.notes(given))
+    record = settings.as_stored(record | stated.notes)
     if out and out.exists() and not arguments.overwrite:
         _require_same(out, record)
     print(*stated.lines, sep="\n", flush=True)

@@ -6,14 +6,14 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxwsr._cli import quantities, side_array
+from jaxwsr._cli import levels, models, quantities, side_array
 from jaxwsr._cli.flags import CELLS, IN_FILES, LEAST_POWER, READING, REGION, ROWS, VALUES, Flags
 from jaxwsr._cli.least_power import TotalPower
-from jaxwsr._cli.model_file import LIKE_NETWORKS, MODELS, GainsFile, ModelFile
+from jaxwsr._cli.levels import Levels
 from jaxwsr._cli.spelling import flag
 from jaxwsr._cli.subcarriers import Subcarriers
 from jaxwsr._cli.values import FlagValues, Source
@@ -22,7 +22,7 @@ from jaxwsr._objectives import OBJECTIVES
 from jaxwsr._sweep.batch import Batch
 from jaxwsr.files import _folder
 from jaxwsr.files._channel_file import ChannelFile
-from jaxwsr.files._stored_channels import Reading
+from jaxwsr.files._reading import Reading
 from jaxwsr.files._variable import Array, FileError
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._regions.model import RateRegion
@@ -43,58 +43,57 @@ class Stated(NamedTuple):
     flags: Flags
     source: Source
     lines: list[str]
-    bandwidth: float | None
+    bandwidth: float | None = None
+    levels: Levels = Levels()
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        """What a result file records of the command line."""
+        return {"flags": self.flags, **self.levels.settings}
 
 
 def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Stated:
     """Open the file, and return the problem. ``known`` arguments stand in for missing flags."""
-    model_name, objective_name = flags.get("model", "network"), flags.get("objective", "sum-rate")
-    model_kind = Network if model_name == "network" else MODELS[model_name]
+    model, objective_name = (
+        models.MODELS[flags.get("model", "network")],
+        flags.get("objective", "sum-rate"),
+    )
     objective_kind = TotalPower if objective_name == LEAST_POWER else OBJECTIVES[objective_name]
-    source = _open(flags, model_name, "listens_to" in {*flags, *(known or ())})
-    _refuse_unused(flags, model_kind, objective_kind)
-    values, bandwidth = FlagValues(source, flags), _bandwidth(flags)
-    arguments = dict(known or {})
-    if model_kind is RateRegion:
+    _refuse_unused(flags, model.kind, objective_kind)
+    arguments, bandwidth = dict(known or {}), _bandwidth(flags)
+    file = _open(flags, arguments)
+    source = Source(file.path, file.layout, file.selected, file.variable, file.reading)
+    values, links = FlagValues(source, flags), file.layout.links
+    if model.kind is RateRegion:
         arguments |= _region(flags, values, arguments)
-    links = np.shape(arguments["constraints"][0])[-1] if model_kind is RateRegion else source.links
-    arguments |= _stated(flags, values, links, objective_kind._per_instance, bandwidth)
+        links = np.shape(arguments["constraints"][0])[-1]
+    stated = _stated(flags, values, links, objective_kind._per_instance, bandwidth)
+    stated, swept = levels.with_levels(flags, values, stated)
+    arguments |= stated
     if arguments.keys() & {"total_power", "budget", "subcarrier_power"}:
         arguments.setdefault("max_power", np.inf)
     if "min_sinr" in arguments:
         arguments["min_rate"] = np.maximum(arguments.get("min_rate", 0), _least_rates(arguments))
 
-    if isinstance(source, ModelFile):
-        taken = _taken(model_kind, source.arguments | arguments)
-        model = _cells(flags, values, taken) if "serving" in flags else model_kind(**taken)
-        batch = Batch(model, objective_kind(**_taken(objective_kind, arguments)))
-        line = ", ".join(
-            filter(None, (f"{source.path}: read as {model}", source.manner, source.remark))
-        )
-        return Stated(batch, flags, source, [line, *values.lines], bandwidth)
-    network = _taken(model_kind, {"gains": np.eye(source.links)} | arguments)
-    objective = _taken(objective_kind, arguments)
+    objective, line = _taken(objective_kind, arguments), str(file)
+    # A network's gains stay in the file until they are needed.
+    is_stored = file.layout.axes.names == ("rx", "tx")
+    taken = _taken(
+        model.kind, model.arguments(np.eye(links) if is_stored else file.read()) | arguments
+    )
     if "subcarriers" in flags:
-        file = Subcarriers(source, flags["subcarriers"])
-        model = file.network(network, arguments.get("subcarrier_power", np.inf))
+        joined = Subcarriers(file, flags["subcarriers"], flags.get("subcarrier_axis"))
+        network = joined.network(taken, arguments.get("subcarrier_power", np.inf))
         for name, value in objective.items():
             is_shared = name in objective_kind._per_instance
-            objective[name] = file.shared(flag(name), value) if is_shared else file.joined(value)
-        batch = Batch(model, objective_kind(**objective), file)
+            objective[name] = (
+                joined.shared(flag(name), value) if is_shared else joined.joined(value)
+            )
+        batch, line = Batch(network, objective_kind(**objective), joined), str(joined)
     else:
-        batch = Batch(model_kind(**network), objective_kind(**objective), source)
-    return Stated(batch, flags, source, [str(batch.file), *values.lines], bandwidth)
-
-
-def snr_levels(flags: Flags) -> list[float]:
-    """Return the SNRs in dB. If there are several, they are the batch's first axis."""
-    return quantities.levels("--snr", flags["snr"]) if "snr" in flags else []
-
-
-def notes(flags: Flags) -> dict[str, Any]:
-    """Return what a result file records of the command line."""
-    levels = snr_levels(flags)
-    return {"flags": flags, "snr_db": levels} if levels else {"flags": flags}
+        built = _cells(flags, values, taken) if "serving" in flags else model.kind(**taken)
+        batch = Batch(built, objective_kind(**objective), file if is_stored else None)
+    return Stated(batch, flags, source, [line, *values.lines], bandwidth, swept)
 
 
 def check_out(arguments: argparse.Namespace, flags: Flags) -> None:
@@ -104,7 +103,7 @@ def check_out(arguments: argparse.Namespace, flags: Flags) -> None:
         if arguments.overwrite:
             raise ValueError("--overwrite applies only with --out")
         return
-    texts = [flags[name] for name in IN_FILES if name in flags]
+    texts = [flags[name] for name in (*IN_FILES, "snr") if name in flags]
     texts += [text for name in ROWS for pair in flags.get(name, ()) for text in pair]
     for one in path, *(side_array.locate(t, path)[0] for t in texts if not quantities.is_typed(t)):
         if _folder.includes(one, out):
@@ -113,7 +112,7 @@ def check_out(arguments: argparse.Namespace, flags: Flags) -> None:
 
 
 def _cells(flags: Flags, values: FlagValues, arguments: dict[str, Any]) -> Network:
-    users = values.channels.links
+    users = values.source.layout.links
     if "snr" in flags and any(np.shape(arguments[n])[-1:] > (1,) for n in ("noise", "max_power")):
         raise ValueError("with --serving, --snr takes one noise or one power limit for all")
     serving = values.fitted("serving", flags["serving"], quantities.PLAIN, users, "user")
@@ -136,7 +135,7 @@ def _region(flags: Flags, values: FlagValues, known: Mapping[str, Any]) -> dict[
     if "sent_by" in arrays:
         arrays["sent_by"] = arrays["sent_by"].ravel()
     if "interference" in flags:
-        shape = tuple(cast(ModelFile, values.channels).sizes.values())
+        shape = tuple(values.source.layout.sizes.values())
         arrays["interference"] = values.matrices("interference", flags["interference"], shape)
     return (
         {"interference": known.get("interference", 0)}
@@ -170,8 +169,8 @@ def _refuse_unused(flags: Flags, model_kind: Any, objective_kind: Any) -> None:
                 f"--subcarriers does not apply to {flag(name)}; use Network.join_channels"
             )
     if "subcarriers" not in flags:
-        if "subcarrier_power" in flags:
-            raise ValueError("--subcarrier-power applies only with --subcarriers")
+        for name in flags.keys() & {"subcarrier_power", "subcarrier_axis"}:
+            raise ValueError(f"{flag(name)} applies only with --subcarriers")
     elif objective not in _ADDITIVE or "min_sinr" in flags:
         other = "--min-sinr" if objective in _ADDITIVE else f"--objective {objective}"
         raise ValueError(f"{other} does not apply to --subcarriers")
@@ -193,17 +192,22 @@ def _least_rates(arguments: Mapping[str, Any]) -> Array:
     return side_array.each(quantities.rate_at, np.asarray(sinr / gap))
 
 
-def _open(flags: Flags, model_name: str, is_multicast: bool) -> Source:
+def _open(flags: Flags, known: Mapping[str, Any]) -> ChannelFile:
     path, options = Path(flags["file"]), {name: flags[name] for name in READING if name in flags}
     if "select" in options:
         options["select"] = _slice(options["select"])
-    if model_name == "network" and "serving" in flags:
-        return GainsFile(path, "--serving", ("user", "station"), options)
-    if model_name == "network" and is_multicast:
-        return GainsFile(path, "--listens-to", ("receiver", "link"), options)
-    if model_name == "network" or model_name in LIKE_NETWORKS:
-        return ChannelFile(path, Reading(**options))
-    return ModelFile(path, model_name, options)
+    reading = Reading(**options)
+
+    def shape(name: str) -> tuple[int, ...]:
+        if quantities.is_typed(flags[name]):
+            return (flags[name].count(",") + 1,)
+        return side_array.find(flag(name), flags[name], path, reading).shape
+
+    sizes = {name: np.size(known[name]) for name in models.TELLING if name in known}
+    sizes |= {name: math.prod(shape(name)) for name in models.TELLING if name in flags}
+    if "capacity_sums" in flags:
+        sizes["terms"] = (1, *shape("capacity_sums"))[-1]
+    return ChannelFile(path, reading, models.axes_of(flags, sizes))
 
 
 def _slice(text: str) -> slice:
@@ -221,7 +225,6 @@ def _stated(
 ) -> dict[str, Any]:
     """Return the arguments of the model and the objective that the flags give."""
     arguments: dict[str, Any] = {}
-    source = values.channels
     of_band = {
         "noise": quantities.noise_units(bandwidth),
         "min_rate": quantities.rate_units(bandwidth),
@@ -232,9 +235,9 @@ def _stated(
         "receiver": ["noise", "self_interference"],
         "term": ["noise"],
     }
-    sizes = source.sizes if isinstance(source, ModelFile) else {}
+    sizes = values.source.layout.sizes
     for name, (_, units, per_link) in VALUES.items():
-        if name in flags:
+        if name in flags and not levels.is_swept(name, flags):
             of = next((axis for axis in sizes if name in others.get(axis, ())), "link")
             width = sizes.get(of, links) if per_link and name not in per_instance else None
             arguments[name] = values.fitted(name, flags[name], of_band.get(name, units), width, of)
@@ -253,26 +256,7 @@ def _stated(
     for name, units in zip(ROWS, (quantities.POWER, of_band["min_rate"]), strict=True):
         if name in flags:
             arguments[name] = values.rows(name, flags[name], units)
-    if "snr" in flags:
-        arguments |= _at_snr(snr_levels(flags), arguments, len(source.batch_shape))
     return arguments
-
-
-def _at_snr(levels: list[float], arguments: Mapping[str, Any], batch_axes: int) -> dict[str, Array]:
-    """Return the noise or the power limit, whichever was left out."""
-    snr = np.array([quantities.from_db(level) for level in np.clip(levels, -3000, 3000).tolist()])
-    snr = snr.reshape(-1, *(1,) * (batch_axes + 1)) if len(levels) > 1 else snr.reshape(())
-    limit = arguments.get("max_power")
-    if limit is None and "total_power" in arguments:
-        total = arguments["total_power"]
-        limit = total[..., None] if total.ndim else total
-    if "noise" not in arguments:
-        if limit is None:
-            return {"max_power": np.ones(()), "noise": 1 / snr}
-        return {"noise": limit / snr}
-    if limit is not None:
-        raise ValueError("--snr is the power limit over the noise, so leave out one of those two")
-    return {"max_power": arguments["noise"] * snr}
 
 
 def _parameters(kind: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from decimal import Decimal, InvalidOperation, localcontext
+from decimal import Decimal, localcontext
 from typing import TypeAlias
 
 # Each unit's size. One whose name begins with dB is logarithmic, and its size is its reference.
@@ -64,8 +64,16 @@ def rate_at(sinr: float) -> float:
 
 
 def is_typed(text: str) -> bool:
-    """Tell whether this is a list of numbers, as opposed to the name of a file."""
-    return all(_QUANTITY.fullmatch(item) for item in _items(text))
+    """Tell whether this is a list of numbers or ranges, as opposed to the name of a file."""
+    return all(_QUANTITY.fullmatch(part) for item in _items(text) for part in item.split(":"))
+
+
+def is_range(text: str) -> bool:
+    return ":" in text and is_typed(text)
+
+
+def needs_bandwidth(flag: str, unit: str) -> bool:
+    return unit in {"--noise": noise_units(1), "--min-rate": rate_units(1)}.get(flag, ())
 
 
 def quantities(flag: str, text: str, units: Units) -> list[float]:
@@ -87,30 +95,46 @@ def quantity(flag: str, text: str, units: Units) -> float:
     return first
 
 
-def levels(flag: str, text: str) -> list[float]:
-    """Return levels in dB from a list whose items may be ranges ``first:step:last``."""
-    found: list[Decimal] = []
+def ranges(flag: str, text: str) -> list[tuple[str, str]]:
+    """Return each number and its unit, from a list whose items may be ``first:step:last``."""
+    found: list[tuple[str, str]] = []
     for item in _items(text):
+        parts = [_QUANTITY.fullmatch(part.strip()) for part in item.split(":")]
         try:
-            parts = [Decimal(part.lower().removesuffix("db")) for part in item.split(":")]
-            first, step, last = parts if len(parts) > 1 else (parts[0], Decimal(1), parts[0])
+            numbers = [Decimal(part[1] if part else "") for part in parts]
+            first, step, last = numbers if len(parts) > 1 else (numbers[0], Decimal(1), numbers[0])
             count = math.floor((last - first) / step) + 1
-        except (ArithmeticError, InvalidOperation, ValueError):
+            # Levels in dBm are so many dB apart.
+            units = {part[2] for part in parts if part} - {""}
+            (unit,) = (
+                units - {"dB"}
+                if units > {"dB"} and min(units)[:2] == max(units)[:2]
+                else units or {""}
+            )
+        except (ArithmeticError, ValueError):
             count = 0
         if count < 1 or (len(parts) > 1 and count < 2):
-            raise ValueError(
-                f"{flag} is {text!r}; give levels in dB, as 0,10,20 or as first:step:last"
-            )
+            example = "levels in dB, as 0,10,20 or" if flag == "--snr" else "a range in one unit,"
+            raise ValueError(f"{flag} is {text!r}; give {example} as first:step:last")
         if len(found) + count > MOST_LEVELS:
             raise ValueError(f"{flag} has more than the limit of {MOST_LEVELS:,} levels")
-        found += [first + index * step for index in range(count)]
-    return [float(level) for level in found]
+        found += [(f"{first + index * step:f}", unit) for index in range(count)]
+    if flag != "--snr" and len({bool(unit) for _, unit in found}) > 1:
+        raise ValueError(f"{flag} is {text!r}; give every entry a unit, or none")
+    return found
 
 
 def from_db(level: float | str, reference: str = "1") -> float:
     """Convert in decimal, which gives the same bits on every machine: result files hash them."""
     exponent = Decimal(level) / 10 + Decimal(reference).log10()
     return float(10 ** max(Decimal(-400), min(exponent, Decimal(400))))
+
+
+def in_unit(number: float | str, unit: str, size: str) -> float:
+    """Convert in decimal, so that 200 mW is the very same number as 0.2. No size leaves it be."""
+    if size and unit.startswith("dB"):
+        return from_db(number, size)
+    return float(Decimal(str(number)) * Decimal(size or 1))
 
 
 def _items(text: str) -> list[str]:
@@ -121,11 +145,9 @@ def _linear(flag: str, number: str, unit: str, units: Units) -> float:
     if not unit:
         return float(number)
     for name, size in units.items():
-        if name.startswith("dB") and name.lower() == unit.lower():
-            return from_db(number, size)
-        if name == unit:  # In decimal, so that 200mW is the very same number as 0.2.
-            return float(Decimal(number) * Decimal(size))
-    if unit in {"--noise": noise_units(1), "--min-rate": rate_units(1)}.get(flag, ()):
+        if name == unit or (name.startswith("dB") and name.lower() == unit.lower()):
+            return in_unit(number, name, size)
+    if needs_bandwidth(flag, unit):
         raise ValueError(f"{flag} is in {unit}, which needs --bandwidth, such as 10MHz")
     known = f"use {', '.join(units)} or none" if units else "it takes none"
     raise ValueError(f"{flag} has the unit {unit!r}; {known}")

@@ -4,10 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jaxwsr import benchmarks
-from jaxwsr._cli import flags, problem, quantities, side_array, stored_benchmark
+from jaxwsr._cli import flags, problem, quantities, side_array
 from jaxwsr._cli.flags import IN_FILES, ROWS, VALUES, Flags
-from jaxwsr._cli.model_file import MODELS
+from jaxwsr._cli.models import MODELS
 from jaxwsr._cli.problem import Stated
 from jaxwsr._cli.spelling import flag
 from jaxwsr._core.solution import Solution
@@ -18,7 +17,9 @@ from jaxwsr._sweep.settings import Settings, as_stored, differences
 from jaxwsr.files import _folder
 from jaxwsr.files._variable import FileError
 
-_MODELS = {"Network": "network"} | {kind.__name__: name for name, kind in MODELS.items()}
+# The setting under which an exported result names its benchmark.
+BENCHMARK = "jaxwsr_benchmark"
+_MODELS = {model.kind.__name__: name for name, model in MODELS.items()}
 _OBJECTIVES = {kind.__name__: name for name, kind in OBJECTIVES.items()}
 
 
@@ -41,7 +42,7 @@ def load(arguments: argparse.Namespace) -> Saved:
     path, given = arguments.optima, flags.given(arguments)
     work = SavedWork(path)
     settings = work.settings
-    if stored_benchmark.NOTE in settings:
+    if BENCHMARK in settings:
         return _exported(path, work, given)
     record = settings.get("problem")
     if not (isinstance(record, dict) and "objective" in record):
@@ -66,7 +67,10 @@ def load(arguments: argparse.Namespace) -> Saved:
 
 def _exported(path: Path, work: SavedWork, given: Flags) -> Saved:
     """Return a result from ``jaxwsr benchmarks``, whose channels are drawn again."""
-    name = work.settings[stored_benchmark.NOTE]
+    from jaxwsr import benchmarks
+    from jaxwsr._cli import stored_benchmark
+
+    name = work.settings[BENCHMARK]
     for unused in given:
         unused = flag("channels" if unused == "file" else unused)
         raise FileError(path, f"holds the optima of {name}, which {unused} does not apply to")
@@ -89,7 +93,7 @@ def _found_again(path: Path, recorded: Flags, given: Flags) -> Flags:
         file, key = side_array.locate(text, path)
         return str(find(file)) + ("" if key is None else f":{key}")
 
-    found: Flags = {n: respelled(recorded[n]) for n in IN_FILES if n in recorded}
+    found: Flags = {n: respelled(recorded[n]) for n in (*IN_FILES, "snr") if n in recorded}
     for name in recorded.keys() & set(ROWS):
         found[name] = [list(map(respelled, pair)) for pair in recorded[name]]
     channels = find(Path(recorded["file"]))

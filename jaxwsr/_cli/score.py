@@ -2,17 +2,15 @@
 
 import argparse
 import json
-import math
 from typing import Any
 
 import numpy as np
 
 from jaxwsr import heuristics
-from jaxwsr._cli import problem, saved, summary
+from jaxwsr._cli import saved, side_array, summary
 from jaxwsr._cli.least_power import TotalPower
 from jaxwsr._cli.problem import Stated
 from jaxwsr._cli.quantities import POWER, with_prefix
-from jaxwsr._cli.side_array import SideArray
 from jaxwsr._cli.subcarriers import Subcarriers
 from jaxwsr._cli.values import FlagValues
 from jaxwsr._scoring.score import Score, score
@@ -54,15 +52,16 @@ def report(optima: saved.Saved, arguments: argparse.Namespace) -> int:
     for name in arguments.heuristic:
         powers[name] = getattr(heuristics, name)(network, objective._weights)
     options = {name: getattr(arguments, name) for name in ("atol", "rtol", "slack")}
-    levels = problem.snr_levels(stated.flags)
+    labels, settings = stated.levels
 
     records = []
     for label, power in powers.items():
         whole = score(network, power, solution, objective, **options)
-        for index, level in enumerate(levels or [None]):
-            part = whole[index] if len(levels) > 1 else whole
-            lines.append(f"\n{label}{'' if level is None else f' at SNR {level:g} dB'}: {part}")
-            records.append({"powers": label, "snr_db": level, **_record(part)})
+        for index, level in enumerate(labels or [""]):
+            part = whole[index] if len(labels) > 1 else whole
+            lines.append(f"\n{label}{level and f' at {level}'}: {part}")
+            at = {name: levels[index % len(levels)] for name, levels in settings.items()}
+            records.append({"powers": label, "snr_db": None, **at, **_record(part)})
             if stated.bandwidth and unit and records[-1]["instances"]:
                 means = (records[-1][name] * stated.bandwidth for name in _MEANS)
                 value, best = (with_prefix(mean, unit) for mean in means)
@@ -77,47 +76,15 @@ def report(optima: saved.Saved, arguments: argparse.Namespace) -> int:
 def _read_powers(text: str, stated: Stated, values: FlagValues, width: int) -> Array:
     """Return points of so many variables, which broadcast against the batch."""
     side, file, shape = values.read("powers", text, POWER), stated.batch.file, stated.batch.shape
+    levels = len(stated.levels.labels)
     if not isinstance(file, Subcarriers):
-        return _fitted(side, shape, values, width)
-    if side.array.shape[:-1] in (shape, file.batch_shape) and side.array.shape[-1:] == (
-        stated.batch.model.links,
-    ):
+        return values.fit("powers", side, width, levels=levels)
+    if side.variable and side.array.shape in ((*shape, width), (*file.batch_shape, width)):
         values.note(side, "the powers on one subcarrier after another")
-        return side.in_order(None)
-    levels = shape[: len(shape) - len(file.batch_shape)]
-    return file.joined(
-        _fitted(side, levels + stated.source.batch_shape, values, stated.source.links)
-    )
-
-
-def _fitted(side: SideArray, batch: tuple[int, ...], values: FlagValues, width: int) -> Array:
-    """Fit powers to the whole sweep, to the selected channels, or to all in the file.
-
-    A matrix that fits both ways has its batch axis where the channels have theirs.
-    """
-    channels, shape = values.channels, side.array.shape
-    shapes = {batch: batch, channels.batch_shape: channels.batch_shape}
-    # A table may list a whole sweep, unless its rows are as many as the channel file's.
-    if len(batch) > 1 and math.prod(batch) != math.prod(channels.layout.batch):
-        shapes[(math.prod(batch),)] = batch
-    ends = {"last": (shape[-1:], shape[:-1]), "first": (shape[:1], shape[1:])}
-    fitting = [end for end, (own, rest) in ends.items() if own == (width,) and rest in shapes]
-    if side.is_binding or (side.first_axis and len(fitting) > 1):
-        fitting = [end for end in fitting if (end == "first") == (side.first_axis == "link")]
-    if len(shape) < 2 or not fitting:
-        return values.fit("powers", side, width)
-    fitting = fitting[:: -1 if channels.layout.batch_axis == "last" else 1]
-    meanings = [f"powers of shape {shape}, links {end}" for end in fitting]
-    is_link_first = fitting[0] == "first"
-    if len(fitting) > 1:
-        values.warn_of_both("powers", side, meanings, is_link_first)
-    values.lines.append(
-        f"{side.label.removeprefix('POWERS ')}: read as {side.taken_as(meanings[0])}"
-    )
-    labels, rows = channels.instances, channels.selected
-    wanted = None if is_link_first or labels is None else labels[rows.start : rows.stop : rows.step]
-    power = np.moveaxis(side.in_order(wanted), 0 if is_link_first else -1, -1)
-    return power.reshape(*shapes[power.shape[:-1]], width)
+        return side_array.in_order(
+            side.array, side.variable.instances if side.array.ndim > 1 else None
+        )
+    return file.joined(values.fit("powers", side, file.links, levels=levels))
 
 
 def _record(part: Score) -> dict[str, Any]:

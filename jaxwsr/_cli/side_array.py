@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxwsr._cli import quantities
-from jaxwsr._cli.quantities import MOST_LEVELS, Units
+from jaxwsr._cli.quantities import Units
 from jaxwsr.files import _folder, _formats
-from jaxwsr.files._headings import heading
-from jaxwsr.files._layout import Layout
+from jaxwsr.files._headings import natural, units_in
 from jaxwsr.files._nested import gathered
+from jaxwsr.files._reading import Reading
 from jaxwsr.files._variable import Array, FileError, Variable, listing
 
 
@@ -24,16 +24,12 @@ class SideArray(NamedTuple):
     Attributes:
         label: The flag and its text.
         variable: Where they come from, unless they were typed.
-        first_axis: ``"link"`` or ``"batch"``, if it is said what the first long axis runs over.
-        is_binding: Whether no other reading will do.
-        conversion: What was made of a heading's unit.
+        conversion: What was made of a unit.
     """
 
     label: str
     array: Array
     variable: Variable | None = None
-    first_axis: str | None = None
-    is_binding: bool = False
     conversion: str = ""
 
     def taken_as(self, meaning: str) -> str:
@@ -41,55 +37,57 @@ class SideArray(NamedTuple):
         remark = self.variable.remark if self.variable else ""
         return ", ".join(filter(None, (meaning, self.conversion, remark)))
 
-    def in_order(self, wanted: Array | None) -> Array:
-        """Put numbered rows in the order of these labels, or else of their numbers."""
-        labels = self.variable.instances if self.variable else None
-        if labels is None or len(labels) < 2:
-            return self.array
-        rows = {label: row for row, label in enumerate(labels.tolist())}
-        if wanted is not None and len(rows) == len(wanted) and rows.keys() == {*wanted.tolist()}:
-            return self.array[[rows[label] for label in wanted.tolist()]]
-        if labels.dtype.kind == "U":
-            labels = np.array([int((*heading(label).indices, "0")[0]) for label in labels.tolist()])
-        # Numbers with gaps, such as seeds, say nothing of the order.
-        is_run = (np.diff(np.sort(labels)) == 1).all()
-        return self.array[np.argsort(labels)] if is_run else self.array
 
+def find(flag: str, text: str, channel_path: Path, reading: Reading) -> Variable:
+    """Return the array that ``FILE``, ``FILE:NAME`` or ``:NAME`` stands for.
 
-def read(flag: str, text: str, units: Units, channel_path: Path, layout: Layout) -> SideArray:
-    """Return typed numbers, or the array that ``FILE``, ``FILE:NAME`` or ``:NAME`` stands for."""
-    label = f"{flag} {text}"
-    if quantities.is_typed(text):
-        return SideArray(label, np.array(quantities.quantities(flag, text, units)))
+    A folder gives the stack of its files' arrays.
+    """
     path, key = locate(text, channel_path)
     if not _folder.exists(path):
         raise ValueError(f"{flag} is {text!r}, which is neither numbers nor a file")
-    variable = _from_files(flag, path, key, layout)
-    if math.prod(variable.shape) > math.prod(layout.batch) * layout.links * MOST_LEVELS:
-        raise FileError(path, f"holds {variable}, which is far too large for {flag} and {layout}")
-    array, conversion = variable.read(), ""
+    header = reading.header if path == channel_path else None
+    reading = Reading(key=key, header=header, encoding=reading.encoding)
+    files, _ = _folder.members(path)
+    found = [_formats.variables(file, reading) for file in files]
+    if len(found[0]) > 1:
+        raise FileError(path, f"holds {listing(found[0])}; choose with {flag} {path}:NAME")
+    if files == [path]:
+        return found[0][0]
+    stack, *others = gathered((len(files),), [[*map(_sorted, cell)] for cell in found])
+    if others or len({variable.unit for cell in found for variable in cell}) > 1:
+        raise FileError(path, f"{flag} needs one array of the same size and unit in each file")
+    return dataclasses.replace(stack, path=path, instances=None, columns=())
+
+
+def converted(flag: str, text: str, variable: Variable, units: Units) -> SideArray:
+    """Read an array, in the unit that its heading, its name or else its file's name gives."""
+    array, path = variable.read(), variable.path
     if np.iscomplexobj(array):
         raise FileError(path, f"holds complex numbers, and {flag} takes real ones")
-    if variable.unit.startswith("dB"):
-        if variable.unit not in units:
-            raise FileError(path, f"{variable} is headed {variable.unit}, which {flag} cannot be")
-        linear = functools.partial(quantities.from_db, reference=units[variable.unit])
-        array, conversion = each(linear, array), f"converted from {variable.unit}"
-    elif variable.unit not in ("", "W"):
-        conversion = f"headed {variable.unit} but not converted"
-    long = [axis for axis, size in zip(variable.axes, variable.shape, strict=False) if size > 1]
-    first = (
-        long[0] if long and long[0] and (variable.is_table or _folder.is_several(path)) else None
-    )
-    return SideArray(label, array, variable, first, first == "link", conversion)
+    named = units_in(variable.name * (not variable.columns)) or units_in(path.stem)
+    is_only = not variable.name or (variable.columns and not text.startswith(":"))
+    unit = variable.unit or next(iter(named if is_only else units_in(variable.name)), "")
+    if not unit:
+        # Above a table with gains, a plain dB is theirs.
+        for said in {*units_in(variable.caption)} & units.keys() - {"W", "dB" * ("W" in units)}:
+            problem = f"the text around {variable} speaks of {said}, which may not be its unit"
+            raise FileError(path, f"{problem}; put the unit in its name, or delete that text")
+        return SideArray(f"{flag} {text}", array, variable)
+    if unit not in units:
+        needs = "; give --bandwidth" * quantities.needs_bandwidth(flag, unit)
+        raise FileError(path, f"{variable} is in {unit}, which {flag} cannot be{needs}")
+    linear = functools.partial(quantities.in_unit, unit=unit, size=units[unit])
+    return SideArray(f"{flag} {text}", each(linear, array), variable, f"converted from {unit}")
 
 
 def locate(text: str, channel_path: Path) -> tuple[Path, str | None]:
     """Split ``FILE:NAME``, where no file stands for that of the channels."""
-    file, colon, key = text.rpartition(":")
-    if not colon or _folder.exists(Path(text)):
-        return Path(text), None
-    return Path(file) if file else channel_path, key
+    if text.startswith(":"):
+        return channel_path, text[1:]
+    cuts = [len(text), *(at for at in reversed(range(len(text))) if text[at] == ":")]
+    cut = next((at for at in cuts if _folder.exists(Path(text[:at]))), cuts[:2][-1])
+    return Path(text[:cut]), text[cut + 1 :] or None
 
 
 def each(function: Callable[[float], float], array: Array) -> Array:
@@ -99,22 +97,19 @@ def each(function: Callable[[float], float], array: Array) -> Array:
     return np.array(results)[places].reshape(array.shape)
 
 
-def _from_files(flag: str, path: Path, key: str | None, layout: Layout) -> Variable:
-    """Return a file's array, or the stack of those in a folder with a file for each channel."""
-    files, _ = _folder.members(path)
-    found = [_formats.variables(file, key) for file in files]
-    if len(found[0]) > 1:
-        raise FileError(path, f"holds {listing(found[0])}; choose with {flag} {path}:NAME")
-    if files == [path]:
-        return found[0][0]
-    cells = [[_sorted(variable) for variable in cell] for cell in found]
-    stack, *others = gathered("", (len(files),), cells)
-    if others or layout.batch[:1] != (len(files),):
-        problem = f"{flag} needs one array of the same size in a file for each of the {layout}"
-        raise FileError(path, problem)
-    return dataclasses.replace(stack, path=path, instances=None)
+def in_order(array: Array, labels: Array | None, wanted: Array | None = None) -> Array:
+    """Put numbered rows in the order of the wanted labels, or else of their numbers."""
+    if labels is None or len(labels) < 2:
+        return array
+    rows = {label: row for row, label in enumerate(labels.tolist())}
+    if wanted is not None and len(rows) == len(wanted) and rows.keys() == {*wanted.tolist()}:
+        return array[[rows[label] for label in wanted.tolist()]]
+    if labels.dtype.kind == "U":
+        labels = np.array([natural(label)[0][1] for label in labels.tolist()])
+    # Numbers with gaps, such as seeds, say nothing of the order.
+    return array[np.argsort(labels)] if (np.diff(np.sort(labels)) == 1).all() else array
 
 
 def _sorted(variable: Variable) -> Variable:
-    array = SideArray("", variable.read(), variable).in_order(None)
+    array = in_order(variable.read(), variable.instances)
     return dataclasses.replace(variable, fetch=array.__getitem__)

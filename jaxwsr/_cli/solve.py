@@ -24,8 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
             print("Without --out nothing is saved, and a run cannot be resumed", file=sys.stderr)
         solution = sweep.run_unsaved(stated.batch, options, client)
     else:
-        notes = problem.notes(given)
-        solution = sweep.run(stated.batch, out, options, arguments.overwrite, client, notes)
+        solution = sweep.run(stated.batch, out, options, arguments.overwrite, client, stated.notes)
     print(*summary.report(solution, stated, out), sep="\n")
     return summary.exit_code(solution)
 

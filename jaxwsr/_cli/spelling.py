@@ -9,8 +9,9 @@ def flag(name: str) -> str:
 
 def in_message(message: str) -> str:
     """Respell each `name` or `name=value` that an error's message sets in backticks."""
+    message = re.sub(r"`(\w+)=False`", r"`no_\1`", message)
     return re.sub(
-        r"`(\w+)(?:=True|='?(-?\w+)'?)?`",
+        r"`(\w+)(?:=True|='?([-\w:,]+)'?)?`",
         lambda match: f"{flag(match[1])} {match[2] or ''}".strip(),
         message,
     )

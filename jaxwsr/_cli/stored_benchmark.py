@@ -5,31 +5,21 @@ from pathlib import Path
 import numpy as np
 
 from jaxwsr import files
-from jaxwsr._cli.model_file import ModelFile
+from jaxwsr._cli import saved
 from jaxwsr._cli.problem import Stated
+from jaxwsr._cli.values import Source
 from jaxwsr._sweep.batch import Batch
 from jaxwsr.benchmarks import Benchmark
 from jaxwsr.files import _results
-from jaxwsr.files._layout import Layout
+from jaxwsr.files._layout import Axes, Layout
 from jaxwsr.files._variable import Array, FileError
-
-# The setting under which an exported result names its benchmark.
-NOTE = "jaxwsr_benchmark"
-
-
-class _DrawnChannels(ModelFile):
-    """Stands in for a file of channels, when a file of powers is fitted to them."""
-
-    def __init__(self, benchmark: Benchmark, path: Path) -> None:
-        self.path, self.instances, self.sizes = path, None, {}
-        self.links, self.batch_shape = benchmark.network.links, benchmark.network.batch_shape
-        self.layout = Layout("axes", self.links, self.batch_shape, "first")
-        self.selected = range(len(benchmark.network))
 
 
 def stated(benchmark: Benchmark, path: Path) -> Stated:
+    count, links = len(benchmark.network), benchmark.network.links
+    layout = Layout(Axes(), "axes", (("batch", count), ("rx", links), ("tx", links)), "first")
     batch = Batch(benchmark.network, benchmark.objective)
-    return Stated(batch, {}, _DrawnChannels(benchmark, path), [repr(benchmark)], None)
+    return Stated(batch, {}, Source(path, layout, range(count)), [repr(benchmark)])
 
 
 def export(benchmark: Benchmark, out: Path, overwrite: bool) -> str:
@@ -42,7 +32,7 @@ def export(benchmark: Benchmark, out: Path, overwrite: bool) -> str:
             raise FileError(path, "exists; choose another name, or pass `overwrite=True`")
     arrays, is_table = _arrays(benchmark), out.suffix.lower() == ".csv"
     _results.save_arrays(beside, _headed(arrays) if is_table else arrays, len(network))
-    settings = {NOTE: benchmark.name, "atol": 0, "rtol": benchmark.rtol}
+    settings = {saved.BENCHMARK: benchmark.name, "atol": 0, "rtol": benchmark.rtol}
     files.save_solution(out, benchmark.solution, settings=settings, overwrite=True)
     return (
         f"Wrote the optima to {out}, and to {beside} each channel's {', '.join(arrays)}\n"

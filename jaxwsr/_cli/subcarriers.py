@@ -21,20 +21,24 @@ class Subcarriers:
         batch_shape: The other batch axes.
     """
 
-    def __init__(self, file: ChannelFile, count: int) -> None:
-        self.file, self.count = file, count
+    def __init__(self, file: ChannelFile, count: int, axis: int | None) -> None:
+        self.file, self.count, self.links = file, count, file.layout.links
         shape = file.batch_shape
-        fitting = [axis for axis, size in enumerate(shape) if size == count]
+        fitting = [at for at, size in enumerate(shape) if size == count and axis in (None, at)]
         if not fitting:
             problem = f"holds {file.layout}, and no axis of the batch has {count} subcarriers"
-            raise FileError(file.path, problem)
-        if count * file.links > MOST_LINKS:
+            raise FileError(
+                file.path, problem + f" at `subcarrier_axis={axis}`" * (axis is not None)
+            )
+        if len(fitting) > 1 and count > 1:
+            options = " or ".join(f"`subcarrier_axis={at}`" for at in fitting)
+            raise FileError(file.path, f"holds {file.layout}; for its subcarriers, pass {options}")
+        if count * self.links > MOST_LINKS:
             raise ValueError(
-                f"{file.links} links on {count} subcarriers count as {count * file.links:,} links, "
+                f"{self.links} links on {count} subcarriers count as {count * self.links:,} links, "
                 f"and the limit is {MOST_LINKS}"
             )
-        # Of several that fit, it is the one next to the matrices' axes.
-        self._axis = fitting[0 if file.layout.batch_axis == "last" else -1]
+        self._axis = fitting[0 if file.layout.end == "last" else -1]
         self.batch_shape = shape[: self._axis] + shape[self._axis + 1 :]
         places = np.arange(math.prod(shape)).reshape(shape)
         self._places = np.moveaxis(places, self._axis, -1).reshape(-1, count)
@@ -44,11 +48,11 @@ class Subcarriers:
 
     def take(self, index: Array) -> Array:
         places = self._places[index]
-        gains = self.file.take(places.ravel()).reshape(*places.shape, *(self.file.links,) * 2)
+        gains = self.file.take(places.ravel()).reshape(*places.shape, *(self.links,) * 2)
         return np.asarray(Network(gains, 1, 1).join_channels().gains)
 
     def pieces(self) -> Iterator[Array]:
-        size = page_size((self.count * self.file.links) ** 2)
+        size = page_size((self.count * self.links) ** 2)
         return map(self.take, pages(len(self._places), size))
 
     def read(self) -> Array:
@@ -66,7 +70,7 @@ class Subcarriers:
         """Return a value for each link as one for each link on each subcarrier."""
         if not np.ndim(array):
             return np.asarray(array)
-        full = self.last(array, 1) * np.ones((self.count, self.file.links))
+        full = self.last(array, 1) * np.ones((self.count, self.links))
         return np.asarray(full.reshape(*full.shape[:-2], -1))
 
     def shared(self, flag: str, array: Any) -> Array:
@@ -85,5 +89,5 @@ class Subcarriers:
             for name, value in arguments.items()
         }
         moved["power_levels"] = arguments.get("power_levels")
-        moved["gains"] = np.tile(np.eye(self.file.links), (self.count, 1, 1))
+        moved["gains"] = np.tile(np.eye(self.links), (self.count, 1, 1))
         return Network(**moved).join_channels(self.last(subcarrier_power, 1))

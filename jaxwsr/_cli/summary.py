@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxwsr._cli import problem, spelling
+from jaxwsr._cli import spelling
 from jaxwsr._cli.least_power import TotalPower
 from jaxwsr._cli.problem import Stated
 from jaxwsr._cli.quantities import with_prefix
@@ -65,8 +65,8 @@ def _remedy(status: str, stated: Stated) -> str:
 
 
 def _means(solution: Solution, stated: Stated) -> Iterator[str]:
-    """Give the mean value and the largest gap, at each SNR."""
-    labels = [f"SNR {level:g} dB: mean" for level in problem.snr_levels(stated.flags)] or ["Mean"]
+    """Give the mean value and the largest gap, at each level of a sweep."""
+    labels = [f"{label[0].upper()}{label[1:]}: mean" for label in stated.levels.labels] or ["Mean"]
     values, gaps = (array.reshape(len(labels), -1) for array in (solution.value, solution.gap))
     for label, value, gap in zip(labels, values, gaps, strict=True):
         found = np.isfinite(value)
@@ -89,10 +89,10 @@ def _instance(solution: Solution, stated: Stated, index: int) -> Iterator[str]:
     """Yield an instance's status, a row for each link, and the certificate."""
     at = tuple(map(int, np.unravel_index(index, solution.value.shape or (1,))))
     at = at[: solution.value.ndim]
-    levels, name = problem.snr_levels(stated.flags), "Channel"
+    levels, name = stated.levels.labels, "Channel"
     has_levels = len(levels) > 1
     name += f" {', '.join(map(str, at[has_levels:]))}" * bool(at[has_levels:])
-    name += f" at SNR {levels[at[0]]:g} dB" if has_levels else ""
+    name += f" at {levels[at[0]]}" if has_levels else ""
     yield f"\n{name}: {solution.status[at]}"
     value, bound = float(solution.value[at]), float(solution.bound[at])
     if np.isfinite(value):
@@ -114,7 +114,7 @@ def _instance(solution: Solution, stated: Stated, index: int) -> Iterator[str]:
 
 def _columns(solution: Solution, stated: Stated, at: tuple[int, ...]) -> dict[str, list[str]]:
     rates = solution.rates[at]
-    links = stated.source.links if "subcarriers" in stated.flags else len(rates)
+    links = stated.source.layout.links if "subcarriers" in stated.flags else len(rates)
     columns = {"link": [str(link % links + 1) for link in range(len(rates))]}
     if len(rates) > links:
         columns["subcarrier"] = [str(link // links + 1) for link in range(len(rates))]

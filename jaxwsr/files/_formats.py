@@ -1,15 +1,18 @@
 """Tell a file's format from its first bytes, and list the arrays that it holds."""
 
+import dataclasses
 import zipfile
-from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from jaxwsr.files import _json, _npy, _pasted, _text
-from jaxwsr.files._nested import with_pairs_joined
-from jaxwsr.files._table import read_table
+from jaxwsr.files._nested import Contents, with_pairs_joined, within
+from jaxwsr.files._reading import Reading
+from jaxwsr.files._table import Table
 from jaxwsr.files._table_arrays import table_variables
-from jaxwsr.files._variable import PICKLE, Columns, FileError, Variable, listing, parsing
-from jaxwsr.files._workbook import workbook_variables
+from jaxwsr.files._text_table import tables_in
+from jaxwsr.files._variable import PICKLE, FileError, Variable, check_bytes, listing, parsing
+from jaxwsr.files._workbook import workbook_contents
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OTHER_WORKBOOK = "is a workbook or a document; save the sheet as .xlsx or CSV"
@@ -20,8 +23,6 @@ _REFUSED = {
     (b"\x1f\x8b", b"\xfd7zXZ", b"7z\xbc\xaf", b"BZh"): "is compressed; unpack it first",
     (b"version https://git-lfs",): "is only a Git LFS pointer; fetch the data with git lfs pull",
 }
-_PICKLE_SUFFIXES = (".pkl", ".pickle", ".p")
-_BINARY_SUFFIXES = (".npy", ".npz", ".h5", ".hdf5", ".xlsx")
 _START_CHARACTERS = 2**14
 
 
@@ -38,76 +39,93 @@ def format_of(path: Path) -> str:
     if start.startswith(b"\x93NUMPY"):
         return "npy"
     if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _archive_format(path)
+        with zipfile.ZipFile(path) as archive:
+            names = set(archive.namelist())
+        if "xl/workbook.xml" not in names and names & {"[Content_Types].xml", "content.xml"}:
+            raise FileError(path, _OTHER_WORKBOOK)
+        return "xlsx" if "xl/workbook.xml" in names else "npz"
     if any(start.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)):
         return "h5"
     # Version 4 has no signature, but one of its first four bytes is zero.
     if start[124:128] in (b"\0\1IM", b"\1\0MI") or (suffix == ".mat" and 0 in start[:4]):
         return "mat"
-    if suffix in _PICKLE_SUFFIXES:
+    if suffix in (".pkl", ".pickle", ".p"):
         raise FileError(path, PICKLE)
-    if suffix in _BINARY_SUFFIXES or (suffix == ".mat" and start.startswith(b"MATLAB")):
+    if suffix in (".npy", ".npz", ".h5", ".hdf5", ".xlsx") or start.startswith(b"MATLAB 5"):
         raise FileError(path, f"is truncated, or is not a {suffix} file")
     return "text"
 
 
-def _archive_format(path: Path) -> str:
-    with zipfile.ZipFile(path) as archive:
-        names = set(archive.namelist())
-    if "xl/workbook.xml" in names:
-        return "xlsx"
-    if names & {"[Content_Types].xml", "content.xml"}:
-        raise FileError(path, _OTHER_WORKBOOK)
-    return "npz"
+def variables(path: Path, reading: Reading) -> list[Variable]:
+    """Return the array that the key names, or else all, of which there is at least one.
 
-
-def variables(path: Path, key: str | None = None, columns: Columns = None) -> list[Variable]:
-    """Return the array that the key names, or else all, of which there is at least one."""
+    A key that names no array may name columns of a table, as `Reading.columns` does.
+    """
     with parsing(path):
-        found = [v for v in _all_variables(path, key, columns) if 0 not in v.shape]
-        found = with_pairs_joined(found)
-    if columns is not None:
-        found = [variable for variable in found if variable.is_table]
-        if not found:
+        contents = _contents(path, reading)
+        tables = [one for one in contents if isinstance(one, Table)]
+        if reading.columns is not None and not tables:
             raise FileError(path, "holds no table; leave out `columns`")
-    if not found:
-        raise FileError(path, "holds no array of numbers")
-    return [v for v in found if not v.by_name] if key is None else [_named(found, key)]
+        found = [] if reading.columns else [one for one in contents if isinstance(one, Variable)]
+        for table in tables:
+            arrays = table_variables(table, reading.columns)
+            if len(arrays) == 1 and table.name:  # A sheet's only array is named after it.
+                arrays = [
+                    dataclasses.replace(
+                        arrays[0], name="", caption=f"{arrays[0].name}\n{table.caption}"
+                    )
+                ]
+            found += within(table.name, arrays)
+        found = [variable for variable in found if 0 not in variable.shape]
+        if not found:
+            raise FileError(path, "holds no array of numbers")
+        joined = with_pairs_joined(found)
+        return joined if reading.key is None else [_named(reading.key, joined + found, tables)]
 
 
-def _all_variables(path: Path, key: str | None, columns: Columns) -> list[Variable]:
-    # SciPy and h5py are slow to import.
+def _contents(path: Path, reading: Reading) -> Contents:
     match format_of(path):
         case "npy":
-            return _npy.npy_variables(path, columns)
+            return _npy.npy_contents(path)
         case "npz":
-            return _npy.npz_variables(path, columns)
+            return _npy.npz_contents(path)
         case "mat":
-            from jaxwsr.files._mat import mat_variables
+            from jaxwsr.files._mat import mat_contents  # SciPy and h5py are slow to import.
 
-            return mat_variables(path)
+            return mat_contents(path)
         case "h5":
-            from jaxwsr.files._hdf5 import hdf5_variables
+            from jaxwsr.files._hdf5 import hdf5_contents
 
-            return hdf5_variables(path, columns)
+            return hdf5_contents(path)
         case "xlsx":
-            return workbook_variables(path, key, columns)
-    start = _text.content(path, _START_CHARACTERS)
-    if _json.is_json(path, start):
-        return _json.json_variables(path, columns)
-    if _pasted.is_pasted(start):
-        return _pasted.pasted_variables(path)
-    delimiter = _text.delimiter_of(path)
-    table = read_table(path, _text.rows(path, delimiter), is_spaced=delimiter == " ")
-    if table is None:
-        raise FileError(path, "holds no table of numbers")
-    return table_variables(table, columns)
+            return workbook_contents(path, reading)
+    with _text.opened(path, reading.encoding) as stream:
+        start = stream.read(_START_CHARACTERS)
+        stream.seek(0)
+        if (is_json := _json.is_json(path, start)) or _pasted.is_pasted(start):
+            check_bytes(path, path.stat().st_size)
+            return (_json.json_contents if is_json else _pasted.pasted_contents)(
+                path, stream.read()
+            )
+        if not (tables := tables_in(path, _text.rows(stream), reading.header)):
+            raise FileError(path, "holds no table of numbers")
+        return [*tables]
 
 
-def _named(found: Sequence[Variable], key: str) -> Variable:
+def _named(key: str, found: list[Variable], tables: list[Table]) -> Variable:
     """Return the array of this name. A slash and a dot both lead into a group or a struct."""
-    for spell in (str, lambda name: name.strip("/").replace("/", ".")):
-        for variable in found:
-            if spell(variable.name) == spell(key):
-                return variable
-    raise FileError(found[0].path, f"has no array of numbers named {key!r}, only {listing(found)}")
+    dotted = key.strip("/").replace("/", ".")
+    for is_named in key.__eq__, lambda name: name.replace("/", ".") == dotted:
+        for variable in (variable for variable in found if is_named(variable.name)):
+            return variable
+    for table in tables:
+        wanted = key[len(table.name) + 1 :] if dotted.startswith(f"{table.name}.") else key
+        with suppress(FileError):
+            for variable in found:
+                if variable.name == f"{table.name}.{wanted}":
+                    return variable
+            return table_variables(table, wanted)[0]
+    names = [*dict.fromkeys(found), *(column for table in tables for column in table.columns)]
+    raise FileError(
+        found[0].path, f"has no array of numbers named {key!r}, only {listing(names, 20)}"
+    )

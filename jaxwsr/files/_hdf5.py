@@ -1,90 +1,120 @@
 """HDF5. MATLAB's version 7.3 and Octave's ``-hdf5`` are HDF5 with the axes reversed."""
 
+import errno
 import functools
+import math
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from jaxwsr.files._hdf5_file import Hdf5File
-from jaxwsr.files._nested import gathered, record_variables, within
-from jaxwsr.files._sparse import sparse_variable
-from jaxwsr.files._variable import Array, Columns, Region, Variable, check_size, is_numeric
+from jaxwsr.files._nested import UNIT_NAMES, Contents, gathered, sparse, typed, within
+from jaxwsr.files._variable import FileError, Region, Variable, check_size, held
 
 
-def hdf5_variables(path: Path, columns: Columns) -> list[Variable]:
-    source = Hdf5File(path)
-    with source.opened() as file:
-        return _group_variables(source, file, columns, {file.id})
+def opened(path: Path) -> Any:
+    """Open a file. It stays open only while it is read, so as not to stand in a writer's way."""
+    try:
+        return h5py.File(path, "r")
+    except OSError as error:
+        if "unable to lock" not in str(error):
+            raise
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            problem = "another program has it open for writing; close it there"
+            raise BlockingIOError(errno.EAGAIN, problem, str(path)) from error
+    return h5py.File(path, "r", locking=False)  # A cluster's file system may have no locks.
 
 
-def _group_variables(
-    source: Hdf5File, group: Any, columns: Columns, seen: set[Any]
-) -> list[Variable]:
-    found = []
-    for name in group:
-        # MATLAB keeps the contents of cells and objects in groups whose names begin with #.
-        if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
-            continue
-        node = group[name]
-        if node.id in seen:
-            continue
-        seen.add(node.id)
-        if "MATLAB_class" in node.attrs:
-            found += _matlab_variables(source, name, node)
-        elif isinstance(node, h5py.Group):
-            mark = "." if "OCTAVE_NEW_FORMAT" in node.attrs else "/"
-            is_value = "OCTAVE_NEW_FORMAT" in group.attrs
-            members = _group_variables(source, node, columns, seen)
-            found += members if is_value else within(name, members, mark)
-        elif not isinstance(node, h5py.Dataset) or node.shape is None:
-            continue
-        elif "OCTAVE_NEW_FORMAT" in group.attrs:
-            if is_numeric(node.dtype) and group["type"][()].endswith((b"matrix", b"scalar")):
-                found.append(_reversed(source, "", node))
-        else:
-            fetch = functools.partial(source.read, node.ref)
-            whole = Variable(source.path, name, node.shape, fetch)
-            found += record_variables(whole, node.dtype, columns)
-    return found
+def hdf5_contents(path: Path) -> Contents:
+    with opened(path) as file:
+        return _contents(path, "", file, {file.id})
 
 
-def _matlab_variables(source: Hdf5File, name: str, node: Any) -> list[Variable]:
-    """Find the arrays in a value, through all its structs and cells."""
-    attributes = set(node.attrs)
-    if attributes & {"MATLAB_empty", "MATLAB_object_decode"}:
+def _contents(
+    path: Path, address: str | None, node: Any, seen: set[Any], turned: bool = False
+) -> Contents:
+    """Find the arrays at an address, through all groups, structs and cells. A cell has none."""
+    attributes = dict.fromkeys(node.attrs)
+    turned |= bool(attributes.keys() & {"MATLAB_class", "OCTAVE_NEW_FORMAT"})
+    if attributes.keys() & {"MATLAB_empty", "MATLAB_object_decode"} or node.attrs.get(
+        "MATLAB_class"
+    ) in (b"char", "char"):
         return []
     if "MATLAB_sparse" in attributes:
-        shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
-        parts = {key: _reversed(source, key, node[key]) for key in node}
-        load = functools.partial(_sparse, parts, shape)
-        return [sparse_variable(source.path, name, shape, load, flattening=None)]
+        return [_sparse(path, node)]
     if isinstance(node, h5py.Group):
-        return within(name, [v for key in node for v in _matlab_variables(source, key, node[key])])
-    if h5py.check_ref_dtype(node.dtype):  # Cells, or one field of an array of structs.
-        check_size(source.path, node.shape)
+        found: Contents = []
+        # MATLAB keeps the contents of cells and objects in groups whose names begin with #.
+        for name in (name for name in node if not name.startswith("#")):
+            member = _member(path, node, name)
+            if member.id not in seen:
+                seen.add(member.id)
+                inner = _contents(
+                    path, None if address is None else f"{address}/{name}", member, seen, turned
+                )
+                label = "" if "OCTAVE_NEW_FORMAT" in attributes and name == "value" else name
+                found += within(
+                    label, inner, "." if turned or "MATLAB_class" in member.attrs else "/"
+                )
+        return found
+    if not isinstance(node, h5py.Dataset) or node.shape is None:
+        return []
+    if turned and h5py.check_ref_dtype(node.dtype):  # Cells, or one field of an array of structs.
+        check_size(path, node.shape)
         file, references = node.file, node[()].T
-        cells = [_matlab_variables(source, "", file[r]) if r else [] for r in references.flat]
-        return gathered(name, references.shape, cells, source.opened)
-    if is_numeric(node.dtype) and node.attrs.get("MATLAB_class") not in (b"char", "char"):
-        return [_reversed(source, name, node)]
-    return []
+        cells = [_contents(path, None, file[r], set(), True) if r else [] for r in references.flat]
+        return gathered(references.shape, cells)
+    unit = " ".join(
+        np.asarray(node.attrs[x]).astype(str).flat[0] for x in UNIT_NAMES if x in attributes
+    )
+    known: dict[str, Any] = {"flattening": None if turned else "rows", "unit": unit}
+    if address is None:
+        check_size(path, node.shape)
+        return typed(held(path, "", np.asarray(node[()]).T, **known), node.dtype)
+    fetch = functools.partial(_read, path, address, turned)
+    return typed(Variable(path, "", node.shape[:: -1 if turned else 1], fetch, **known), node.dtype)
 
 
-def _reversed(source: Hdf5File, name: str, dataset: Any) -> Variable:
-    reference = dataset.ref
+def _member(path: Path, group: Any, name: str) -> Any:
+    try:
+        return group[name]
+    except KeyError:
+        link = group.get(name, getlink=True)
+        target = f"{link.path!r} in {getattr(link, 'filename', 'this file')}"
+        raise FileError(path, f"{name!r} is a link to {target}, which is missing") from None
 
-    def fetch(region: Region) -> Array:
-        return np.asarray(source.read(reference, region[::-1])).T
 
-    return Variable(source.path, name, dataset.shape[::-1], fetch, flattening=None)
+def _read(path: Path, address: str, turned: bool, region: Region) -> Any:
+    """Where nothing was written, or a virtual source is gone, HDF5 gives zeros and no error."""
+    with opened(path) as file:
+        dataset = file[address]
+        array = np.asarray(dataset[region[:: -1 if turned else 1]])
+        blank = np.zeros((), bool)
+        if dataset.is_virtual and array.size:
+            filled, axes = array == dataset.fillvalue, range(array.ndim)
+            blank = any(filled.all(tuple({*axes} - {axis})).any() for axis in axes)
+            cause = "is virtual, and a source of it is missing, or was never written or mapped"
+        elif array.size and _is_partial(dataset):
+            blank, cause = (array == dataset.fillvalue).any(), "has parts that were never written"
+        if blank:
+            raise FileError(path, f"{address[1:]!r} {cause}; `select` only channels that are there")
+    return array.T if turned else array
 
 
-def _sparse(parts: dict[str, Variable], shape: tuple[int, int]) -> Any:
+def _is_partial(dataset: Any) -> bool:
+    if not dataset.chunks:
+        return not dataset.id.get_storage_size()
+    counts = (-(-size // step) for size, step in zip(dataset.shape, dataset.chunks, strict=True))
+    return bool(dataset.id.get_num_chunks() < math.prod(counts))
+
+
+def _sparse(path: Path, group: Any) -> Variable:
     import scipy.sparse
 
-    if "data" not in parts:
-        return scipy.sparse.csc_array(shape)
-    rows, starts = (parts[key].raw().ravel().astype(np.int64) for key in ("ir", "jc"))
-    return scipy.sparse.csc_array((parts["data"].read().ravel(), rows, starts), shape)
+    shape = int(group.attrs["MATLAB_sparse"]), len(group["jc"]) - 1
+    parts: Any = shape
+    if "data" in group:
+        (data,) = _contents(path, None, group["data"], set())
+        parts = data.read().ravel(), *(group[key][()].ravel().astype(int) for key in ("ir", "jc"))
+    return sparse(path, "", shape, lambda: scipy.sparse.csc_array(parts, shape), flattening=None)

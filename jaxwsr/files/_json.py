@@ -1,133 +1,109 @@
 """JSON and JSON Lines: nested lists, objects that hold them, and tables as pandas writes them."""
 
-import dataclasses
 import json
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxwsr.files import _text
 from jaxwsr.files._headings import heading
-from jaxwsr.files._nested import field_variables, gathered, held, names_channels, within
-from jaxwsr.files._variable import COMPLEX_PARTS, Array, Columns, FileError, Region, Variable
-
-_START = re.compile(r'[\s\[]*\{\s*["}]')
-_NEXT = re.compile(r"\S")
-_OUTER = (
-    "its outer names are read as columns, as pandas writes them; if they are the rows of a matrix, "
-    "pass `transposed=True`"
-)
+from jaxwsr.files._nested import COMPLEX_PARTS, UNIT_NAMES, Contents, gathered, within
+from jaxwsr.files._table import table_of
+from jaxwsr.files._variable import Array, FileError, Region, Variable, held
 
 
 def is_json(path: Path, start: str) -> bool:
     """Tell JSON by its start. Numbers in brackets alone may as well be from Python or MATLAB."""
-    is_named = path.suffix.lower() in (".json", ".jsonl")
-    return bool(_START.match(start)) or (is_named and start.lstrip().startswith("["))
+    return bool(re.match(r'[\s\[]*\{\s*["}]', start)) or (
+        path.suffix.lower() in (".json", ".jsonl") and bool(re.search(r"[\[{]", start))
+    )
 
 
-def json_variables(path: Path, columns: Columns) -> list[Variable]:
-    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def json_contents(path: Path, text: str) -> Contents:
+    def as_object(pairs: list[tuple[str, Any]]) -> Any:
         if len(found := dict(pairs)) < len(pairs):
             raise FileError(
                 path, f"has a name twice in the object that begins with {pairs[0][0]!r}"
             )
+        names = sorted(found, key=lambda name: not name.lower().startswith("r"))
+        if tuple(map(str.lower, names)) in COMPLEX_PARTS:
+            return (
+                np.array(found[names[0]], float) + 1j * np.array(found[names[1]], float)
+            ).tolist()
         return found
 
-    text, values, end = _text.content(path), [], 0
-    decoder = json.JSONDecoder(object_pairs_hook=once_each, parse_int=float)
-    while start := _NEXT.search(text, end):
-        value, end = decoder.raw_decode(text, start.start())
-        values.append(value)
-    return arrays_in(path, "", values if len(values) > 1 else values[0], columns)
+    # Values on lines of their own become the items of a list.
+    items = re.sub(r"(?<=[\]}])(?=\s*\n\s*[\[{])", ",", text)
+    values = json.loads(f"[{items}]", object_pairs_hook=as_object)
+    return contents(path, values if len(values) > 1 else values[0])
 
 
-def arrays_in(path: Path, name: str, value: Any, columns: Columns = None) -> list[Variable]:
-    """Find the arrays in nested lists and dicts."""
+def contents(path: Path, value: Any, *, is_item: bool = False) -> Contents:
+    """Find the arrays and tables in nested lists and dicts. A list's items hold only arrays."""
     if (array := _numbers(value)) is not None:
-        return [held(path, name, array)]
-    if (fields := _as_table(value, columns)) is not None:
-        found = field_variables(path, fields, columns)
-        if isinstance(value, dict) and all(isinstance(item, dict) for item in value.values()):
-            found = [_with_outer_doubt(variable) for variable in found]
-        return within(name, found)
+        return [held(path, "", array)]
+    fields, is_nested = ({}, False) if is_item else _columns(value)
+    found: Contents = [table_of(path, "", fields, may_be_turned=is_nested)] if fields else []
     if isinstance(value, dict):
-        vectors = {key: item for key, item in value.items() if isinstance(item, list)}
-        fields = _as_table(vectors, columns) or {}
-        found = field_variables(path, fields, columns)
-        others = (item for item in value.items() if item[0] not in fields)
-        return within(name, found + [v for item in others for v in arrays_in(path, *item, columns)])
-    if not isinstance(value, list) or not any(isinstance(item, list | dict) for item in value):
-        return []
-    cells = [arrays_in(path, "", item, columns) for item in value]
-    found = gathered(name, (len(value),), cells)
-    if all(isinstance(item, list) for item in value) and any(len(v.shape) == 1 for v in found):
+        for name in () if fields and "columns" in value else (x for x in value if x not in fields):
+            found += within(name, contents(path, value[name], is_item=is_item))
+        unit = " ".join(str(value[name]) for name in UNIT_NAMES if name in value)
+        return within("", found, caption=re.sub("['{}]", " ", unit)) if unit else found
+    if found or not isinstance(value, list) or not any(isinstance(x, list | dict) for x in value):
+        return found
+    cells = [contents(path, item, is_item=True) for item in value]
+    found = gathered((len(value),), cells)
+    if all(isinstance(item, list) for item in value) and any(len(x.shape) == 1 for x in found):
 
         def refuse(_: Region) -> Array:
             raise FileError(path, f"the rows of {ragged} differ in length, or hold text")
 
-        ragged = Variable(path, name, (len(value), max(map(len, value))), refuse)
+        ragged = Variable(path, "", (len(value), max(map(len, value))), refuse)
         return [ragged]
     return found
 
 
-def _with_outer_doubt(variable: Variable) -> Variable:
-    is_unlabelled = len(set(variable.shape)) == 1 and not variable.rows_are
-    return dataclasses.replace(variable, doubt=_OUTER) if is_unlabelled else variable
-
-
 def _numbers(value: Any) -> Array | None:
-    """Return the array that a value is, with NaN for null. Complex numbers may be text or pairs."""
-    if isinstance(value, dict):
-        names = sorted(value, key=lambda name: not name.lower().startswith("r"))
-        if tuple(name.lower() for name in names) not in COMPLEX_PARTS:
-            return None
-        real, imag = (_numbers(value[name]) for name in names)
-        if real is None or imag is None or real.shape != imag.shape:
-            return None
-        return np.asarray(real + 1j * imag)
-    if value is None or isinstance(value, str):
-        return None
-    try:
-        return np.array(value, float)
-    except (TypeError, ValueError):
-        if isinstance(value, complex):
-            return np.array(value)
-    items: list[Array] = []
-    for item in value:
-        found = _numbers(_text.number(item) if isinstance(item, str) else item)
-        if found is None or (items and found.shape != items[0].shape):
-            return None
-        items.append(found)
-    return np.array(items)
+    """Return the array that a value is, with NaN for null. Numbers may be written as text."""
+    if value is not None and not isinstance(value, dict):
+        for kind in float, complex:
+            with suppress(TypeError, ValueError):
+                return np.array(value, kind)
+    return None
 
 
-def _as_table(value: Any, columns: Columns) -> dict[str, Array] | None:
-    """Return the columns of records, of lists under names, or of pandas's other forms."""
-    is_frame = False
-    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-        names = list(dict.fromkeys(name for item in value for name in item))
-        value, is_frame = {name: [item.get(name) for item in value] for name in names}, True
-    elif not isinstance(value, dict) or not value:
-        return None
+def _columns(value: Any) -> tuple[dict[str, Array], bool]:
+    """Return the columns of a table in any form of pandas, and whether it is nested objects."""
+    items = [*value.values()] if isinstance(value, dict) else value
+    is_nested = isinstance(items, list) and {*map(type, items)} == {dict}
+    if is_nested and isinstance(value, list):
+        names = dict.fromkeys(name for item in items for name in item)
+        value, is_nested = {name: [item.get(name) for item in items] for name in names}, False
+        if any(isinstance(cell, list | dict) for item in items for cell in item.values()):
+            return {}, False
+    elif is_nested and all(item.keys() == items[0].keys() for item in items):
+        value = {"": [*items[0]]} | {
+            name: [x[row] for row in items[0]] for name, x in value.items()
+        }
+        if not all(heading(row).indices for row in value[""]):
+            return {}, False
+    elif not isinstance(value, dict):
+        return {}, False
     elif {"columns", "data"} <= value.keys() <= {"columns", "data", "index"}:
-        names = [f"{name:g}" if isinstance(name, float) else name for name in value["columns"]]
-        index = {"": value["index"]} if "index" in value else {}
-        data = map(list, zip(*value["data"], strict=True))
-        value, is_frame = index | dict(zip(names, data, strict=True)), True
-    elif all(isinstance(item, dict) for item in value.values()):
-        rows = list(next(iter(value.values())))
-        if any(item.keys() != set(rows) for item in value.values()):
-            return None
-        value = {"": rows} | {name: [item[row] for row in rows] for name, item in value.items()}
-        is_frame = all(heading(row).indices for row in rows)
-    lists = {name: item for name, item in value.items() if isinstance(item, list)}
-    if len(lists) < len(value) or len(set(map(len, lists.values()))) > 1:
-        return None
-    if any(isinstance(cell, list | dict) for item in lists.values() for cell in item):
-        return None
-    if not (is_frame or columns or names_channels(list(lists))):
-        return None
+        data = zip(
+            map(str, value["columns"]), map(list, zip(*value["data"], strict=True)), strict=True
+        )
+        value = {"": value["index"], **dict(data)} if "index" in value else dict(data)
+    lists = {
+        name: item
+        for name, item in value.items()
+        if isinstance(item, list) and not any(isinstance(cell, list | dict) for cell in item)
+    }
+    if len(lists) < 2 or len({*map(len, lists.values())}) > 1:
+        return {}, False
     numbers = {name: _numbers(item) for name, item in lists.items()}
-    return {name: np.array(lists[name], str) if a is None else a for name, a in numbers.items()}
+    return {
+        name: np.array(lists[name], str) if x is None else x for name, x in numbers.items()
+    }, is_nested

@@ -9,56 +9,57 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from jaxwsr.files._nested import gathered, held, within
-from jaxwsr.files._sparse import sparse_variable
-from jaxwsr.files._variable import Region, Variable, check_size, is_numeric
-
-_NUMERIC = ("double", "single", "int", "uint", "logical", "sparse")
+from jaxwsr.files._nested import UNIT_NAMES, Contents, gathered, sparse, typed, within
+from jaxwsr.files._variable import Variable, check_size, held
 
 
-def mat_variables(path: Path) -> list[Variable]:
+def mat_contents(path: Path) -> Contents:
+    """List the plain arrays without reading them, so that a large workspace costs nothing."""
+
     @functools.cache
-    def load(name: str) -> Variable:
-        (variable,) = _within(path, name, _load(path, [name])[name])
-        return variable
-
-    def fetch(name: str, region: Region) -> Any:
-        return load(name).fetch(region)
+    def plain(name: str) -> Any:
+        return _contents(path, _load(path, [name])[name])[0]
 
     try:
         with path.open("rb") as stream:
-            listed = scipy.io.whosmat(stream)
+            listed = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(stream)}
     except TypeError:  # SciPy can load a file that has a string or a table, but cannot list it.
-        return [found for item in _load(path, None).items() for found in _within(path, *item)]
-    found = []
-    for name, shape, kind in listed:
-        if kind in ("struct", "cell"):
+        return _struct(path, _load(path, None))
+    fields: dict[str, Any] = {}
+    for name, (shape, kind) in listed.items():
+        if kind.startswith(("double", "single", "int", "uint", "logical", "sparse")):
+            fields[name] = Variable(
+                path, "", shape, lambda at, x=name: plain(x).fetch(at), flattening=None
+            )
+        elif kind in ("struct", "cell") or name in UNIT_NAMES:
             check_size(path, shape)
-            found += _within(path, name, _load(path, [name])[name])
-        elif kind.startswith(_NUMERIC) and not name.startswith("__"):
-            read = functools.partial(fetch, name)
-            found.append(Variable(path, name, shape, read, flattening=None))
-    return found
+            fields |= _load(path, [name])
+    return _struct(path, fields)
 
 
 def _load(path: Path, names: list[str] | None) -> dict[str, Any]:
-    with path.open("rb") as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # They concern objects, which are passed over.
-        contents = scipy.io.loadmat(stream, variable_names=names)
-    return {name: value for name, value in contents.items() if not name.startswith("__")}
+    # Its warnings concern objects, which are passed over.
+    with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
+        return dict(scipy.io.loadmat(stream, variable_names=names))
 
 
-def _within(path: Path, name: str, value: Any) -> list[Variable]:
+def _struct(path: Path, fields: dict[str, Any]) -> Contents:
+    names = (name for name in fields if not name.startswith("__"))
+    found = [one for name in names for one in within(name, _contents(path, fields[name]))]
+    unit = " ".join(str(fields[name]) for name in UNIT_NAMES if name in fields).replace("'", " ")
+    return within("", found, caption=unit) if unit else found
+
+
+def _contents(path: Path, value: Any) -> Contents:
     """Find the arrays in a value, through all its structs and cells."""
+    if isinstance(value, Variable):
+        return [value]
     if scipy.sparse.issparse(value):
-        return [sparse_variable(path, name, value.shape, lambda: value, flattening=None)]
+        return [sparse(path, "", value.shape, lambda: value, flattening=None)]
     if type(value) is not np.ndarray or value.size == 0:  # Objects have subclasses.
         return []
-    if value.dtype.names:
-        found = []
-        for field in value.dtype.names:
-            found += _within(path, field, value[field].item() if value.size == 1 else value[field])
-        return within(name, found)
+    if names := value.dtype.names:
+        return _struct(path, {x: value[x].item() if value.size == 1 else value[x] for x in names})
     if value.dtype.hasobject:
-        return gathered(name, value.shape, [_within(path, "", cell) for cell in value.flat])
-    return [held(path, name, value, flattening=None)] if is_numeric(value.dtype) else []
+        return gathered(value.shape, [_contents(path, cell) for cell in value.flat])
+    return typed(held(path, "", value, flattening=None), value.dtype)

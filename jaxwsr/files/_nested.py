@@ -1,166 +1,136 @@
-"""Arrays inside other things: lists and cells, records, and pairs of parts along an axis."""
+"""Arrays inside other things: lists and cells, records, sparse matrices and pairs of parts."""
 
 import dataclasses
 import functools
-import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from jaxwsr.files._headings import complex_part, heading
-from jaxwsr.files._table import Column, NumberTable
-from jaxwsr.files._table_arrays import table_variables
-from jaxwsr.files._table_columns import groups
-from jaxwsr.files._variable import Array, Columns, FileError, Region, Variable, is_numeric
+from jaxwsr.files._headings import complex_part
+from jaxwsr.files._table import Table, table_of
+from jaxwsr.files._variable import Array, FileError, Region, Variable
+
+# What a format's reader finds in a file.
+Contents: TypeAlias = list[Variable | Table]
+_Named = TypeVar("_Named", bound=Variable | Table)
+
+COMPLEX_PARTS = {("r", "i"), ("re", "im"), ("real", "imag")}
+# The names of a text that gives the unit of the numbers beside it.
+UNIT_NAMES = ("unit", "units", "Unit", "Units")
 
 
-def held(path: Path, name: str, array: Array, **known: Any) -> Variable:
-    """Return an array that is in memory."""
-    return Variable(path, name, array.shape, array.__getitem__, **known)
-
-
-def within(name: str, found: Sequence[Variable], mark: str = ".") -> list[Variable]:
+def within(name: str, found: Sequence[_Named], mark: str = ".", **known: Any) -> list[_Named]:
     """Put the name of a struct, a sheet or the like before those of its arrays."""
-    return [dataclasses.replace(v, name=mark.join(filter(None, (name, v.name)))) for v in found]
+    names = (mark.join(filter(None, (name, one.name))).replace(".{", "{") for one in found)
+    return [dataclasses.replace(one, name=x, **known) for one, x in zip(found, names, strict=True)]
 
 
-def gathered(
-    name: str,
-    shape: tuple[int, ...],
-    cells: Sequence[Sequence[Variable]],
-    opened: Callable[[], AbstractContextManager[object]] = nullcontext,
-) -> list[Variable]:
-    """Stack the arrays that all cells of a grid have. Others are named ``NAME{2}``, from 1."""
+def gathered(shape: tuple[int, ...], cells: Sequence[Sequence[Variable | Table]]) -> list[Variable]:
+    """Stack the arrays that all cells of a grid have. Others are named ``{2}``, from 1."""
     shape = tuple(size for size in shape if size > 1) or (1,)
     by_name: dict[str, dict[int, Variable]] = defaultdict(dict)
     for place, cell in enumerate(cells):
-        for variable in cell:
+        for variable in (one for one in cell if isinstance(one, Variable)):
             by_name[variable.name][place] = variable
     found = []
     for members in by_name.values():
         items = list(members.values())
         if len(items) == len(cells) and len({item.shape for item in items}) == 1:
-            found += within(name, [_stacked(shape, items, opened)])
+            found.append(_stacked(shape, items))
             continue
         for place, item in members.items():
             index = ",".join(str(i + 1) for i in np.unravel_index(place, shape))
-            found += within(f"{name}{{{index}}}", [item])
+            found += within(f"{{{index}}}", [item])
     return found
 
 
-def record_variables(whole: Variable, dtype: np.dtype[Any], columns: Columns) -> list[Variable]:
-    """Return the arrays in a variable whose elements may be arrays or records themselves."""
+def _stacked(shape: tuple[int, ...], items: list[Variable]) -> Variable:
+    first = items[0]
+    # MATLAB gives two axes to numbers and vectors too.
+    whole = shape + tuple(size for size in first.shape if size > 1 or len(shape) == 1)
+    stack = functools.cache(lambda: np.reshape([item.read() for item in items], whole))
+    axes = ("batch", *first.axes) if len(shape) == 1 else ()
+    return dataclasses.replace(first, shape=whole, fetch=lambda at: stack()[at], axes=axes)
+
+
+def typed(whole: Variable, dtype: np.dtype[Any]) -> Contents:
+    """Return what is in an array whose elements may be numbers, arrays or records."""
+    names, outer = dtype.names or (), len(whole.shape)
     if dtype.subdtype:
-        dtype, inner = dtype.subdtype
-        outer = len(whole.shape)
 
         def part(region: Region) -> Any:
             return np.asarray(whole.fetch(region[:outer]))[(slice(None),) * outer + region[outer:]]
 
-        shape = whole.shape + inner
-        return record_variables(dataclasses.replace(whole, shape=shape, fetch=part), dtype, columns)
-    if is_numeric(dtype):
-        return [whole]
+        return typed(
+            dataclasses.replace(whole, shape=whole.shape + dtype.shape, fetch=part), dtype.base
+        )
+    if not names:
+        return [whole] if dtype.kind in "bfiuc" else []
 
-    def field(name: str, region: Region) -> Any:
-        return whole.fetch(region)[name]
+    def field(name: str) -> Variable:
+        return dataclasses.replace(whole, name=name, fetch=lambda region: whole.fetch(region)[name])
 
-    names = dtype.names or ()
-    plain = [name for name in names if dtype[name].kind in "biufcSU"]
-    if len(whole.shape) == 1 and plain == list(names) and (columns or names_channels(plain)):
-        records = whole.raw()
-        fields = {name: records[name] for name in names}
-        return within(whole.name, field_variables(whole.path, fields, columns), "/")
-    found = []
-    for name in names:
-        member = dataclasses.replace(whole, name=name, fetch=functools.partial(field, name))
-        found += within(whole.name, record_variables(member, dtype[name], columns), "/")
-    return found
+    if tuple(map(str.lower, names)) in COMPLEX_PARTS:
+        return [_from_parts(*map(field, names), name=whole.name)]
+    if outer == 1 and all(dtype[name].kind in "biufcSU" for name in names):
+        records = whole.fetch((slice(None),))
+        return [table_of(whole.path, whole.name, {name: records[name] for name in names})]
+    return within(whole.name, [x for name in names for x in typed(field(name), dtype[name])], "/")
 
 
-def names_channels(names: Sequence[str]) -> bool:
-    """Tell whether fields of these names are the columns of a table of channels."""
-    if {"rx", "tx"} <= {heading(name).role for name in names if heading(name).is_index}:
-        return True
-    columns = [Column(place, name, np.empty(0)) for place, name in enumerate(names)]
-    return bool(names) and any(group.axis == "entry" for group in groups(columns, is_long=True))
+def sparse(
+    path: Path, name: str, shape: tuple[int, ...], load: Callable[[], Any], **known: Any
+) -> Variable:
+    """Return a matrix in one of SciPy's formats, which is filled in only when it is read."""
 
+    @functools.cache
+    def dense() -> Any:
+        matrix = load()
+        if hasattr(matrix, "check_format"):  # SciPy follows a damaged index out of its arrays.
+            matrix.check_format(full_check=True)
+        return matrix.toarray()
 
-def field_variables(path: Path, fields: Mapping[str, Array], columns: Columns) -> list[Variable]:
-    """Read vectors of one length as the columns of a table."""
-    table = [
-        Column(place, name, values.astype(str) if values.dtype.kind in "SU" else values + 0.0)
-        for place, (name, values) in enumerate(fields.items(), 1)
-    ]
-    if all(column.is_text or not len(column.values) for column in table):
-        return []
-    return table_variables(NumberTable(path, table), columns)
+    return Variable(path, name, shape, lambda region: dense()[region], **known)
 
 
 def with_complex_axis(variable: Variable, axis: int) -> Variable | None:
     """Join the real and imaginary parts along an axis, unless the array has none such."""
     if not -len(variable.shape) <= axis < len(variable.shape) or variable.shape[axis] != 2:
         return None
-    at = axis % len(variable.shape)
+    at, shape, roles = axis % len(variable.shape), variable.shape, variable.roles
 
-    def fetch(region: Region) -> Array:
-        parts = np.asarray(variable.fetch((*region[:at], slice(None), *region[at:])))
-        if parts.dtype.kind not in "biuf":
-            raise FileError(variable.path, f"{variable} is complex; leave out `complex_axis`")
-        joined: Array = parts.take(0, at).astype(float) + 1j * parts.take(1, at).astype(float)
-        return joined
+    def part(index: int) -> Variable:
+        def fetch(region: Region) -> Any:
+            return np.take(variable.fetch((*region[:at], slice(None), *region[at:])), index, at)
 
-    remark = f"real and imaginary parts from axis {axis} of {' x '.join(map(str, variable.shape))}"
-    return dataclasses.replace(
-        variable,
-        shape=variable.shape[:at] + variable.shape[at + 1 :],
-        fetch=fetch,
-        axes=variable.axes[:at] + variable.axes[at + 1 :],
-        remark=", ".join(filter(None, (remark, variable.remark))),
-    )
+        return dataclasses.replace(variable, shape=shape[:at] + shape[at + 1 :], fetch=fetch)
+
+    remark = f"real and imaginary parts from axis {axis} of {' x '.join(map(str, shape))}"
+    remark = ", ".join(filter(None, (remark, variable.remark)))
+    return _from_parts(part(0), part(1), axes=roles[:at] + roles[at + 1 :], remark=remark)
 
 
 def with_pairs_joined(found: Sequence[Variable]) -> list[Variable]:
     """Put a complex array in the place of each pair such as ``H_re`` and ``H_im``."""
     parts = {part: variable for variable in found if (part := complex_part(variable.name))}
-    joined, used = [], set()
+    joined = {variable: variable for variable in found}
     for (name, is_real), real in parts.items():
         imag = parts.get((name, False))
         if is_real and imag and imag.shape == real.shape:
-            fetch = functools.partial(_from_parts, real, imag)
             remark = f"from {real.name!r} and {imag.name!r}"
-            joined.append(dataclasses.replace(real, name=name, fetch=fetch, remark=remark))
-            used |= {real, imag}
-    names = {variable.name for variable in found}
-    others = [dataclasses.replace(v, by_name=True) if v in used else v for v in found]
-    return others + [variable for variable in joined if variable.name not in names]
+            joined[real] = _from_parts(real, imag, name=name, remark=remark)
+            del joined[imag]
+    return list({variable.name: variable for variable in joined.values()}.values())
 
 
-def _from_parts(real: Variable, imag: Variable, region: Region) -> Array:
-    return real.numbers(region) + 1j * imag.numbers(region)
-
-
-def _stacked(
-    shape: tuple[int, ...],
-    items: list[Variable],
-    opened: Callable[[], AbstractContextManager[object]],
-) -> Variable:
-    first, places = items[0], np.arange(math.prod(shape)).reshape(shape)
-    # MATLAB gives two axes to numbers and vectors too.
-    kept = [size > 1 or len(shape) == 1 for size in first.shape]
-
+def _from_parts(real: Variable, imag: Variable, **known: Any) -> Variable:
     def fetch(region: Region) -> Array:
-        wanted, rest = places[region[: len(shape)]], iter(region[len(shape) :])
-        inner = tuple(next(rest) if keep else slice(None) for keep in kept)
-        with opened():
-            stack = np.stack([items[place].numbers(inner) for place in wanted.flat])
-        sizes = (size for size, keep in zip(stack.shape[1:], kept, strict=True) if keep)
-        return stack.reshape(*wanted.shape, *sizes)
+        parts = np.asarray(real.fetch(region)), np.asarray(imag.fetch(region))
+        if any(map(np.iscomplexobj, parts)):
+            raise FileError(real.path, f"{real} is complex already; leave out `complex_axis`")
+        return parts[0].astype(float) + 1j * parts[1].astype(float)
 
-    inner = tuple(size for size, keep in zip(first.shape, kept, strict=True) if keep)
-    axes = ("batch", *(first.axes or [""] * len(inner))) if len(shape) == 1 else ()
-    return dataclasses.replace(first, shape=shape + inner, fetch=fetch, axes=axes)
+    return dataclasses.replace(real, fetch=fetch, **known)

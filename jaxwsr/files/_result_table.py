@@ -10,6 +10,7 @@ import io
 import itertools
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +20,8 @@ from jaxwsr._core.table import columns_of
 from jaxwsr.files import _text
 from jaxwsr.files._variable import Array, FileError
 
+# The settings that a sweep's first axis may run over.
+LEVELS = ("snr_db", "swept_power")
 _NOTES = ("format_version", "jaxwsr_version", "settings", "details", "batch_shape")
 _ROWS_AT_ONCE = 4096
 
@@ -27,9 +30,8 @@ def write(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]) ->
     shape = arrays["value"].shape
     count = math.prod(shape)
     columns: dict[str, Array] = {"instance": np.arange(count)}
-    if "snr_db" in arrays:
-        columns["snr_db"] = np.repeat(arrays["snr_db"], count // arrays["snr_db"].size)
-    fields = {name: values for name, values in arrays.items() if name != "snr_db"}
+    columns |= {x: np.repeat(arrays[x], count // arrays[x].size) for x in LEVELS if x in arrays}
+    fields = {name: values for name, values in arrays.items() if name not in LEVELS}
     columns |= columns_of(fields, shape)
     write_columns(stream, columns, notes | {"batch_shape": str(list(shape))})
 
@@ -52,10 +54,15 @@ def write_columns(stream: IO[bytes], columns: dict[str, Array], notes: dict[str,
 
 def read(path: Path) -> dict[str, Any]:
     """Return the arrays and the notes, in the instances' order even if the rows were sorted."""
-    rows = (row for row in _text.rows(path, _text.delimiter_of(path)) if any(row[1]))
-    _, header = next(rows, (0, []))
-    if "jaxwsr_version" not in header:
-        return {}
+    with _text.opened(path) as stream:
+        line = next((x for x in itertools.islice(stream, 2) if "jaxwsr_version" in x), "")
+        stream.seek(0)
+        rows = (row for row in _text.split(stream, _text.mark_in(line)) if any(row[1][1:]))
+        return _stored(path, rows) if line else {}
+
+
+def _stored(path: Path, rows: Iterator[_text.Row]) -> dict[str, Any]:
+    _, header = next(rows)
     names = [name for name in header if name not in (*_NOTES, "status")]
     stored: dict[str, Any] = {}
     numbers, statuses = array.array("d"), []

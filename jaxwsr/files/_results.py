@@ -14,7 +14,7 @@ from jaxwsr.files import _details, _formats, _result_table
 from jaxwsr.files._atomic import replacing
 from jaxwsr.files._variable import Array, FileError, parsing
 
-# Version 2 adds the details. A solution without any is written as version 1.
+# Version 1 has no details.
 FORMAT_VERSION = 2
 FIELDS = ("x", "power", "rates", "sinr", "value", "bound", "status", "boxes")
 # The fields with one entry for each instance, and its type. The others have a row of floats.
@@ -43,11 +43,12 @@ def save(path: Path, solution: Solution, settings: dict[str, Any]) -> None:
     check_target(path, solution.value.size, solution.x.shape[-1])
     details, note = _details.packed(solution)
     arrays = _fields(solution) | {"gap": solution.gap} | details
-    levels = np.ravel(settings.get("snr_db", ()))
-    if levels.dtype.kind in "fi" and levels.size in (1, *solution.value.shape[:1]):
-        arrays["snr_db"] = levels.astype(np.float64)
+    for name in _result_table.LEVELS:
+        levels = np.ravel(settings.get(name, ()))
+        if levels.dtype.kind in "fi" and levels.size in (1, *solution.value.shape[:1]):
+            arrays[name] = levels.astype(np.float64)
     notes = {
-        "format_version": FORMAT_VERSION if note else 1,
+        "format_version": FORMAT_VERSION,
         "jaxwsr_version": version("jaxwsr"),
         "settings": as_json(settings),
         **note,
@@ -58,12 +59,12 @@ def save(path: Path, solution: Solution, settings: dict[str, Any]) -> None:
 
 def save_arrays(path: Path, arrays: dict[str, Array], count: int) -> None:
     """Write arrays that have so many rows, in the format of a result file of this name."""
-    import scipy.io
-
     with replacing(path) as stream:
         if (suffix := path.suffix.lower()) == ".csv":
             _result_table.write_columns(stream, columns_of(arrays, (count,)), {})
         elif suffix == ".mat":
+            import scipy.io
+
             scipy.io.savemat(stream, arrays, oned_as="column")
         else:
             _WRITERS[suffix](stream, arrays, {})
@@ -181,9 +182,9 @@ def _write_h5(stream: IO[bytes], arrays: dict[str, Array], notes: dict[str, Any]
 
 
 def _read_h5(path: Path) -> dict[str, Any]:
-    from jaxwsr.files._hdf5_file import Hdf5File
+    from jaxwsr.files._hdf5 import opened
 
-    with Hdf5File(path).opened() as file:
+    with opened(path) as file:
         if "jaxwsr_version" not in file.attrs:
             return {}
         names = (n for n in file if n in (*FIELDS, *_DERIVED) or n.startswith(_details.NOTE))

@@ -8,80 +8,69 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxwsr.files._headings import OTHER_END, Heading, complex_part, heading
-from jaxwsr.files._table import Column, NumberTable, is_count
+from jaxwsr.files._headings import complex_part
+from jaxwsr.files._table import Column, Table, is_count
 from jaxwsr.files._variable import FileError, listing
 
 
 class ColumnGroup(NamedTuple):
-    """Columns that hold one quantity.
+    """Columns that hold one quantity, in the order that the numbers in their names give.
 
     Attributes:
-        axis: ``"entry"`` if their names give both indices of a matrix, ``"link"`` if each is a
-            link's, and else empty.
-        flattening: The order of such entries.
-        rows_are: What the rows of the matrices are, if the names tell.
+        shape: The axes that those numbers span.
+        axes: Their roles, as for a `Variable`.
         was_sorted: Whether the columns stood in another order.
     """
 
     columns: list[Column]
-    axis: str = ""
-    flattening: str = "rows"
-    rows_are: str | None = None
+    shape: tuple[int, ...]
+    axes: tuple[str, ...]
     was_sorted: bool = False
-
-    @property
-    def headings(self) -> set[Heading]:
-        return {*map(heading, {column.name for column in self.columns})}
 
     @property
     def is_family(self) -> bool:
         """Whether the names differ only in their numbers."""
-        return len({found.family for found in self.headings}) == 1
+        return len({column.heading.family for column in self.columns}) == 1
 
     @property
     def role(self) -> str:
-        roles = {found.role for found in self.headings}
+        roles = {column.heading.role for column in self.columns}
         return roles.pop() if len(roles) == 1 else ""
 
     @property
     def name(self) -> str:
-        first = self.columns[0]
-        if len(self.columns) == 1:
-            return first.name
-        return "_".join(re.findall(r"[^\W\d_]+", first.heading.family)) * self.is_family
+        words = re.findall(r"[^\W\d_]+", self.columns[0].name) * self.is_family
+        return "_".join(words) if len(self.columns) > 1 else self.columns[0].name
 
     def __str__(self) -> str:
-        first, last = self.columns[0], self.columns[-1]
         if len(self.columns) > 2 and self.is_family:
-            return f"{first} to {last}"
+            return f"{self.columns[0]} to {self.columns[-1]}"
         return listing(self.columns)
 
 
-def select(table: NumberTable, wanted: str | Sequence[str]) -> list[Column]:
+def select(table: Table, wanted: str | Sequence[str]) -> list[Column]:
     """Return the columns for names, numbers from 1, patterns such as ``g*`` and ranges ``a:b``."""
-    by_name = {str(column.place): column for column in table.columns}
-    by_name |= {column.name: column for column in table.columns if column.name}
+    by_name = {column.name: column for column in table.columns if not column.name.isdecimal()}
+    by_name |= {str(column.place): column for column in table.columns}
+    by_name = {column.name: column for column in table.columns} | by_name
     chosen: list[Column] = []
     # A comma in brackets belongs to a name, such as g(1,2).
     items = re.split(r",(?![^(\[]*[)\]])", wanted) if isinstance(wanted, str) else wanted
     for item in map(str.strip, items):
-        first, _, last = item.partition(":")
-        if item in by_name:
-            found = [by_name[item]]
-        elif first in by_name and last in by_name:
+        first, _, last = (item, "", item) if item in by_name else item.partition(":")
+        if first and last and {first, last} <= by_name.keys():
             places = range(by_name[first].place, by_name[last].place + 1)
             found = [column for column in table.columns if column.place in places]
         else:
             found = [column for column in table.columns if fnmatch.fnmatchcase(column.name, item)]
         if not found:
-            problem = f"`columns` has {item!r}, but the table has only {listing(table.columns, 20)}"
+            problem = f"has no column {item!r}, only {listing(table.columns, 20)}"
             raise FileError(table.path, problem)
         chosen += found
-    for column in (column for column in chosen if column.is_text):
-        raise FileError(table.path, f"`columns` takes {column}, which holds text")
-    if len({column.place for column in chosen}) < len(chosen):
-        raise FileError(table.path, "`columns` takes a column twice")
+    for column in chosen:
+        if column.is_text or chosen.count(column) > 1:
+            problem = "holds text" if column.is_text else "is named twice"
+            raise FileError(table.path, f"{column} {problem}, among the columns {wanted!r}")
     return chosen
 
 
@@ -97,71 +86,65 @@ def with_parts_joined(columns: list[Column]) -> list[Column]:
     return list(joined.values())
 
 
-def groups(columns: list[Column], *, is_long: bool) -> list[ColumnGroup]:
+def grouped(columns: list[Column], *, is_long: bool) -> list[ColumnGroup]:
     """Set apart each quantity that is known by its name. All other columns stay together."""
-    if not is_long and all(len(column.name) <= 1 for column in columns):
-        return [ordered(columns)]
-    families: dict[tuple[str, str], list[Column]] = defaultdict(list)
+    families: dict[object, list[Column]] = defaultdict(list)
+    counts = defaultdict[object, int](int)
     for column in columns:
-        families[column.heading.family, column.heading.unit].append(column)
-    found, rest = [], []
-    for group in map(ordered, families.values()):
-        is_gain = group.role in ("gain", "rx", "tx") and len(group.columns) >= 4
-        if is_long or is_gain or group.axis == "entry" or group.role in ("side", "position"):
-            found.append(group)
-        else:
-            rest += group.columns
-    # Such as noise_alice and noise_bob.
-    if not is_long and len({(c.heading.words[:1], c.heading.indices) for c in columns}) == 1:
-        return [ordered(columns)]
-    return found + ([ordered(sorted(rest, key=lambda column: column.place))] if rest else [])
+        counts[column.heading.family, len(column.heading.indices)] += 1
+    # In a, b, ..., n, or in noise_ann and noise_bob, no one column is set apart.
+    is_alike = (
+        all(len(column.name) == 1 for column in columns)
+        or len({re.sub(r"_[^\W\d]+$", "", c.name) for c in columns}) == 1
+    )
+    for column in columns:
+        found = column.heading
+        is_numbered = found.indices and counts[found.family, len(found.indices)] > 1
+        is_known = found.role in ("side", "position") or (found.is_index and column.name)
+        is_apart = is_long or is_numbered or (is_known and not is_alike)
+        families[found.family if is_apart else None].append(column)
+    return [*map(ordered, families.values())]
 
 
 def ordered(columns: list[Column]) -> ColumnGroup:
-    """Return these columns as one group, in the order that the numbers in their names give."""
-    group, first = ColumnGroup(columns), columns[0].heading
+    """Return these columns as one group."""
+    group, first = ColumnGroup(columns, (len(columns),), ("",)), columns[0].heading
     if not group.is_family or not first.indices:
         return group
-    if entries := _entries(columns):
-        rows_are = first.ends[0] if len(first.ends) == 2 else None
-        by_rows = sorted(entries)
-        if entries == [entry[::-1] for entry in by_rows]:
-            return ColumnGroup(columns, "entry", "columns", rows_are)
-        return ColumnGroup(_sorted(columns, entries), "entry", "rows", rows_are)
-    numbers = [tuple(map(int, column.heading.indices)) for column in columns]
-    if len(first.indices) > 1 or not is_count(sorted(number for (number,) in numbers)):
-        return group
-    rows_are = OTHER_END[first.ends[0]] if len(first.ends) == 1 else None
-    axis = "link" if rows_are else ""
-    return ColumnGroup(
-        _sorted(columns, numbers), axis, "rows", rows_are, numbers != sorted(numbers)
-    )
-
-
-def _entries(columns: list[Column]) -> list[tuple[int, ...]]:
-    """Return each column's two indices, if together they fill a square matrix."""
-    links = math.isqrt(len(columns))
     written = [column.heading.indices for column in columns]
-    if links < 2 or links**2 != len(columns) or len(written[0]) > 2:
+    indices = grid_of(written) or [tuple(map(int, numbers)) for numbers in written]
+    shape = tuple(len(set(axis)) for axis in zip(*indices, strict=True))
+    if not len(set(indices)) == len(indices) == math.prod(shape):
+        return group
+    axes = ("entry",) * len(shape) if len(shape) > 1 else ("",)
+    if len(first.members) in (len(shape), 2) and len(first.members) <= len(shape):
+        axes = first.members + axes[len(first.members) :]
+    order = sorted(range(len(columns)), key=indices.__getitem__)
+    if len(shape) == 1 and not (axes[0] or is_count([indices[at][0] for at in order])):
+        return group
+    return ColumnGroup([columns[at] for at in order], shape, axes, order != sorted(order))
+
+
+def grid_of(written: Sequence[tuple[str, ...]]) -> list[tuple[int, ...]]:
+    """Take apart indices that run together, as in ``g12``, if they fill a grid."""
+    runs = ["".join(numbers) for numbers in written if len(numbers) == 1]
+    if len(runs) < max(len(written), 4):
         return []
-    if len(written[0]) == 2:
-        entries = [tuple(map(int, pair)) for pair in written]
-        rows, others = map(set, zip(*entries, strict=True))
-        is_square = len(rows) == len(others) == links and len(set(entries)) == len(entries)
-        return entries if is_square else []
-    runs = [run for (run,) in written]
-    for start, digits in itertools.product((1, 0), (1, 2, 3)):
-        by_rows: list[tuple[int, ...]] = [*itertools.product(range(start, start + links), repeat=2)]
-        spelled = {entry: "".join(f"{i:0{digits}}" for i in entry) for entry in by_rows}
-        # From 11 links on, g111 stands for two entries, and only the order tells which.
-        for order in by_rows, [entry[::-1] for entry in by_rows]:
-            if runs == [spelled[entry] for entry in order]:
-                return order
-        meant = {run: entry for entry, run in spelled.items()}
-        if len(meant) == len(runs) and meant.keys() == set(runs):
-            return [meant[run] for run in runs]
+    side = math.isqrt(len(runs))
+    # From 10 links on, g111 may stand for two entries, and only the order tells which.
+    for start, step in itertools.product((1, 0), (1, -1)):
+        square = [x[::step] for x in itertools.product(range(start, start + side), repeat=2)]
+        if runs == ["".join(map(str, entry)) for entry in square]:
+            return square
+    for digits in (
+        (1, 2, 3) * (len(set(map(len, runs))) == 1) * (not is_count(sorted(map(int, runs))))
+    ):
+        found = [tuple(int(x[at : at + digits]) for at in range(0, len(x), digits)) for x in runs]
+        axes = [sorted(set(axis)) for axis in zip(*found, strict=True)]
+        if (
+            len(axes) > 1
+            and all(map(is_count, axes))
+            and sorted(found) == [*itertools.product(*axes)]
+        ):
+            return found
     return []
-
-
-def _sorted(columns: list[Column], numbers: list[tuple[int, ...]]) -> list[Column]:
-    return [columns[i] for i in sorted(range(len(columns)), key=numbers.__getitem__)]

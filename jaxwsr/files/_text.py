@@ -1,134 +1,73 @@
-"""Text files as spreadsheets save them: the encoding, the delimiter and the spelling of numbers."""
+"""Text as rows of cells, and the numbers in those."""
 
-import codecs
 import csv
-import io
 import itertools
+import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import TypeAlias
+from typing import TextIO, TypeAlias
 
-from jaxwsr.files._variable import FileError, check_bytes
+from jaxwsr.files._headings import INDEX_WORDS, MEMBERS
 
 # A line's number, counted from 1, and its cells.
 Row: TypeAlias = tuple[int, list[str]]
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# On a tie the first wins, since a comma or a space may also stand inside a cell.
-_DELIMITERS = "\t;|, "
-_DECLARED = re.compile(r'"?sep=(.)"?\s*')
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
-_COLOUR = re.compile(r"\x1b\[[\d;]*m")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
-_SPELLING = str.maketrans("\u2212\u2013,", "--.")
-# Cells that stand for a number that is missing, and so are neither labels nor titles.
-_MISSING = re.compile(r"n/?a|null|none|[-?]|#[A-Z/0]+[!?]|#N/A|#{3,20}", re.IGNORECASE)
+HEAD_LINES = 200
+# Neither a spreadsheet's #N/A nor a label such as #1 begins a comment.
+COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/A|(\d+|#{2,19})([\t;|,]|$)))")
+# The spaces within headings and labels such as "rx 1" and "gain (dB)".
+_MEMBER = "|".join(word for role in MEMBERS for word in INDEX_WORDS[role].split())
+_INNER_SPACE = re.compile(rf"(?i)\b({_MEMBER}) (?=\d+(?!\S))|(?<=\w) (?=[(\[][^\W\d])")
 
 
-def delimiter_of(path: Path) -> str:
-    """Return what stands between the cells of a table."""
-    head, size = [], 0
-    with _decoded(path) as stream:
-        for line in map(_visible, stream):
-            head.append(line)
-            size += len(line)
-            if len(head) >= 200 or size > 2**20:
-                break
-    if any(_CONTROL.search(line) for line in head):
-        raise FileError(path, "is not a NumPy, MATLAB, HDF5, Excel or text file")
-    declared = _DECLARED.fullmatch(head[0]) if head else None
-    return declared[1] if declared else _delimiter(head)
-
-
-def rows(path: Path, delimiter: str) -> Iterator[Row]:
-    """Yield the rows of a table, empty ones too."""
-    with _decoded(path) as stream:
-        lines = map(_visible, stream)
-        first = next(lines, "")
-        table: Iterable[str] = itertools.chain(["" if _DECLARED.fullmatch(first) else first], lines)
-        if delimiter != ";":  # In MATLAB, it ends a row.
-            table = (line.rstrip().removesuffix(";") if ";" in line else line for line in table)
-        yield from _split(table, delimiter)
-
-
-def content(path: Path, characters: int = -1) -> str:
-    """Return the whole text, or its start."""
-    if characters < 0:
-        check_bytes(path, path.stat().st_size)
-    with _decoded(path) as stream:
-        return _visible(stream.read(characters))
-
-
-def number(cell: str) -> float | complex | None:
-    """Return the number in a cell, with a decimal point or a decimal comma, or None."""
-    text = cell.strip().lstrip("'")
-    text = text.replace(",", ".") if text.isascii() else text.translate(_SPELLING)
-    if "_" in text or cell.endswith(","):
-        return None
-    try:
-        return float(text)
-    except ValueError:
-        pass
-    if not re.search(r"[\d.] ?[ij]\)?$", text):
-        return None
-    try:
-        return complex(text.replace(" ", "").replace("+-", "-").replace("i", "j"))
-    except ValueError:
-        return None
-
-
-def is_data(cell: str) -> bool:
-    return number(cell) is not None or bool(_MISSING.fullmatch(cell.strip()))
-
-
-def is_comment(cells: list[str]) -> bool:
-    """Tell a comment from a spreadsheet's ``#N/A``, and from a row whose label is ``#1``."""
-    if not cells or not cells[0].startswith(("#", "%")):
-        return False
-    return not (len(cells) > 1 and (is_data(cells[0]) or cells[0][1:].isdigit()))
-
-
-def _decoded(path: Path) -> io.TextIOWrapper:
+def opened(path: Path, encoding: str | None = None) -> TextIO:
+    """Open a text, which must be Unicode unless its encoding is given."""
     with path.open("rb") as stream:
-        start = stream.read(4096)
-    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-    if encoding is None and start.count(0) > len(start) // 4:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    # Other code pages agree with UTF-8 on digits, and differ only in labels.
-    return path.open(encoding=encoding or "utf-8", errors="replace")
+        return path.open(encoding=encoding or json.detect_encoding(stream.read(4)))
 
 
-def _visible(line: str) -> str:
-    line = _COLOUR.sub("", line) if "\x1b" in line else line
-    return line.replace("\x1a", "") if line.isascii() else line.translate(_INVISIBLE)
+def split(lines: Iterable[str], mark: str) -> Iterator[Row]:
+    """Yield the rows of a table, empty ones too."""
+    if mark != ";":  # In MATLAB, it ends a row.
+        lines = (line.removesuffix(";\n").removesuffix(";") for line in lines)
+    if mark == " ":
+        lines = (_INNER_SPACE.sub(r"\1", x) if x[:1].isalpha() else x for x in map(_spaced, lines))
+    reader = csv.reader(lines, delimiter=mark, skipinitialspace=True)
+    return ((reader.line_num, cells) for cells in reader)
 
 
-def _delimiter(lines: list[str]) -> str:
-    """Choose the delimiter that makes the most cells numbers."""
-    starts = [line[:1000].rstrip("\n") for line in lines]
-
-    def numbers(delimiter: str) -> int:
-        table = (cells for line in starts for _, cells in _split([line], delimiter))
-        return sum(number(cell) is not None for cells in table for cell in cells)
-
-    best = max(_DELIMITERS, key=numbers)
-    if best != " " or not numbers("\t"):
-        return best
-    # Spaces find numbers in labels such as "link 1" too, so they must also part some row's numbers.
-    cells = (cell.split() for line in starts for cell in line.split("\t"))
-    is_needed = any(len(words) > 1 and None not in map(number, words[-2:]) for words in cells)
-    return " " if is_needed else "\t"
+def rows(stream: TextIO) -> Iterator[Row]:
+    """Split a table at the mark that stands between most of its numbers."""
+    head = [*itertools.islice(stream, HEAD_LINES)]
+    marks, shapes = Counter[str](), set()
+    for line in itertools.filterfalse(COMMENT.match, head):
+        if count := sum(number(x) is not None for x in re.split(r'[\t;|, "]+', line[:1000])):
+            marks[mark_in(line)] += count
+            shapes.add((len(line.split()), line.count("\t")))
+    mark = max(marks, key=marks.__getitem__, default=" ")
+    # As many cells between more tabs: they only pad, and mark no empty cell.
+    is_padded = mark == "\t" and len(shapes) > len(dict(shapes))
+    return split(itertools.chain(head, stream), " " if is_padded else mark)
 
 
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    if delimiter == " ":
-        lines = (" ".join(line.split()) for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        yield reader.line_num, cells
+def mark_in(line: str) -> str:
+    """A comma may be a decimal mark, and a space may stand in a label, so those come last."""
+    return next((mark for mark in "\t;|," if mark in line.strip().rstrip(";")), " ")
+
+
+def number(cell: str, decimal: str = ".") -> float | complex | None:
+    """Return the number in a cell, as Python or MATLAB writes it, or else None."""
+    text = re.sub(r" *([-+]) *", r"\1", cell.replace("\u2212", "-").strip().lstrip("'"))
+    text = re.sub(r"(?<=\d)i\b", "j", text.replace("+-", "-"))
+    if re.search(r"_|(?<![\d.])[jJ]", text) or ("." if decimal == "," else ",") in text:
+        return None
+    try:
+        return (complex if "j" in text else float)(text.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def _spaced(line: str) -> str:
+    return " ".join(line.split())

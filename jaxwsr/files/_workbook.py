@@ -1,6 +1,5 @@
 """Excel's ``.xlsx``, in which each sheet is a table."""
 
-import dataclasses
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -8,58 +7,57 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from jaxwsr.files._nested import within
-from jaxwsr.files._table import read_table
-from jaxwsr.files._table_arrays import table_variables
+from jaxwsr.files._nested import Contents, within
+from jaxwsr.files._reading import Reading
 from jaxwsr.files._text import Row
-from jaxwsr.files._variable import Columns, FileError, Variable, check_bytes, check_size
+from jaxwsr.files._text_table import tables_in
+from jaxwsr.files._variable import FileError, check_bytes, check_size
 
 
-def workbook_variables(path: Path, key: str | None, columns: Columns) -> list[Variable]:
-    """Return the arrays of the sheet that the key names, or else of all sheets."""
+def workbook_contents(path: Path, reading: Reading) -> Contents:
+    """Return the table of the sheet that the key names, or else those of all sheets."""
     try:
-        import openpyxl
+        from openpyxl import load_workbook
     except ImportError:
         problem = "is a workbook; install the extra jaxwsr[excel], or save the sheet as CSV"
         raise FileError(path, problem) from None
     with zipfile.ZipFile(path) as archive:
         check_bytes(path, sum(entry.file_size for entry in archive.infolist()))
-    with path.open("rb") as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # They concern styles and the like.
-        with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
-            sheets = book.worksheets
-            named = [s for s in sheets if key and f"{key}.".startswith(f"{s.title}.")]
-            found = {
-                s.title: _sheet_variables(path, s, columns, len(sheets)) for s in named or sheets
-            }
-    found = {title: variables for title, variables in found.items() if variables}
-    if len(found) == 1 and not named:
-        return found.popitem()[1]
-    return [v for title, variables in found.items() for v in _titled(title, variables)]
+    found: Contents = []
+    with (
+        path.open("rb") as stream,
+        warnings.catch_warnings(action="ignore"),  # They concern styles and the like.
+        closing(load_workbook(stream, read_only=True, data_only=True)) as book,
+        closing(load_workbook(stream, read_only=True)) as formulas,
+    ):
+        named = [s for s in book.worksheets if f"{reading.key}.".startswith(f"{s.title}.")]
+        for sheet in named or book.worksheets:
+            check_size(path, (sheet.max_row or 1, sheet.max_column or 1))
+            try:
+                rows = _rows(sheet, formulas[sheet.title])
+                found += within(sheet.title, tables_in(path, rows, reading.header))
+            except FileError as error:
+                remedy = "; to read only another, name it with `key=NAME`" * (
+                    len(book.worksheets) > 1
+                )
+                raise FileError(
+                    path, f"in the sheet {sheet.title!r}, {error.args[1]}{remedy}"
+                ) from None
+    return found
 
 
-def _titled(title: str, found: list[Variable]) -> list[Variable]:
-    """Name a sheet's only array after the sheet."""
-    whole = [variable for variable in found if not variable.by_name]
-    if len(whole) > 1:
-        return within(title, found)
-    return [dataclasses.replace(whole[0], name=title), *within(title, found[1:])]
-
-
-def _sheet_variables(path: Path, sheet: Any, columns: Columns, sheets: int) -> list[Variable]:
-    check_size(path, (sheet.max_row or 1, sheet.max_column or 1))
-    sheet.reset_dimensions()  # Some programs declare too few.
-    try:
-        table = read_table(path, _rows(sheet))
-        return table_variables(table, columns) if table else []
-    except FileError as error:
-        remedy = "; to read only another sheet, name it with `key=NAME`" * (sheets > 1)
-        raise FileError(path, f"in the sheet {sheet.title!r}, {error.args[1]}{remedy}") from None
-
-
-def _rows(sheet: Any) -> Iterator[Row]:
-    width = 0
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells = ["" if value is None else str(value) for value in values]
-        width = max(width, len(cells))
-        yield line, cells + [""] * (width - len(cells)) * bool(cells)
+def _rows(sheet: Any, formulas: Any) -> Iterator[Row]:
+    """Yield each cell's saved value, or its formula if it has none."""
+    for each in sheet, formulas:
+        each.reset_dimensions()  # Some programs declare too few.
+    width, typed, typed_line, row = 0, formulas.iter_rows(values_only=True), 0, ()
+    for line, cells in enumerate(sheet.iter_rows(), 1):
+        values = [cell.value for cell in cells]
+        for place, cell in enumerate(cells):
+            if cell.value is None and cell.data_type == "n":
+                # The second pass over the sheet is slow, so it goes only as far as it must.
+                while typed_line < line:
+                    row, typed_line = next(typed), typed_line + 1
+                values[place] = getattr(row[place], "text", row[place])
+        width = max(width, len(values))
+        yield line, ["" if x is None else str(x) for x in values] + [""] * (width - len(values))

@@ -12,8 +12,8 @@ import pytest
 
 import jaxwsr
 from jaxwsr._cli import flags, names, parser
-from jaxwsr._cli.model_file import MODELS
-from jaxwsr.files._stored_channels import CHOICES, Reading
+from jaxwsr._cli.models import MODELS
+from jaxwsr.files._reading import CHOICES, Reading
 
 
 def python(code, folder, *arguments, **variables):
@@ -50,7 +50,7 @@ def test_what_the_parser_copies_is_current():
         assert [command.get_default(n) for n in options] == [defaults[n].default for n in options]
     choices = {action.dest: action.choices for action in solve._actions}
     assert {name: choices[name] for name in CHOICES} == CHOICES
-    assert choices["model"] == ("network", *MODELS)
+    assert choices["model"] == tuple(MODELS)
     assert tuple(field.name for field in dataclasses.fields(Reading)) == flags.READING
 
 

@@ -90,19 +90,19 @@ def test_one_matrix_after_another_is_a_batch(form):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (str(np.ones((40, 40))), "line 1 has '...' for numbers that were not printed"),
-        ("G = [1 2; 3 4]';", 'line 1 has "\'"'),
-        ("G = 1e-3 * [1 2; 3 4];", r"line 1 has '\*'"),
-        ("G = [1 2; 3 4] / 10;", "line 1 has '/'"),
-        ("G = [1 2-1; 3 4 5; 6 7 8];", "line 1 has '-'"),
-        ("G = [1 2; 3 4];\nG(1, 2) = 7 + 1 + 1;", "line 2 has 'G'"),
-        ("G = [1 2; 3 4];\nG = abs(G);", "line 2 has 'abs'"),
-        ("G = [1 1/2; 3 4];", "line 1 has '/'"),
-        ("G = [1 2 - 1; 3 4 5; 6 7 8];", "line 1 has '-'"),
-        ("G = [1 2\n3 4\n", "bracket is still open"),
+        (str(np.ones((40, 40))), "has '...' for numbers that were not printed"),
+        ("G = [1 2; 3 4]';", 'G has "\'"'),
+        ("G = 1e-3 * [1 2; 3 4];", r"G has '\*'"),
+        ("G = [1 2; 3 4] / 10;", "G has '/'"),
+        ("G = [1 2-1; 3 4 5; 6 7 8];", "G has '-'"),
+        ("G = [1 2; 3 4];\nG(1, 2) = 7 + 1 + 1;", "has 'G'"),
+        ("G = [1 2; 3 4];\nG = abs(G);", "G has 'abs'"),
+        ("G = [1 1/2; 3 4];", "G has '/'"),
+        ("G = [1 2 - 1; 3 4 5; 6 7 8];", "G has '-'"),
+        ("G = [1 2\n3 4\n", "bracket that is not closed"),
         ("G = [1 2 3; 4 5; 6 7 8];", "differ in length"),
         ("G = [1 2 3\n4 5 6\n7 8];", "differ in length"),
-        ("G =\n Columns 3 through 4\n 1 2\n 3 4", "columns are missing"),
+        ("G =\n Columns 3 through 4\n 1 2\n 3 4", "lacks some of its columns"),
         ("G = [1 2; 3 4];\nD = [5 6; 7 8];", "key=NAME"),
         ('{"G": [[1, null], [1, 1]]}', "rx 0, tx 1"),
         ('{"G": [[1, 2], [1]], "w": [1, 2]}', "differ in length"),
@@ -114,11 +114,11 @@ def test_text_that_is_not_understood(text, message):
     assert_refused(written(text), message)
 
 
-def test_nested_objects_without_labels_get_a_warning():
-    with pytest.warns(UserWarning, match="transposed=True"):
-        assert_reads(
-            written('{"0": {"0": 1.5, "1": 0.5}, "1": {"0": 0.25, "1": 2}}'), np.array(MATRIX)
-        )
+def test_nested_objects_without_labels_need_their_order():
+    path = written('{"0": {"0": 1.5, "1": 0.5}, "1": {"0": 0.25, "1": 2}}')
+    assert_refused(path, "transposed=False.*transposed=True")
+    assert_reads(path, np.array(MATRIX), transposed=False)
+    assert_reads(path, np.array(MATRIX).T, transposed=True)
 
 
 def test_sheets_are_arrays_and_may_have_titles(monkeypatch):
@@ -133,7 +133,8 @@ def test_sheets_are_arrays_and_may_have_titles(monkeypatch):
     assert_reads("a.xlsx", np.array(MATRIX))
     book.copy_worksheet(book["gains"])["B2"] = "=1+1"  # No program has worked it out.
     book.save("a.xlsx")
-    assert_refused("a.xlsx", "sheet 'gains Copy', line 2 has nothing in column 2.*key=NAME")
+    assert_refused("a.xlsx", "'gains Copy'.*key=NAME")
+    assert_refused("a.xlsx", r"line 2 has '=1\+1' in column 2.*spreadsheet", key="gains Copy")
     assert_reads("a.xlsx", np.array(MATRIX), key="gains")
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert_refused("a.xlsx", r"jaxwsr\[excel\]")
@@ -225,8 +226,8 @@ def test_array_types_and_a_table_of_records():
 def test_parts_on_an_axis_are_not_passed_off_as_real_amplitudes():
     np.save("a.npy", np.stack([GAINS, -GAINS], 1))
     assert_refused("a.npy", "complex_axis=1.*otherwise")
-    with pytest.warns(UserWarning, match="complex_axis=1"):
-        load_gains("a.npy", values="amplitude")
+    assert_refused("a.npy", "complex_axis=1.*complex_axis='none'", values="amplitude")
+    assert_reads("a.npy", np.stack([GAINS**2] * 2, 1), values="amplitude", complex_axis="none")
     assert_reads("a.npy", 2 * GAINS**2, complex_axis=-3)
     assert_refused("a.npy", "no axis of length 2", complex_axis=0)
     assert_refused("a.npy", "holds no table", columns="g*")
@@ -243,10 +244,10 @@ def test_chunks_that_were_never_written():
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("H", GAINS.shape, "f8", chunks=(2, 3, 3))[2:8] = GAINS[2:8]
         file.create_dataset("whole", GAINS.shape, "f8")[:5] = GAINS[:5]
-    assert_refused("a.h5", r"at \[8, 0, 0\] was never written", key="H", select=slice(2, None))
+    assert_refused("a.h5", "never written; `select`", key="H", select=slice(2, None))
     assert_reads("a.h5", GAINS[2:8], key="H", select=slice(2, 8))
-    with pytest.warns(UserWarning, match="all zeros"):
-        load_gains("a.h5", key="whole")
+    assert_refused("a.h5", "channel 5.*never written.*allow_zeros", key="whole")
+    assert_reads("a.h5", GAINS * (np.arange(12) < 5)[:, None, None], key="whole", allow_zeros=True)
 
 
 def test_virtual_datasets():
@@ -262,9 +263,9 @@ def test_virtual_datasets():
     assert_refused("set/all.h5", "never written or mapped")
     with h5py.File("set/6.h5", "w") as file:
         file.create_dataset("H", (6, 3, 3), "f8", chunks=(1, 3, 3))[0] = GAINS[6]
-    assert_refused("set/all.h5", "6.h5: .* never written", select=slice(12))
+    assert_refused("set/all.h5", "never written", select=slice(12))
     os.remove("set/6.h5")
-    assert_refused("set/all.h5", "source 'H' in 6.h5 is missing", select=slice(12))
+    assert_refused("set/all.h5", "a source of it is missing", select=slice(12))
     assert_reads("set/all.h5", GAINS[:6], select=slice(6))
 
 

@@ -93,7 +93,7 @@ def test_one_line_says_how_the_file_was_read(capsys):
     assert capsys.readouterr() == (
         "",
         "a.mat: read 'H' (3 x 3 x 7) as 7 channels of 3 links, complex amplitudes, to be squared, "
-        "[rx, tx], batch last\n",
+        "[3 rx, 3 tx, 7 channels]\n",
     )
 
 
@@ -101,8 +101,9 @@ def test_batches_keep_their_shape():
     gains = RNG.exponential(size=(2, 5, 4, 4))
     assert np.array_equal(load_gains(saved(gains)), gains)
     assert np.array_equal(load_gains(saved(gains.transpose(2, 3, 0, 1))), gains)
-    with pytest.warns(UserWarning, match="may be 4 channels of 2 links"):
-        assert np.array_equal(load_gains(saved(gains[0, 0])), gains[0, 0])
+    for links in 4, 9, 16:
+        matrix = RNG.exponential(size=(links, links))
+        assert np.array_equal(load_gains(saved(matrix)), matrix)
     assert np.array_equal(load_gains(saved(gains[0, 0].ravel())), gains[0, 0])
 
 
@@ -175,8 +176,8 @@ def test_two_candidates_need_a_key():
     [
         ((4, 4, 4), "batch_axis='last'", {"batch_axis": "last"}, (4, 4, 4)),
         ((100, 16), "batch_axis='first'", {"batch_axis": "first"}, (100, 4, 4)),
-        ((9, 9), "links=9", {"links": 9}, (9, 9)),
-        ((9, 9), "links=3", {"links": 3, "batch_axis": "first"}, (9, 3, 3)),
+        ((200, 4), "links=4", {"links": 4}, (50, 4, 4)),
+        ((200, 4), "links=2", {"links": 2}, (200, 2, 2)),
         ((9, 20), "flattened='columns'", {"flattened": "columns"}, (20, 3, 3)),
         ((15, 3), "links=3", {"links": 3}, (5, 3, 3)),
     ],
@@ -300,7 +301,7 @@ def test_large_files_are_read_in_pieces(name, monkeypatch, tmp_path):
     gains = np.ones((20_000, 10, 10))
     WRITERS[name](name, {"H": gains})
     tracemalloc.start()
-    file = _channel_file.ChannelFile(tmp_path / name, _channel_file.Reading())
+    file = _channel_file.ChannelFile(tmp_path / name, _channel_file.Reading(), _channel_file.Axes())
     total = sum(piece.sum() for piece in file.pieces())
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
@@ -309,7 +310,7 @@ def test_large_files_are_read_in_pieces(name, monkeypatch, tmp_path):
 
 
 def test_a_file_that_changes_is_not_read_on(tmp_path):
-    file = _channel_file.ChannelFile(tmp_path / saved(GAINS), _channel_file.Reading())
+    file = _channel_file.ChannelFile(tmp_path / saved(GAINS), _channel_file.Reading(), _channel_file.Axes())
     saved(GAINS[:5])
     with pytest.raises(ValueError, match="changed while"):
         file.read()

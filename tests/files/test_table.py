@@ -17,8 +17,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 def load(tmp_path_factory):
     path = tmp_path_factory.mktemp("table") / "gains.csv"
 
-    def write_and_load(text, encoding="utf-8", **options):
-        path.write_bytes(text.encode(encoding))
+    def write_and_load(text, saved_as="utf-8", **options):
+        path.write_bytes(text.encode(saved_as))
         return load_gains(path, quiet=True, **options)
 
     return write_and_load
@@ -48,7 +48,17 @@ def test_spreadsheet_habits(
     if header:
         rows.insert(0, ["id"] * bool(labels) + header)
     text = "".join(delimiter.join(row) + newline for row in title + rows)
-    assert np.array_equal(load(text, encoding), GAINS)
+    options = {"encoding": encoding} if encoding == "cp1252" else {}
+    assert np.array_equal(load(text, encoding, **options), GAINS)
+
+
+def test_a_code_page_is_never_guessed(load):
+    text = "rx,tx,magnitude²\n1,1,1.5\n1,2,0.25\n2,1,0.5\n2,2,2\n"
+    with pytest.raises(ValueError, match="encoding='cp1252'"):
+        load(text, "cp1252")
+    assert load(text, "cp1252", encoding="cp1252").tolist() == load(text).tolist() == MATRIX
+    with pytest.raises(ValueError, match="`encoding` is 'windows'"):
+        load(text, encoding="windows")
 
 
 @pytest.mark.parametrize(
@@ -77,13 +87,17 @@ def test_numbers_that_happen_to_count_stay_gains(load):
 
 def test_a_counter_does_not_make_a_table_square(load):
     rows = "".join(f"{n},1.5,0.25,0.5,2\n" for n in range(1, 6))
-    with pytest.warns(UserWarning, match="do not say which gain"):
-        assert load(rows).tolist() == load("id,a,b,c,d\n" + rows).tolist() == [MATRIX] * 5
+    with pytest.raises(ValueError, match=r"columns='1:5'.*columns='2:5'"):
+        load(rows)
+    assert load(rows, columns="2:5").tolist() == [MATRIX] * 5
+    assert load("id,g1,g2,g3,g4\n" + rows).tolist() == [MATRIX] * 5
 
 
 def test_a_counter_under_headings_that_spaces_have_cut(load):
     rows = "".join(f"{n} 7 1 2 9\n" for n in range(1, 6))
-    assert load("# n g 11 g 12 g 21 g 22\n" + rows).tolist() == [[[7, 1], [2, 9]]] * 5
+    with pytest.raises(ValueError, match="columns='2:5'"):
+        load("# n g 11 g 12 g 21 g 22\n" + rows)
+    assert load("# n g 11 g 12 g 21 g 22\n" + rows, columns="2:5").tolist() == [[[7, 1], [2, 9]]] * 5
 
 
 def test_complex_numbers_from_matlab_and_numpy(load):
@@ -108,20 +122,20 @@ def test_names_give_the_order_of_the_entries(load):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1,1,1,1\n1,1,1,1\n1,1\n", "line 3 has 2 numbers"),
+        ("1,1,1,1\n1,1,1,1\n1,1\n", "line 3 has fewer than the 4"),
         ("1,1,1,1\n1,1,1,1\n1,1,1,1,1\n", "line 3 has more than the 4"),
         ("1,1,1,1\n1,,1,1\n1,1,1,1\n", "line 2 has nothing in column 2"),
         ("l.5,1,1,1\n1,1,1,1\n1,1,1,1\n", "line 1 has 'l.5' in column 1"),
         ("NA,NA,NA,NA\n1,1,1,1\n1,1,1,1\n", "line 1 has 'NA'"),
         ("1,1,1,1\n#N/A,1,1,1\n1,1,1,1\n", "line 2 has '#N/A'"),
         ("1,1,1,1\nx,x,x,x\n1,1,1,1\n", "line 2 has 'x'"),
-        ("1,234;1\n0.5;1\n", "line 1 has a number with a comma, and line 2"),
+        ("1,234;1\n0.5;1\n", "line 2 has '0.5'.*one decimal mark"),
         ("a,1,1,1,1\nb,1,1,1,1\nTotal,2,2,2,2\n", "line 3 is a sum"),
-        ("0,1,2,3\n5,1,1,5\n", "line 1 may be a header or data"),
+        ("0,1,2,3\n5,1,1,5\n", "line 1 may be a header.*header=False"),
         ("tx2,tx1\n1,0.5\n0.5,1\n", "out of order"),
         ("rx2,1,0.5\nrx1,0.5,1\n", "out of order"),
         (",bob,ann\nann,1,0.5\nbob,0.5,1\n", "out of order"),
-        ("g11,g12,g13,g21\n1,1,0.5,0.5\n", "do not fill a square"),
+        ("g11,g12,g13,g21\n1,1,0.5,0.5\n", "do not fill a matrix"),
         ("g11,g12,g21,g22,p\n1,1,1,1,1\n1,,1,1,1\n", "line 3 has nothing in column 2"),
         ("g11,g12,g21,g22\n,1,1,1\n,1,1,1\n1,1,1,1\n,1,1,1\n", "line 2 has nothing in column 1"),
         ("id,g11,g12,g21,g22\n1,1,1,1,1\n2,1,1,1,1\nTotal,2,2,2,2\n", "line 4 is a sum"),
@@ -129,10 +143,10 @@ def test_names_give_the_order_of_the_entries(load):
         ("rx,tx,gain\n1,1,1\n1,2,1\n2,2,1\n", "no row for 'rx' 2, 'tx' 1"),
         ("trial,rx,tx,g\n" + "1,1,1,1\n2,1,1,1\n2,1,1,1\n", "several rows for 'trial' 2"),
         ("rx,tx,g\nann,cat,1\nann,dan,1\nbob,cat,1\nbob,dan,1\n", "which transmitter serves"),
-        ("rx,tx,loss_dB\n1,1,60\n1,2,90\n2,1,90\n2,2,60\n", "losses, not gains"),
+        ("rx,tx,loss\n1,1,60\n1,2,90\n2,1,90\n2,2,60\n", "losses, not gains"),
         ("rx,tx,distance\n1,1,6\n1,2,9\n2,1,9\n2,2,6\n", "do not name gains"),
         ("rx,tx\n1,1\n1,2\n2,1\n2,2\n", "do not name gains"),
-        ("rx,tx,gain\n1,1,\n1,2,\n2,1,\n2,2,\n", "do not name gains"),
+        ("rx,tx,gain\n1,1,\n1,2,\n2,1,\n2,2,\n", "line 2 has nothing in column 3"),
         ("length,width,height,volume\n" + "1.5,2,3,9\n" * 6, "columns=NAMES"),
         ("p1,p2,p3,p4\n" + "1,0.5,0,1\n" * 6, "columns=NAMES"),
     ],
@@ -214,22 +228,23 @@ def test_the_line_names_all_that_is_left_out(tmp_path, capsys):
     )
 
 
-def test_a_shape_with_two_readings_is_read_as_flat_with_a_warning(load):
+def test_a_shape_with_two_readings_is_refused(load):
     text = "1.5,0.25,0.5,2\n" * 8
-    with pytest.warns(UserWarning, match=r"links=2.* 2 channels of 4 links below .*links=4"):
-        assert load(text).tolist() == [MATRIX] * 8
-    assert load(text, links=2).shape == (8, 2, 2)
+    with pytest.raises(ValueError, match=r"links=2.* 2 channels of 4 links below .*links=4"):
+        load(text)
+    assert load(text, links=2).tolist() == load(text, flattened="rows").tolist() == [MATRIX] * 8
     assert load(text, links=4).shape == load("tx1,tx2,tx3,tx4\n" + text).shape == (2, 4, 4)
 
 
-def test_headings_that_say_nothing_get_a_warning(load):
-    with pytest.warns(UserWarning, match="columns=NAMES"):
-        assert load("a,b,c,d\n" + "1.5,0.25,0.5,2\n" * 3).tolist() == [MATRIX] * 3
+def test_headings_that_say_nothing_are_refused(load):
+    text = "a,b,c,d\n" + "1.5,0.25,0.5,2\n" * 3
+    with pytest.raises(ValueError, match="columns=NAMES"):
+        load(text)
+    assert load(text, columns="a:d").tolist() == [MATRIX] * 3
 
 
 def test_the_number_of_links_outweighs_unknown_headings(load):
-    with pytest.warns(UserWarning, match="do not name gains"):
-        assert load("alice,bob\n" + "1.5,0.25\n0.5,2\n" * 3, links=2).tolist() == [MATRIX] * 3
+    assert load("alice,bob\n" + "1.5,0.25\n0.5,2\n" * 3, links=2).tolist() == [MATRIX] * 3
 
 
 def test_no_advice_makes_links_of_other_columns(load):
@@ -284,12 +299,14 @@ def test_a_sentence_as_wide_as_the_table_is_a_title(load, title, gains):
 
 
 @pytest.mark.parametrize(
-    "title", ["Table 1: gains [linear]", "Transmit power test run", "indoor office scenario two"]
+    "title", ["Table 1: gains, linear", "Transmit power test run", "indoor office scenario two"]
 )
 @pytest.mark.parametrize("gains", [WHOLE[:, :4], WHOLE[:, :4] / 7])
-def test_words_that_may_be_a_title_or_headings_get_a_warning(load, title, gains):
-    with pytest.warns(UserWarning, match="words of a title.*columns=NAMES"):
-        assert np.array_equal(load(f"{title}\n" + lines(gains)), gains.reshape(5, 2, 2))
+def test_words_that_may_be_a_title_or_headings_are_refused(load, title, gains):
+    text = f"{title}\n" + lines(gains)
+    with pytest.raises(ValueError, match="columns=NAMES"):
+        load(text)
+    assert np.array_equal(load(text, columns="1:4"), gains.reshape(5, 2, 2))
 
 
 def test_a_title_does_not_outrank_the_header_below_it(load):
@@ -305,8 +322,10 @@ def test_a_comment_of_headings_that_spaces_have_cut_names_no_column(load):
 
 
 def test_headings_between_spaces_still_count(load):
-    with pytest.warns(UserWarning, match="do not say which gain"):
-        assert load("Gaa Gab Gba Gbb noise\n" + "1.5 0.25 0.5 2 0.1\n" * 3).tolist() == [MATRIX] * 3
+    text = "Gaa Gab Gba Gbb noise\n" + "1.5 0.25 0.5 2 0.1\n" * 3
+    with pytest.raises(ValueError, match="do not say which gain"):
+        load(text)
+    assert load(text, links=2).tolist() == [MATRIX] * 3
     with pytest.raises(ValueError, match="columns=NAMES"):
         load("noise power weight rate\n" + "1.5 0.25 0.5 2\n" * 3)
 
@@ -323,30 +342,29 @@ def test_labels_that_spaces_have_cut_do_not_shift_the_headings(load, header):
 )
 def test_a_comment_marks_the_numbers_of_a_few_rows(load, header, labels):
     text = f"{header}\n" + lines(MATRIX, labels)
-    with pytest.warns(UserWarning, match=r"columns='1:3'.*columns='2:3'.*left out"):
-        assert load(text).tolist() == MATRIX
+    with pytest.raises(ValueError, match="`columns="):
+        load(text)
     assert load(text, columns="2:3").tolist() == MATRIX
 
 
 def test_a_counter_beside_whole_gains(load):
     text = lines(WHOLE[:, :4], range(1, 6), ",")
-    with pytest.warns(UserWarning, match=r"columns='1:5'.*columns='2:5'.*read as gains"):
-        assert np.array_equal(load(text)[:, 1:], WHOLE[:, :4])
+    with pytest.raises(ValueError, match=r"columns='1:5'.*columns='2:5'"):
+        load(text)
     assert load(text, columns="1:5")[:, 0].tolist() == [1, 2, 3, 4, 5]
     assert np.array_equal(load(text, columns="2:5"), WHOLE[:, :4].reshape(5, 2, 2))
-    with pytest.warns(UserWarning, match="left out"):
-        assert np.array_equal(load(lines(WHOLE, range(5), ",")), WHOLE)
+    with pytest.raises(ValueError, match="columns='2:6'"):
+        load(lines(WHOLE, range(5), ","))
 
 
 def test_shuffled_numbers_may_be_gains_or_name_the_rows(load):
-    with pytest.warns(UserWarning, match=r"columns='2:5'.*read as gains"):
-        assert load(lines(WHOLE[:, :4] / 7, [103, 101, 100, 102, 104])).shape == (5, 5)
+    with pytest.raises(ValueError, match=r"columns='1:5'.*columns='2:5'"):
+        load(lines(WHOLE[:, :4] / 7, [103, 101, 100, 102, 104]))
 
 
-def test_four_by_four_is_one_channel_with_a_warning(load):
+def test_four_by_four_is_one_channel(load):
     gains = WHOLE[:4, :4] / 7
-    with pytest.warns(UserWarning, match=r"links=4.* 4 channels of 2 links.*links=2"):
-        assert np.array_equal(load(lines(gains)), gains)
+    assert np.array_equal(load(lines(gains)), gains)
     assert np.array_equal(load(lines(gains), links=4), gains)
     assert np.array_equal(load("tx1 tx2 tx3 tx4\n" + lines(gains)), gains)
     assert np.array_equal(load(lines(gains), links=2, batch_axis="first"), gains.reshape(4, 2, 2))
@@ -365,5 +383,8 @@ def test_small_whole_gains_are_no_indices(load, order):
     assert np.array_equal(load(lines(rows), links=2), rows.reshape(8, 2, 2))
 
 
-def test_a_long_table_of_whole_gains_needs_no_header(load):
-    assert np.array_equal(load(lines(np.c_[np.argwhere(WHOLE), WHOLE.ravel()])), WHOLE)
+def test_a_long_table_of_whole_gains_needs_its_column_named(load):
+    text = lines(np.c_[np.argwhere(WHOLE), WHOLE.ravel()])
+    with pytest.raises(ValueError, match="`columns="):
+        load(text)
+    assert np.array_equal(load(text, columns="3"), WHOLE)
