@@ -51,9 +51,8 @@ class Fit(NamedTuple):
         sizes, levels, _ = self.frame
         names = ["level"] * levels + ["channel"] * (len(sizes) - levels - 1) + [of]
         if not self.is_whole:
-            names[levels:-1] = (
-                f"index of batch axis {at}" for at in range(len(sizes) - levels - 1)
-            )
+            batch = range(len(sizes) - levels - 1)
+            names[levels:-1] = (f"index of batch axis {at}" for at in batch)
         if len(self.axes) == 1:
             return f"one for each {names[self.axes[0]]}"
         return f"[{', '.join(f'{sizes[axis]:,} {names[axis]}s' for axis in self.axes)}]"
@@ -74,9 +73,8 @@ def fits(
         for fit in _all(shape, frames)
         if all(said in (None, at == fit.link) for at, said in enumerate(are_links))
     ]
-    found = [fit for fit in found if fit.is_whole or (len(shape), fit.link) == (1, 0)] * any(
-        fit.is_whole for fit in found
-    ) or found
+    if any(fit.is_whole for fit in found):
+        found = [fit for fit in found if fit.is_whole or (len(shape), fit.link) == (1, 0)]
     if len(shape) > 1:
         found = [fit for fit in found if fit.link is not None] or found
     # Where only batch axes are alike, and the links come last, all stand in their own order.
@@ -87,9 +85,7 @@ def fits(
 
 def _all(shape: tuple[int, ...], frames: list[Frame]) -> Iterator[Fit]:
     for frame in frames:
-        options = (
-            [at for at, size in enumerate(frame.sizes) if size == length] for length in shape
-        )
+        options = ([at for at, size in enumerate(frame.sizes) if size == n] for n in shape)
         for axes in itertools.product(*options):
             fit = Fit(frame, axes)
             is_allowed = fit.is_whole or min(axes) >= frame.levels

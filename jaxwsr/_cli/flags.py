@@ -57,6 +57,7 @@ CELLS = "serving", "downlink", "uplink"
 ROWS = "budget", "min_sum_rate"
 # The flags that may name a file.
 IN_FILES = *VALUES, "collides", "serving", "listens_to", *REGION
+_EITHER = "header", "transposed"
 _ALL = (
     *("file", *READING, "objective", *VALUES, *ROWS, "snr", "bandwidth", "subcarriers"),
     *("subcarrier_axis", "per_link", "per_channel", "model", "collides", "power_levels", *CELLS),
@@ -94,7 +95,8 @@ def add_network(parser: argparse.ArgumentParser, without: Collection[str] = ()) 
     add = parser.add_argument_group(
         "the problem",
         "A VALUE is a number, a list with one for each link (1,1,2), a FILE, FILE:NAME, or :NAME "
-        "for an array beside the channels. :10:12 takes a table's columns. Beside a unit, a plain power is in watts.",
+        "for an array beside the channels. :10:12 takes a table's columns. Beside a unit, a "
+        "plain power is in watts.",
     ).add_argument
     for name, value in _NETWORK.items():
         if name not in without:
@@ -199,5 +201,6 @@ def given(arguments: argparse.Namespace) -> Flags:
     named = [*(flags["per_link"] or ()), *(flags["per_channel"] or ())]
     if "powers" in named and not getattr(arguments, "powers", None):
         raise ValueError("--per-link and --per-channel take powers only where POWERS are scored")
-    is_set = {name: v is not False or name in ("header", "transposed") for name, v in flags.items()}
-    return {name: v for name, v in flags.items() if v is not None and is_set[name]}
+    # Two switches have a --no- form. Any other that is off was not given.
+    given = {name: v for name, v in flags.items() if v is not None}
+    return {name: v for name, v in given.items() if v is not False or name in _EITHER}

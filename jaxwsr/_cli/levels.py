@@ -10,7 +10,7 @@ from jaxwsr._cli.flags import Flags
 from jaxwsr._cli.quantities import MOST_LEVELS, POWER, RATIO
 from jaxwsr._cli.values import FlagValues
 from jaxwsr.files import _folder
-from jaxwsr.files._variable import Array
+from jaxwsr.files._variable import Array, plural
 
 SWEPT = "max_power", "total_power"
 
@@ -77,17 +77,14 @@ def _snr(text: str, flags: Flags, values: FlagValues) -> tuple[Array, list[float
     if "snr" in flags.get("per_channel", ()) or side.variable.roles[:1] == ("batch",):
         return linear(values.fit("snr", side, None))[..., None], []
     in_db = side.array.ravel().tolist()
-    if (
-        len(in_db) not in side.array.shape + (1,)
-        or len(in_db) > MOST_LEVELS
-        or (len(in_db) > 1 and len(in_db) in (source.layout.count, *source.layout.batch))
-        or any(side.variable.roles)
-    ):
+    is_list = len(in_db) in (1, *side.array.shape) and not any(side.variable.roles)
+    may_be_each = len(in_db) > 1 and len(in_db) in (source.layout.count, *source.layout.batch)
+    if may_be_each or not is_list or len(in_db) > MOST_LEVELS:
         raise ValueError(
             f"{side.label} holds {side.variable}; if that is one SNR for each channel, pass "
             f"--per-channel snr, and to sweep up to {MOST_LEVELS:,} levels, type them as in 0,10,20"
         )
-    values.note(side, f"{len(in_db)} level{'s' * (len(in_db) > 1)} in dB")
+    values.note(side, f"{len(in_db)} {plural('level', len(in_db))} in dB")
     return linear(np.array(in_db)), in_db
 
 

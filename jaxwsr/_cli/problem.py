@@ -54,10 +54,8 @@ class Stated(NamedTuple):
 
 def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Stated:
     """Open the file, and return the problem. ``known`` arguments stand in for missing flags."""
-    model, objective_name = (
-        models.MODELS[flags.get("model", "network")],
-        flags.get("objective", "sum-rate"),
-    )
+    model = models.MODELS[flags.get("model", "network")]
+    objective_name = flags.get("objective", "sum-rate")
     objective_kind = TotalPower if objective_name == LEAST_POWER else OBJECTIVES[objective_name]
     _refuse_unused(flags, model.kind, objective_kind)
     arguments, bandwidth = dict(known or {}), _bandwidth(flags)
@@ -78,9 +76,8 @@ def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Stated:
     objective, line = _taken(objective_kind, arguments), str(file)
     # A network's gains stay in the file until they are needed.
     is_stored = file.layout.axes.names == ("rx", "tx")
-    taken = _taken(
-        model.kind, model.arguments(np.eye(links) if is_stored else file.read()) | arguments
-    )
+    channels = np.eye(links) if is_stored else file.read()
+    taken = _taken(model.kind, model.arguments(channels) | arguments)
     if "subcarriers" in flags:
         joined = Subcarriers(file, flags["subcarriers"], flags.get("subcarrier_axis"))
         network = joined.network(taken, arguments.get("subcarrier_power", np.inf))

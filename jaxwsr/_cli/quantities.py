@@ -104,13 +104,11 @@ def ranges(flag: str, text: str) -> list[tuple[str, str]]:
             numbers = [Decimal(part[1] if part else "") for part in parts]
             first, step, last = numbers if len(parts) > 1 else (numbers[0], Decimal(1), numbers[0])
             count = math.floor((last - first) / step) + 1
-            # Levels in dBm are so many dB apart.
             units = {part[2] for part in parts if part} - {""}
-            (unit,) = (
-                units - {"dB"}
-                if units > {"dB"} and min(units)[:2] == max(units)[:2]
-                else units or {""}
-            )
+            # Levels in dBm are so many dB apart.
+            if units > {"dB"} and all(unit.startswith("dB") for unit in units):
+                units.remove("dB")
+            (unit,) = units or {""}
         except (ArithmeticError, ValueError):
             count = 0
         if count < 1 or (len(parts) > 1 and count < 2):

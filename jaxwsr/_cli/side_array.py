@@ -65,17 +65,18 @@ def converted(flag: str, text: str, variable: Variable, units: Units) -> SideArr
     array, path = variable.read(), variable.path
     if np.iscomplexobj(array):
         raise FileError(path, f"holds complex numbers, and {flag} takes real ones")
-    named = units_in(variable.name * (not variable.columns)) or units_in(path.stem)
     is_only = not variable.name or (variable.columns and not text.startswith(":"))
-    unit = variable.unit or next(iter(named if is_only else units_in(variable.name)), "")
+    named = units_in(path.stem if is_only else variable.name)
+    unit = variable.unit or (named[0] if named else "")
     if not unit:
-        # Above a table with gains, a plain dB is theirs.
-        for said in {*units_in(variable.caption)} & units.keys() - {"W", "dB" * ("W" in units)}:
+        # Watts need no conversion, and in a title above powers, a plain dB is the gains'.
+        harmless = {"W", "dB"} if "W" in units else set()
+        for said in {*units_in(variable.caption)} & units.keys() - harmless:
             problem = f"the text around {variable} speaks of {said}, which may not be its unit"
             raise FileError(path, f"{problem}; put the unit in its name, or delete that text")
         return SideArray(f"{flag} {text}", array, variable)
     if unit not in units:
-        needs = "; give --bandwidth" * quantities.needs_bandwidth(flag, unit)
+        needs = "; give --bandwidth" if quantities.needs_bandwidth(flag, unit) else ""
         raise FileError(path, f"{variable} is in {unit}, which {flag} cannot be{needs}")
     linear = functools.partial(quantities.in_unit, unit=unit, size=units[unit])
     return SideArray(f"{flag} {text}", each(linear, array), variable, f"converted from {unit}")

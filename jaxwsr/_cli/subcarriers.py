@@ -27,9 +27,8 @@ class Subcarriers:
         fitting = [at for at, size in enumerate(shape) if size == count and axis in (None, at)]
         if not fitting:
             problem = f"holds {file.layout}, and no axis of the batch has {count} subcarriers"
-            raise FileError(
-                file.path, problem + f" at `subcarrier_axis={axis}`" * (axis is not None)
-            )
+            place = "" if axis is None else f" at `subcarrier_axis={axis}`"
+            raise FileError(file.path, problem + place)
         if len(fitting) > 1 and count > 1:
             options = " or ".join(f"`subcarrier_axis={at}`" for at in fitting)
             raise FileError(file.path, f"holds {file.layout}; for its subcarriers, pass {options}")

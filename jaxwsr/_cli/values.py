@@ -15,7 +15,7 @@ from jaxwsr._cli.side_array import SideArray
 from jaxwsr._cli.spelling import flag
 from jaxwsr.files._layout import Layout
 from jaxwsr.files._reading import Reading
-from jaxwsr.files._variable import Array, FileError, Variable
+from jaxwsr.files._variable import Array, FileError, Variable, plural
 
 
 class Source(NamedTuple):
@@ -79,20 +79,17 @@ class FlagValues:
         if not array.ndim:
             self.note(side, "one number for all")
             return array
-        sweep = (levels,) * ((levels or 0) > 1)
-        whole, selected = (
-            (*sweep, *x, width or 1) for x in (source.layout.batch, source.batch_shape)
-        )
+        sweep = (levels,) if levels and levels > 1 else ()
+        whole = (*sweep, *source.layout.batch, width or 1)
+        selected = (*sweep, *source.batch_shape, width or 1)
         frames = [Frame(whole, len(sweep))]
         if levels is not None and selected != whole:
             frames.append(Frame(selected, len(sweep), needed=len(sweep)))
         # A table may list a whole sweep, unless its rows are as many as the channel file's.
-        if (
-            levels is not None
-            and len(whole) > 2
-            and math.prod(selected[:-1]) != source.layout.count * bool(sweep or selected != whole)
-        ):
-            frames.append(Frame((math.prod(selected[:-1]), selected[-1]), needed=0))
+        rows = math.prod(selected[:-1])
+        is_like_file = rows == source.layout.count and (sweep or selected != whole)
+        if levels is not None and len(whole) > 2 and not is_like_file:
+            frames.append(Frame((rows, selected[-1]), needed=0))
 
         fit = self._only_fit(name, side, array.shape, roles, frames, of)
         self.note(side, fit.described(of))
@@ -146,7 +143,7 @@ class FlagValues:
                     f"{side.label} has the shape {shares.shape}; give a row for each limit, with "
                     f"a share for each of the {layout.links} links"
                 )
-            self.note(side, f"the shares of {rows} limit{'s' * (rows > 1)}")
+            self.note(side, f"the shares of {rows} {plural('limit', rows)}")
             limits = self.fitted(name, limit_text, units, rows, "limit")
             all_shares.append(self._selected(shares) if batch else shares)
             all_limits.append((limits * np.ones(rows))[..., None])
@@ -175,31 +172,26 @@ class FlagValues:
         if not side.variable or name in self._are_links_first:
             said[0] = self._are_links_first.get(name, True)
         # A list's items are channels, unless they cannot be.
-        found = fits(shape, said, frames) or fits(
-            shape,
-            [
-                x or self._are_links_first.get(name) if at == 0 else x or None
-                for at, x in enumerate(said)
-            ],
-            frames,
-        )
+        loosely = [self._are_links_first.get(name, said[0] or None), *(x or None for x in said[1:])]
+        found = fits(shape, said, frames) or fits(shape, loosely, frames)
         if len(found) == 1 and not is_other_side:
             return found[0]
         if len(found) > 1:
-            flags = (f" (--per-{'link' if fit.link == 0 else 'channel'} {option})" for fit in found)
-            is_decided = sum(fit.link == 0 for fit in found) == 1
-            readings = [
-                fit.described(of) + text * is_decided
-                for fit, text in zip(found, flags, strict=True)
-            ]
-            remedy = "say which" if is_decided else f"give it all the axes, with the {of}s last"
+            readings = [fit.described(of) for fit in found]
+            remedy = f"give it all the axes, with the {of}s last"
+            if sum(fit.link == 0 for fit in found) == 1:
+                flags = (f"--per-{'link' if fit.link == 0 else 'channel'}" for fit in found)
+                readings = [f"{x} ({y} {option})" for x, y in zip(readings, flags, strict=True)]
+                remedy = "say which"
             raise ValueError(f"{side.label} may be {' or '.join(readings)}; {remedy}")
-        width = frames[0].sizes[-1]
         has = f"the shape {side.array.shape}" if side.variable else f"{side.array.size} numbers"
-        has += f", {roles[0] or of}s first" * bool(side.variable and said[0])
+        if side.variable and said[0]:
+            has += f", {roles[0] or of}s first"
+        width = frames[0].sizes[-1]
+        each = f", or one for each of the {width} {of}s" if width > 1 else ""
         raise ValueError(
-            f"{side.label} has {has}; give one number{f', or one for each of the {width} {of}s' * (width > 1)}, or a file with "
-            f"that for each of the {self.source.layout}"
+            f"{side.label} has {has}; give one number{each}, or a file with that for each of the "
+            f"{self.source.layout}"
         )
 
     def _beside_gains(self, side: SideArray) -> SideArray:

@@ -61,9 +61,8 @@ class ChannelFile:
         source = str(first.variable)
         parts = [str(self.layout), *dict.fromkeys(part.manner() for part in self._parts)][:4]
         if self._is_several:
-            source = (
-                f"{len(self._parts):,} files, {source} in {first.path.name} to {last.path.name},"
-            )
+            names = f"{first.path.name} to {last.path.name}"
+            source = f"{len(self._parts):,} files, {source} in {names},"
         if self._passed_over:
             parts.append(f"without {listing([entry.name for entry in self._passed_over])}")
         if self.reading.select is not None:
@@ -92,9 +91,8 @@ class ChannelFile:
 
     def _opened(self, files: list[Path], axes: Axes) -> list[ChannelArray]:
         """Open files whose channels follow each other."""
-        reading = (
-            dataclasses.replace(self.reading, select=None) if self._is_several else self.reading
-        )
+        select = None if self._is_several else self.reading.select
+        reading = dataclasses.replace(self.reading, select=select)
         parts, count = list[ChannelArray](), 0
         for file in files:
             parts.append(ChannelArray(file, reading, axes))

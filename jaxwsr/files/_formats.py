@@ -70,11 +70,8 @@ def variables(path: Path, reading: Reading) -> list[Variable]:
         for table in tables:
             arrays = table_variables(table, reading.columns)
             if len(arrays) == 1 and table.name:  # A sheet's only array is named after it.
-                arrays = [
-                    dataclasses.replace(
-                        arrays[0], name="", caption=f"{arrays[0].name}\n{table.caption}"
-                    )
-                ]
+                caption = f"{arrays[0].name}\n{table.caption}"
+                arrays = [dataclasses.replace(arrays[0], name="", caption=caption)]
             found += within(table.name, arrays)
         found = [variable for variable in found if 0 not in variable.shape]
         if not found:
@@ -104,28 +101,25 @@ def _contents(path: Path, reading: Reading) -> Contents:
         stream.seek(0)
         if (is_json := _json.is_json(path, start)) or _pasted.is_pasted(start):
             check_bytes(path, path.stat().st_size)
-            return (_json.json_contents if is_json else _pasted.pasted_contents)(
-                path, stream.read()
-            )
+            parse = _json.json_contents if is_json else _pasted.pasted_contents
+            return parse(path, stream.read())
         if not (tables := tables_in(path, _text.rows(stream), reading.header)):
             raise FileError(path, "holds no table of numbers")
-        return [*tables]
+        return tables
 
 
 def _named(key: str, found: list[Variable], tables: list[Table]) -> Variable:
     """Return the array of this name. A slash and a dot both lead into a group or a struct."""
     dotted = key.strip("/").replace("/", ".")
-    for is_named in key.__eq__, lambda name: name.replace("/", ".") == dotted:
-        for variable in (variable for variable in found if is_named(variable.name)):
-            return variable
+    named = [v for v in found if v.name == key]
+    named += [v for v in found if v.name.replace("/", ".") == dotted]
+    named += [v for v in found for table in tables if v.name == f"{table.name}.{key}"]
+    if named:
+        return named[0]
     for table in tables:
-        wanted = key[len(table.name) + 1 :] if dotted.startswith(f"{table.name}.") else key
         with suppress(FileError):
-            for variable in found:
-                if variable.name == f"{table.name}.{wanted}":
-                    return variable
+            wanted = key[len(table.name) + 1 :] if dotted.startswith(f"{table.name}.") else key
             return table_variables(table, wanted)[0]
     names = [*dict.fromkeys(found), *(column for table in tables for column in table.columns)]
-    raise FileError(
-        found[0].path, f"has no array of numbers named {key!r}, only {listing(names, 20)}"
-    )
+    problem = f"has no array of numbers named {key!r}, only {listing(names, 20)}"
+    raise FileError(found[0].path, problem)

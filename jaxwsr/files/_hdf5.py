@@ -10,6 +10,7 @@ import h5py
 import numpy as np
 
 from jaxwsr.files._nested import UNIT_NAMES, Contents, gathered, sparse, typed, within
+from jaxwsr.files._table import Table
 from jaxwsr.files._variable import FileError, Region, Variable, check_size, held
 
 
@@ -35,29 +36,15 @@ def _contents(
     path: Path, address: str | None, node: Any, seen: set[Any], turned: bool = False
 ) -> Contents:
     """Find the arrays at an address, through all groups, structs and cells. A cell has none."""
-    attributes = dict.fromkeys(node.attrs)
-    turned |= bool(attributes.keys() & {"MATLAB_class", "OCTAVE_NEW_FORMAT"})
-    if attributes.keys() & {"MATLAB_empty", "MATLAB_object_decode"} or node.attrs.get(
-        "MATLAB_class"
-    ) in (b"char", "char"):
+    attributes = set(node.attrs)
+    turned |= bool(attributes & {"MATLAB_class", "OCTAVE_NEW_FORMAT"})
+    is_text = node.attrs.get("MATLAB_class") in (b"char", "char")
+    if is_text or attributes & {"MATLAB_empty", "MATLAB_object_decode"}:
         return []
     if "MATLAB_sparse" in attributes:
         return [_sparse(path, node)]
     if isinstance(node, h5py.Group):
-        found: Contents = []
-        # MATLAB keeps the contents of cells and objects in groups whose names begin with #.
-        for name in (name for name in node if not name.startswith("#")):
-            member = _member(path, node, name)
-            if member.id not in seen:
-                seen.add(member.id)
-                inner = _contents(
-                    path, None if address is None else f"{address}/{name}", member, seen, turned
-                )
-                label = "" if "OCTAVE_NEW_FORMAT" in attributes and name == "value" else name
-                found += within(
-                    label, inner, "." if turned or "MATLAB_class" in member.attrs else "/"
-                )
-        return found
+        return _in_group(path, address, node, seen, turned)
     if not isinstance(node, h5py.Dataset) or node.shape is None:
         return []
     if turned and h5py.check_ref_dtype(node.dtype):  # Cells, or one field of an array of structs.
@@ -65,15 +52,29 @@ def _contents(
         file, references = node.file, node[()].T
         cells = [_contents(path, None, file[r], set(), True) if r else [] for r in references.flat]
         return gathered(references.shape, cells)
-    unit = " ".join(
-        np.asarray(node.attrs[x]).astype(str).flat[0] for x in UNIT_NAMES if x in attributes
-    )
-    known: dict[str, Any] = {"flattening": None if turned else "rows", "unit": unit}
+    units = [np.asarray(node.attrs[x]).astype(str).flat[0] for x in UNIT_NAMES if x in attributes]
+    known: dict[str, Any] = {"flattening": None if turned else "rows", "unit": " ".join(units)}
     if address is None:
         check_size(path, node.shape)
         return typed(held(path, "", np.asarray(node[()]).T, **known), node.dtype)
     fetch = functools.partial(_read, path, address, turned)
     return typed(Variable(path, "", node.shape[:: -1 if turned else 1], fetch, **known), node.dtype)
+
+
+def _in_group(
+    path: Path, address: str | None, group: Any, seen: set[Any], turned: bool
+) -> Contents:
+    found: list[Variable | Table] = []
+    for name in group:
+        # MATLAB keeps the contents of cells and objects in groups whose names begin with #.
+        if name.startswith("#") or (member := _member(path, group, name)).id in seen:
+            continue
+        seen.add(member.id)
+        inner = None if address is None else f"{address}/{name}"
+        label = "" if "OCTAVE_NEW_FORMAT" in group.attrs and name == "value" else name
+        mark = "." if turned or "MATLAB_class" in member.attrs else "/"
+        found += within(label, _contents(path, inner, member, seen, turned), mark)
+    return found
 
 
 def _member(path: Path, group: Any, name: str) -> Any:
@@ -90,7 +91,7 @@ def _read(path: Path, address: str, turned: bool, region: Region) -> Any:
     with opened(path) as file:
         dataset = file[address]
         array = np.asarray(dataset[region[:: -1 if turned else 1]])
-        blank = np.zeros((), bool)
+        blank: Any = False
         if dataset.is_virtual and array.size:
             filled, axes = array == dataset.fillvalue, range(array.ndim)
             blank = any(filled.all(tuple({*axes} - {axis})).any() for axis in axes)
@@ -116,5 +117,6 @@ def _sparse(path: Path, group: Any) -> Variable:
     parts: Any = shape
     if "data" in group:
         (data,) = _contents(path, None, group["data"], set())
+        assert isinstance(data, Variable)
         parts = data.read().ravel(), *(group[key][()].ravel().astype(int) for key in ("ir", "jc"))
     return sparse(path, "", shape, lambda: scipy.sparse.csc_array(parts, shape), flattening=None)

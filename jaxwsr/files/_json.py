@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from jaxwsr.files._headings import heading
 from jaxwsr.files._nested import COMPLEX_PARTS, UNIT_NAMES, Contents, gathered, within
-from jaxwsr.files._table import table_of
+from jaxwsr.files._table import Table, table_of
 from jaxwsr.files._variable import Array, FileError, Region, Variable, held
 
 
@@ -24,14 +25,11 @@ def is_json(path: Path, start: str) -> bool:
 def json_contents(path: Path, text: str) -> Contents:
     def as_object(pairs: list[tuple[str, Any]]) -> Any:
         if len(found := dict(pairs)) < len(pairs):
-            raise FileError(
-                path, f"has a name twice in the object that begins with {pairs[0][0]!r}"
-            )
+            raise FileError(path, f"has a name twice in the object that has {pairs[0][0]!r}")
         names = sorted(found, key=lambda name: not name.lower().startswith("r"))
         if tuple(map(str.lower, names)) in COMPLEX_PARTS:
-            return (
-                np.array(found[names[0]], float) + 1j * np.array(found[names[1]], float)
-            ).tolist()
+            real, imag = (np.array(found[name], float) for name in names)
+            return (real + 1j * imag).tolist()
         return found
 
     # Values on lines of their own become the items of a list.
@@ -44,25 +42,25 @@ def contents(path: Path, value: Any, *, is_item: bool = False) -> Contents:
     """Find the arrays and tables in nested lists and dicts. A list's items hold only arrays."""
     if (array := _numbers(value)) is not None:
         return [held(path, "", array)]
-    fields, is_nested = ({}, False) if is_item else _columns(value)
-    found: Contents = [table_of(path, "", fields, may_be_turned=is_nested)] if fields else []
+    table = None if is_item else _table(path, value)
+    found: list[Variable | Table] = [table] if table else []
     if isinstance(value, dict):
-        for name in () if fields and "columns" in value else (x for x in value if x not in fields):
+        taken = {column.name for column in table.columns} if table else set()
+        for name in () if table and _is_split(value) else (x for x in value if x not in taken):
             found += within(name, contents(path, value[name], is_item=is_item))
         unit = " ".join(str(value[name]) for name in UNIT_NAMES if name in value)
         return within("", found, caption=re.sub("['{}]", " ", unit)) if unit else found
-    if found or not isinstance(value, list) or not any(isinstance(x, list | dict) for x in value):
+    if found or not isinstance(value, list) or _is_flat(value):
         return found
-    cells = [contents(path, item, is_item=True) for item in value]
-    found = gathered((len(value),), cells)
-    if all(isinstance(item, list) for item in value) and any(len(x.shape) == 1 for x in found):
+    arrays = gathered((len(value),), [contents(path, item, is_item=True) for item in value])
+    if all(isinstance(item, list) for item in value) and any(len(x.shape) == 1 for x in arrays):
 
         def refuse(_: Region) -> Array:
             raise FileError(path, f"the rows of {ragged} differ in length, or hold text")
 
         ragged = Variable(path, "", (len(value), max(map(len, value))), refuse)
         return [ragged]
-    return found
+    return arrays
 
 
 def _numbers(value: Any) -> Array | None:
@@ -74,36 +72,38 @@ def _numbers(value: Any) -> Array | None:
     return None
 
 
-def _columns(value: Any) -> tuple[dict[str, Array], bool]:
-    """Return the columns of a table in any form of pandas, and whether it is nested objects."""
+def _table(path: Path, value: Any) -> Table | None:
+    """Return the table that a value is, in any of the forms that pandas writes."""
     items = [*value.values()] if isinstance(value, dict) else value
-    is_nested = isinstance(items, list) and {*map(type, items)} == {dict}
-    if is_nested and isinstance(value, list):
+    has_objects = isinstance(items, list) and {*map(type, items)} == {dict}
+    is_nested = has_objects and isinstance(value, dict)
+    if has_objects and not is_nested:  # An object for each row.
+        if not all(_is_flat(item.values()) for item in items):
+            return None
         names = dict.fromkeys(name for item in items for name in item)
-        value, is_nested = {name: [item.get(name) for item in items] for name in names}, False
-        if any(isinstance(cell, list | dict) for item in items for cell in item.values()):
-            return {}, False
-    elif is_nested and all(item.keys() == items[0].keys() for item in items):
-        value = {"": [*items[0]]} | {
-            name: [x[row] for row in items[0]] for name, x in value.items()
-        }
-        if not all(heading(row).indices for row in value[""]):
-            return {}, False
+        value = {name: [item.get(name) for item in items] for name in names}
+    elif is_nested:  # An object for each column, or for each row.
+        rows = items[0].keys()
+        if any(item.keys() != rows for item in items) or not all(heading(x).indices for x in rows):
+            return None
+        value = {"": [*rows]} | {name: [x[row] for row in rows] for name, x in value.items()}
     elif not isinstance(value, dict):
-        return {}, False
-    elif {"columns", "data"} <= value.keys() <= {"columns", "data", "index"}:
-        data = zip(
-            map(str, value["columns"]), map(list, zip(*value["data"], strict=True)), strict=True
-        )
-        value = {"": value["index"], **dict(data)} if "index" in value else dict(data)
-    lists = {
-        name: item
-        for name, item in value.items()
-        if isinstance(item, list) and not any(isinstance(cell, list | dict) for cell in item)
-    }
+        return None
+    elif _is_split(value):
+        columns = map(list, zip(*value["data"], strict=True))
+        index = {"": value["index"]} if "index" in value else {}
+        value = index | dict(zip(map(str, value["columns"]), columns, strict=True))
+    lists = {name: x for name, x in value.items() if isinstance(x, list) and _is_flat(x)}
     if len(lists) < 2 or len({*map(len, lists.values())}) > 1:
-        return {}, False
+        return None
     numbers = {name: _numbers(item) for name, item in lists.items()}
-    return {
-        name: np.array(lists[name], str) if x is None else x for name, x in numbers.items()
-    }, is_nested
+    fields = {name: np.array(lists[name], str) if x is None else x for name, x in numbers.items()}
+    return table_of(path, "", fields, may_be_turned=is_nested)
+
+
+def _is_split(value: dict[str, Any]) -> bool:
+    return {"columns", "data"} <= value.keys() <= {"columns", "data", "index"}
+
+
+def _is_flat(items: Iterable[Any]) -> bool:
+    return not any(isinstance(item, list | dict) for item in items)

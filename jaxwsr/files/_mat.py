@@ -1,7 +1,7 @@
 """MATLAB's files before version 7.3, which SciPy reads a whole variable at a time."""
 
-import functools
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +10,16 @@ import scipy.io
 import scipy.sparse
 
 from jaxwsr.files._nested import UNIT_NAMES, Contents, gathered, sparse, typed, within
-from jaxwsr.files._variable import Variable, check_size, held
+from jaxwsr.files._variable import Variable, check_size, deferred, held
 
 
 def mat_contents(path: Path) -> Contents:
     """List the plain arrays without reading them, so that a large workspace costs nothing."""
 
-    @functools.cache
     def plain(name: str) -> Any:
-        return _contents(path, _load(path, [name])[name])[0]
+        (variable,) = _contents(path, _load(path, [name])[name])
+        assert isinstance(variable, Variable)
+        return variable.fetch((slice(None),) * len(variable.shape))
 
     try:
         with path.open("rb") as stream:
@@ -28,9 +29,7 @@ def mat_contents(path: Path) -> Contents:
     fields: dict[str, Any] = {}
     for name, (shape, kind) in listed.items():
         if kind.startswith(("double", "single", "int", "uint", "logical", "sparse")):
-            fields[name] = Variable(
-                path, "", shape, lambda at, x=name: plain(x).fetch(at), flattening=None
-            )
+            fields[name] = deferred(path, "", shape, partial(plain, name), flattening=None)
         elif kind in ("struct", "cell") or name in UNIT_NAMES:
             check_size(path, shape)
             fields |= _load(path, [name])

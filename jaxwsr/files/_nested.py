@@ -11,10 +11,10 @@ import numpy as np
 
 from jaxwsr.files._headings import complex_part
 from jaxwsr.files._table import Table, table_of
-from jaxwsr.files._variable import Array, FileError, Region, Variable
+from jaxwsr.files._variable import FileError, Region, Variable, deferred
 
 # What a format's reader finds in a file.
-Contents: TypeAlias = list[Variable | Table]
+Contents: TypeAlias = Sequence[Variable | Table]
 _Named = TypeVar("_Named", bound=Variable | Table)
 
 COMPLEX_PARTS = {("r", "i"), ("re", "im"), ("real", "imag")}
@@ -28,7 +28,7 @@ def within(name: str, found: Sequence[_Named], mark: str = ".", **known: Any) ->
     return [dataclasses.replace(one, name=x, **known) for one, x in zip(found, names, strict=True)]
 
 
-def gathered(shape: tuple[int, ...], cells: Sequence[Sequence[Variable | Table]]) -> list[Variable]:
+def gathered(shape: tuple[int, ...], cells: Sequence[Contents]) -> list[Variable]:
     """Stack the arrays that all cells of a grid have. Others are named ``{2}``, from 1."""
     shape = tuple(size for size in shape if size > 1) or (1,)
     by_name: dict[str, dict[int, Variable]] = defaultdict(dict)
@@ -64,9 +64,8 @@ def typed(whole: Variable, dtype: np.dtype[Any]) -> Contents:
         def part(region: Region) -> Any:
             return np.asarray(whole.fetch(region[:outer]))[(slice(None),) * outer + region[outer:]]
 
-        return typed(
-            dataclasses.replace(whole, shape=whole.shape + dtype.shape, fetch=part), dtype.base
-        )
+        inner = dataclasses.replace(whole, shape=whole.shape + dtype.shape, fetch=part)
+        return typed(inner, dtype.base)
     if not names:
         return [whole] if dtype.kind in "bfiuc" else []
 
@@ -86,14 +85,13 @@ def sparse(
 ) -> Variable:
     """Return a matrix in one of SciPy's formats, which is filled in only when it is read."""
 
-    @functools.cache
     def dense() -> Any:
         matrix = load()
         if hasattr(matrix, "check_format"):  # SciPy follows a damaged index out of its arrays.
             matrix.check_format(full_check=True)
         return matrix.toarray()
 
-    return Variable(path, name, shape, lambda region: dense()[region], **known)
+    return deferred(path, name, shape, dense, **known)
 
 
 def with_complex_axis(variable: Variable, axis: int) -> Variable | None:
@@ -127,7 +125,7 @@ def with_pairs_joined(found: Sequence[Variable]) -> list[Variable]:
 
 
 def _from_parts(real: Variable, imag: Variable, **known: Any) -> Variable:
-    def fetch(region: Region) -> Array:
+    def fetch(region: Region) -> Any:
         parts = np.asarray(real.fetch(region)), np.asarray(imag.fetch(region))
         if any(map(np.iscomplexobj, parts)):
             raise FileError(real.path, f"{real} is complex already; leave out `complex_axis`")

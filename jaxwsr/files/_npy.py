@@ -10,7 +10,8 @@ from typing import IO, Any
 import numpy as np
 
 from jaxwsr.files._nested import UNIT_NAMES, Contents, sparse, typed, within
-from jaxwsr.files._variable import PICKLE, Array, FileError, Variable, check_size
+from jaxwsr.files._table import Table
+from jaxwsr.files._variable import PICKLE, Array, FileError, Variable, check_size, deferred
 
 _ZIP_ENTRY = struct.Struct("<26xHH")  # It ends with the lengths of the two fields that follow.
 
@@ -24,7 +25,7 @@ def npy_contents(path: Path) -> Contents:
 
 
 def npz_contents(path: Path) -> Contents:
-    found: Contents = []
+    found: list[Variable | Table] = []
     with zipfile.ZipFile(path) as archive:
         names, unit = archive.namelist(), ""
         is_pickled = any(name.endswith(".pkl") for name in names)
@@ -32,12 +33,12 @@ def npz_contents(path: Path) -> Contents:
             with archive.open(entry) as stream:
                 shape, order, dtype = _header(path, stream, entry.file_size)
                 load = functools.partial(_member, path, entry, stream.tell(), shape, order, dtype)
-            name, load = entry.filename.removesuffix(".npy"), functools.cache(load)
+            name = entry.filename.removesuffix(".npy")
             is_pickled |= dtype.hasobject
             if name in UNIT_NAMES and dtype.kind == "U":
                 unit = " ".join(load().flat)
             elif not dtype.hasobject:
-                found += typed(Variable(path, name, shape, lambda at, load=load: load()[at]), dtype)
+                found += typed(deferred(path, name, shape, load), dtype)
     arrays = {one.name: one for one in found if isinstance(one, Variable)}
     if is_pickled and not any(len(variable.shape) > 1 for variable in arrays.values()):
         raise FileError(path, PICKLE)

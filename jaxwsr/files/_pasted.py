@@ -13,8 +13,9 @@ import numpy as np
 
 from jaxwsr.files._json import contents
 from jaxwsr.files._nested import Contents, within
+from jaxwsr.files._table import Table
 from jaxwsr.files._text import number
-from jaxwsr.files._variable import FileError
+from jaxwsr.files._variable import FileError, Variable
 
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?|nan)"
 # In MATLAB, [1 -2i] has two entries. NumPy pads a complex number before the sign.
@@ -42,7 +43,7 @@ def is_pasted(start: str) -> bool:
 
 def pasted_contents(path: Path, text: str) -> Contents:
     """Return an array for each name. Several under one name, or under none, are a batch."""
-    caption = "\n".join(found[0] for found in _NOISE.finditer(text))
+    caption = "\n".join(noise[0] for noise in _NOISE.finditer(text))
     text = _NOISE.sub("", text).replace("\u2212", "-").replace("\u00a0", " ")
     parts = ["", *_NAME.split(text)]
     values: dict[str, list[Any]] = defaultdict(list)
@@ -52,18 +53,15 @@ def pasted_contents(path: Path, text: str) -> Contents:
         except ValueError as error:
             raise FileError(path, f"{name or 'its matrix'} {error}") from None
     is_matlab = re.search(r";[^\]]*\]", text) or ("[" not in text)
-    return [
-        one
-        for name, items in values.items()
-        for one in within(
-            name,
-            contents(path, items if len(items) != 1 else items[0], is_item=True),
-            axes=("batch",) * (len(items) > 1 and np.ndim(items[0]) > 1),
-            flattening=None if is_matlab else "rows",
-            caption=caption,
-        )
-        if items
-    ]
+    known: dict[str, Any] = {"flattening": None if is_matlab else "rows", "caption": caption}
+    found: list[Variable | Table] = []
+    for name, items in values.items():
+        if len(items) == 1:
+            found += within(name, contents(path, items[0], is_item=True), **known)
+        elif items:
+            axes = ("batch",) if np.ndim(items[0]) > 1 else ()
+            found += within(name, contents(path, items, is_item=True), axes=axes, **known)
+    return found
 
 
 def _bracketed(text: str) -> list[Any]:
@@ -89,15 +87,13 @@ def _displayed(text: str) -> list[Any]:
     parts, rows = ["1", *_WRAP.split(text[scale.end() if scale else 0 :])], list[list[Any]]()
     for first, part in zip(parts[::2], parts[1::2], strict=True):
         lines = _parsed("".join(f"[{x}]" for x in re.split("[;\n]", part) if x.strip()))
-        if lines and (
-            int(first) != 1 + len(rows[0] if rows else ()) or len(lines) != len(rows or lines)
-        ):
+        width = len(rows[0]) if rows else 0
+        if lines and (int(first) != width + 1 or len(lines) != len(rows or lines)):
             raise ValueError("lacks some of its columns; paste all of it")
         rows = [a + b for a, b in zip(rows, lines, strict=True)] if rows else lines
     factor = float(scale[1]) if scale else 1
-    return [
-        [[factor * complex(x) if "j" in x else factor * float(x) for x in row] for row in rows]
-    ] * bool(rows)
+    matrix = [[factor * (complex(x) if "j" in x else float(x)) for x in row] for row in rows]
+    return [matrix] if matrix else []
 
 
 def _parsed(text: str) -> list[Any]:

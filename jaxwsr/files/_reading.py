@@ -3,8 +3,7 @@
 import codecs
 import dataclasses
 from collections.abc import Sequence
-
-import numpy as np
+from numbers import Integral
 
 from jaxwsr._core import checks
 
@@ -38,10 +37,7 @@ class Reading:
                 raise ValueError(f"`{name}` is {getattr(self, name)!r}; use one of {choices}")
         if self.links is not None:
             checks.option("`links`", self.links, 1, whole=True)
-        if (
-            not isinstance(self.complex_axis, int | np.integer | None)
-            and self.complex_axis != "none"
-        ):
+        if self.complex_axis != "none" and not isinstance(self.complex_axis, Integral | None):
             raise TypeError(f"`complex_axis` is {self.complex_axis!r:.60}; pass a number, like -1")
         if not isinstance(self.key, str | None):
             raise TypeError(f"`key` is {self.key!r:.60}; pass the name of an array")

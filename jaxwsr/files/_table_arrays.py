@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxwsr.files import _table_columns, _table_rows
 from jaxwsr.files._headings import MEMBERS, heading
-from jaxwsr.files._table import Table, is_count
+from jaxwsr.files._table import Column, Table, is_count
 from jaxwsr.files._table_columns import ColumnGroup
 from jaxwsr.files._variable import Array, Doubt, FileError, Region, Variable, listing
 
@@ -31,10 +31,9 @@ class _Arranged:
         keys = _table_rows.index_keys(table, free)
         rest = [c for c in free if all(c is not key.column for key in keys)]
         is_long = {"rx", "tx"} <= {key.role for key in keys}
-        others = [
-            c for c in rest[: None if chosen else -1] if not c.fault and c.heading.role != "gain"
-        ]
-        spare = [_table_rows.key_of(table, column) for column in others if is_long]
+        # In a long table, a column such as an SNR may tell channels apart. The last holds values.
+        others = [c for c in (rest if chosen else rest[:-1]) if c.heading.role != "gain"]
+        spare = [_table_rows.key_of(table, c) for c in others if is_long and not c.fault]
 
         height = len(table.columns[0].values)
         self.groups = self._grouped(chosen, rest, is_long)
@@ -59,7 +58,7 @@ class _Arranged:
             is_side = group.role == "side" and group.is_family and not self._is_chosen
             is_per_link = is_side and not group.axes[0] and not {*axes} & {*MEMBERS}
             axes = ["batch"] if axes == [""] and len(group.shape) > 1 else axes
-            shape, axes = [*shape, *group.shape], axes + [*group.axes]
+            shape, axes = [*shape, *group.shape], [*axes, *group.axes]
             axes[-1] = "entry" if is_per_link else axes[-1]
         array = array.reshape(shape)
         faults = [column.fault for column in group.columns if column.fault]
@@ -90,7 +89,7 @@ class _Arranged:
         )
 
     @staticmethod
-    def _grouped(chosen: list, rest: list, is_long: bool) -> list[ColumnGroup]:
+    def _grouped(chosen: list[Column], rest: list[Column], is_long: bool) -> list[ColumnGroup]:
         columns = _table_columns.with_parts_joined(chosen or rest)
         if chosen:
             return [_table_columns.ordered(columns)]
@@ -98,11 +97,12 @@ class _Arranged:
 
     def _remark(self, group: ColumnGroup) -> str:
         others = [other for other in self.groups if other is not group]
-        parts = [f"from {group}"] * (self._is_chosen or bool(others and len(group.columns) > 1))
+        parts = [f"from {group}"] if self._is_chosen or (others and len(group.columns) > 1) else []
         if named := [str(key.column) for key in self._keys if key.column]:
             parts.append(f"rows indexed by {' and '.join(named)}")
-        left_out = [*others, *self._unused, *filter(None, [self._table.remark])]
-        return ", ".join(parts + [f"without {listing(left_out, 12)}"] * bool(left_out))
+        if left_out := [*others, *self._unused, *filter(None, [self._table.remark])]:
+            parts.append(f"without {listing(left_out, 12)}")
+        return ", ".join(parts)
 
     def _doubts(self, group: ColumnGroup, axes: list[str]) -> Iterator[tuple[Doubt, str]]:
         corner = self._table.columns[0].heading
@@ -117,7 +117,7 @@ class _Arranged:
             return
         ranks, is_several = [*map(_rank, self.groups)], len(group.columns) > 1
         indices = group.columns[0].heading.indices if group.is_family else ()
-        if _rank(group) < max(*ranks, not is_several, 0):
+        if _rank(group) < max(*ranks, 0 if is_several else 1):
             yield "gains", f"the headings {group} do not name gains; {_CHOOSE}"
         elif is_several and len(group.shape) == 1 and (len(indices) > 1 or _has_gaps(group)):
             yield "gains", f"the headings {group} do not fill a matrix; {_CHOOSE}"
@@ -125,13 +125,9 @@ class _Arranged:
             yield "headings", f"the headings {group} do not say which gain is which; {_CHOOSE}"
         if is_several and not indices and self._may_count(group):
             first, *_, last = places = [column.place for column in group.columns]
-            yield (
-                "counter",
-                (
-                    f"column {first} may hold gains (`columns='{first}:{last}'`), or only number the "
-                    f"rows (`columns='{places[1]}:{last}'`); say which"
-                ),
-            )
+            gains = f"hold gains (`columns='{first}:{last}'`)"
+            count = f"only number the rows (`columns='{places[1]}:{last}'`)"
+            yield "counter", f"column {first} may {gains}, or {count}; say which"
 
     def _may_count(self, group: ColumnGroup) -> bool:
         first, *others = group.columns
@@ -151,7 +147,7 @@ class _Arranged:
                 return "its labels do not say which transmitter serves which receiver; number them"
         elif len(group.shape) == 1:
             names = [column.name for column in group.columns]
-            labels = next((c.values.tolist() for c in self._table.columns if c.is_text), [])
+            labels = next((c.values.tolist() for c in self._table.columns if c.is_text), names)
             was_sorted = own and (np.diff(self._rows.reshape(-1, own[0].size)) < 0).any()
             is_numbered = own and group.is_family and group.columns[0].heading.indices
             is_shuffled = labels != names and {*labels} == {*names}

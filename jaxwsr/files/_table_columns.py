@@ -4,7 +4,7 @@ import fnmatch
 import itertools
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -39,8 +39,9 @@ class ColumnGroup(NamedTuple):
 
     @property
     def name(self) -> str:
-        words = re.findall(r"[^\W\d_]+", self.columns[0].name) * self.is_family
-        return "_".join(words) if len(self.columns) > 1 else self.columns[0].name
+        if len(self.columns) == 1:
+            return self.columns[0].name
+        return "_".join(re.findall(r"[^\W\d_]+", self.columns[0].name)) if self.is_family else ""
 
     def __str__(self) -> str:
         if len(self.columns) > 2 and self.is_family:
@@ -89,9 +90,7 @@ def with_parts_joined(columns: list[Column]) -> list[Column]:
 def grouped(columns: list[Column], *, is_long: bool) -> list[ColumnGroup]:
     """Set apart each quantity that is known by its name. All other columns stay together."""
     families: dict[object, list[Column]] = defaultdict(list)
-    counts = defaultdict[object, int](int)
-    for column in columns:
-        counts[column.heading.family, len(column.heading.indices)] += 1
+    counts = Counter((column.heading.family, len(column.heading.indices)) for column in columns)
     # In a, b, ..., n, or in noise_ann and noise_bob, no one column is set apart.
     is_alike = (
         all(len(column.name) == 1 for column in columns)
@@ -136,15 +135,12 @@ def grid_of(written: Sequence[tuple[str, ...]]) -> list[tuple[int, ...]]:
         square = [x[::step] for x in itertools.product(range(start, start + side), repeat=2)]
         if runs == ["".join(map(str, entry)) for entry in square]:
             return square
-    for digits in (
-        (1, 2, 3) * (len(set(map(len, runs))) == 1) * (not is_count(sorted(map(int, runs))))
-    ):
+    if len({*map(len, runs)}) > 1 or is_count(sorted(map(int, runs))):
+        return []
+    for digits in 1, 2, 3:
         found = [tuple(int(x[at : at + digits]) for at in range(0, len(x), digits)) for x in runs]
         axes = [sorted(set(axis)) for axis in zip(*found, strict=True)]
-        if (
-            len(axes) > 1
-            and all(map(is_count, axes))
-            and sorted(found) == [*itertools.product(*axes)]
-        ):
+        is_grid = len(axes) > 1 and all(map(is_count, axes))
+        if is_grid and sorted(found) == [*itertools.product(*axes)]:
             return found
     return []

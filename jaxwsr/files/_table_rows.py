@@ -95,9 +95,7 @@ def row_axes(keys: list[RowKey], spare: list[RowKey], height: int, width: int) -
         if not batch and _distinct(own) < height:
             batch = [_occurrences(own)]
         return [key._replace(role="batch") for key in _joined(_in_order(batch))] + own
-    grid = _needed(
-        [], [key for key in repeating if not key.column or not key.column.is_text or key.role]
-    )
+    grid = _needed([], [k for k in repeating if k.role or not (k.column and k.column.is_text)])
     if len(grid) > 1 and _distinct(grid) == height == _cells(grid):
         return [key._replace(role=key.role.replace("counter", "")) for key in grid]
     for key in grid[:1]:
@@ -108,9 +106,8 @@ def row_axes(keys: list[RowKey], spare: list[RowKey], height: int, width: int) -
     rows = np.arange(height)
     for key in sorted(keys, key=lambda key: key.role != "batch"):
         if key.size == height and key.role in ("batch", "counter"):
-            return [
-                RowKey(key.role.replace("counter", ""), key.column, key.labels[key.codes], rows)
-            ]
+            role = "batch" if key.role == "batch" else ""
+            return [RowKey(role, key.column, key.labels[key.codes], rows)]
     return [RowKey("", None, rows, rows)]
 
 
@@ -136,7 +133,7 @@ def period(key: RowKey) -> int | None:
     """Return the height of the blocks that a key numbers, or within which it counts."""
     if len(key.codes) % key.size == 0:
         runs, cycles = key.codes.reshape(key.size, -1), key.codes.reshape(-1, key.size)
-        if (runs.T == runs[:, 0]).all():
+        if (runs == runs[:, :1]).all():
             return runs.shape[1]
         if (cycles == np.arange(key.size)).all() and key.role != "batch":
             return key.size

@@ -15,7 +15,7 @@ from jaxwsr.files._headings import heading
 from jaxwsr.files._table import Column, Table, is_count
 from jaxwsr.files._table_columns import grid_of
 from jaxwsr.files._text import COMMENT, HEAD_LINES, Row, number
-from jaxwsr.files._variable import Array, FileError, listing
+from jaxwsr.files._variable import Array, FileError, listing, plural
 
 # Cells that stand for a number that is missing, and so are neither labels nor titles.
 _MISSING = re.compile(r"n/?a|null|none|[-?]|#[A-Z/0]+[!?]|#N/A|#{3,20}|=[^=\s].*", re.IGNORECASE)
@@ -59,12 +59,12 @@ def _numeric(cells: list[str]) -> tuple[int, ...]:
 
 def _names(above: list[list[str]], row: list[str], places: tuple[int, ...]) -> list[str]:
     """Take the last line that names the columns, unless an earlier one says more."""
-    found = []
+    found: list[list[str]] = []
     for cells in filter(any, above):
         if COMMENT.match(cells[0]):
             words = re.findall(r"[^\s,;]+", " ".join(cells).lstrip("#%"))
-            options = (x for x in (words, ["#", *cells[1:]]) if len(x) == len(row))
-            found += filter(_is_telling, options)
+            options = words, [cells[0].lstrip("#% ") or "#", *cells[1:]]
+            found += (names for names in options if len(names) == len(row) and _is_telling(names))
         elif "=" not in cells and (_is_telling(cells) or _PROSE.isdisjoint(cells[1:])):
             found.append(_aligned(cells, row, places))
     return max(reversed(found), key=lambda names: (_is_telling(names), bool(names)), default=[])
@@ -76,7 +76,7 @@ def _aligned(cells: list[str], row: list[str], places: tuple[int, ...]) -> list[
     if len(words) == len(filled) and len(cells) != len(row):  # Tabs may only pad.
         names = dict(zip(filled, words, strict=True))
         return [names.get(place, "") for place in range(len(row))]
-    if len(cells) == len(row) - 1 and row[-1] and (places[0] or row[0] in ("0", "1")):
+    if len(words) == len(cells) == len(row) - 1 and row[-1] and (places[0] or row[0] in ("0", "1")):
         return ["", *cells]  # R, and the printout of pandas, leave out the corner.
     fits = len(cells) == len(row) or _is_telling(cells)
     return cells if fits and any(cells[places[-1] :]) else []
@@ -159,9 +159,9 @@ class _Collector:
 
         names = [*filter(None, self._names)]
         text = [(at, x) for at, cells in self._passed if (x := [*filter(None, cells)]) != names]
-        remark = f"line{'s' * (len(text) > 1)} {listing([at for at, _ in text])}" if text else ""
-        titles = [cells for _, cells in text[:HEAD_LINES]] + [names] * (not _is_telling(names))
-        breaks = tuple(np.flatnonzero(np.diff(lines) > 1) + 1)
+        remark = f"{plural('line', len(text))} {listing([at for at, _ in text])}" if text else ""
+        titles = [*(cells for _, cells in text[:HEAD_LINES]), [] if _is_telling(names) else names]
+        breaks = tuple(map(int, np.flatnonzero(np.diff(lines) > 1) + 1))
         caption = "\n".join(map(" ".join, titles))
         name = re.fullmatch(r"(\w+) =\s*", caption)
         return Table(self._path, name[1] if name else "", found, breaks, caption, remark)
@@ -169,15 +169,12 @@ class _Collector:
     def _is_data(self, row: Row) -> bool:
         line, cells = row
         first, last = self._places[0], self._places[-1]
-        if (
-            line < self._top
-            or not cells
-            or not _LIKE_NUMBER.match(cells[0])
-            or cells == self._names
-        ):
-            filled = [cell.strip() for cell in cells if cell.strip()]
-            if line < self._top or not filled or self._is_text(cells, filled):
-                self._passed += [row] * bool(filled)
+        is_plain = cells and _LIKE_NUMBER.match(cells[0]) and cells != self._names
+        if line < self._top or not is_plain:
+            if not (filled := [cell.strip() for cell in cells if cell.strip()]):
+                return False
+            if line < self._top or self._is_text(cells, filled):
+                self._passed.append(row)
                 return False
             if any(_SUMMARY.fullmatch(cell.strip()) for cell in cells[: first + 1]):
                 raise FileError(self._path, f"line {line} is a sum or a mean, not data; delete it")
@@ -193,9 +190,8 @@ class _Collector:
             return True
         if len(filled) >= len(self._places) or _numeric(cells) or _LIKE_NUMBER.match(filled[0]):
             return False
-        return not any(
-            x.indices and x.family == heading(filled[0]).family for x in self._labels.values()
-        )
+        family = heading(filled[0]).family
+        return not any(label.indices and label.family == family for label in self._labels.values())
 
     def _values(self, place: int, lines: Sequence[int], cells: Sequence[str]) -> Array:
         """Return a column's labels or numbers. Where a number is missing, note the fault."""
@@ -208,7 +204,8 @@ class _Collector:
         values = [number(cell, self._decimal) if cell else None for cell in cells]
         if None in values:
             line, cell = lines[at := values.index(None)], cells[at].strip()
-            problem = f"line {line} has {repr(cell)[:40] if cell else 'nothing'} in column {place + 1}, where a number belongs"
+            shown = repr(cell)[:40] if cell else "nothing"
+            problem = f"line {line} has {shown} in column {place + 1}, where a number belongs"
             if cell.startswith("="):
                 problem += "; save it from a spreadsheet program, which works formulas out"
             elif number(re.sub(r"[\s.,]", "", cell)) is not None:

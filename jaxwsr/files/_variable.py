@@ -2,6 +2,7 @@
 
 import dataclasses
 import errno
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -94,6 +95,14 @@ def held(path: Path, name: str, array: Array, **known: Any) -> Variable:
     return Variable(path, name, array.shape, array.__getitem__, **known)
 
 
+def deferred(
+    path: Path, name: str, shape: tuple[int, ...], load: Callable[[], Any], **known: Any
+) -> Variable:
+    """Return an array that is loaded when a part of it is first read."""
+    cached = functools.cache(load)
+    return Variable(path, name, shape, lambda region: cached()[region], **known)
+
+
 def check_size(path: Path, shape: tuple[int, ...]) -> None:
     if math.prod(shape) > MOST_NUMBERS:
         problem = f"declares an array of shape {shape}, and the limit is {MOST_NUMBERS:,} numbers"
@@ -109,6 +118,10 @@ def check_bytes(path: Path, size: int) -> None:
 def listing(items: Sequence[object], most: int = 8) -> str:
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(map(str, items[:most])) + rest
+
+
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"
 
 
 def stamp(path: Path) -> tuple[int, int]:
@@ -127,10 +140,9 @@ def parsing(path: Path) -> Iterator[None]:
     except MemoryError:
         raise FileError(path, "does not fit in memory; save it as .npy or HDF5") from None
     except UnicodeError as error:
+        problem = f"is not a NumPy, MATLAB, HDF5 or Excel file, nor Unicode text ({error})"
         remedy = "save it as UTF-8, or name its encoding, as in `encoding='cp1252'`"
-        raise FileError(
-            path, f"is not a NumPy, MATLAB, HDF5 or Excel file, nor text ({error}); {remedy}"
-        ) from None
+        raise FileError(path, f"{problem}; {remedy}") from None
     except Exception as error:
         # The system's errors say nothing of the file, except for a seek to before its start.
         if isinstance(error, OSError) and error.errno not in (None, 0, errno.EINVAL):

@@ -9,6 +9,7 @@ from typing import Any
 
 from jaxwsr.files._nested import Contents, within
 from jaxwsr.files._reading import Reading
+from jaxwsr.files._table import Table
 from jaxwsr.files._text import Row
 from jaxwsr.files._text_table import tables_in
 from jaxwsr.files._variable import FileError, check_bytes, check_size
@@ -23,7 +24,7 @@ def workbook_contents(path: Path, reading: Reading) -> Contents:
         raise FileError(path, problem) from None
     with zipfile.ZipFile(path) as archive:
         check_bytes(path, sum(entry.file_size for entry in archive.infolist()))
-    found: Contents = []
+    found: list[Table] = []
     with (
         path.open("rb") as stream,
         warnings.catch_warnings(action="ignore"),  # They concern styles and the like.
@@ -37,12 +38,10 @@ def workbook_contents(path: Path, reading: Reading) -> Contents:
                 rows = _rows(sheet, formulas[sheet.title])
                 found += within(sheet.title, tables_in(path, rows, reading.header))
             except FileError as error:
-                remedy = "; to read only another, name it with `key=NAME`" * (
-                    len(book.worksheets) > 1
-                )
-                raise FileError(
-                    path, f"in the sheet {sheet.title!r}, {error.args[1]}{remedy}"
-                ) from None
+                problem = f"in the sheet {sheet.title!r}, {error.args[1]}"
+                if len(book.worksheets) > 1:
+                    problem += "; to read only another, name it with `key=NAME`"
+                raise FileError(path, problem) from None
     return found
 
 

@@ -86,9 +86,10 @@ def test_the_settings_of_a_method_bind_a_sweep():
         ("aloha.npz --model aloha", "choose one with --key"),
         ("aloha.npz --model aloha --key rate --noise 1", "--noise does not apply to --model aloha"),
         ("aloha.npz --model aloha --key rate --snr 1", "--snr does not apply"),
-        ("aloha.npz --model aloha --key rate --collides :rate", "give one (3, 3) matrix"),
-        ("h.npy --model simo --snr 0", "give --batch-axis last"),
-        ("h.npy --model simo --snr 0 --transposed", "--transposed does not apply"),
+        ("aloha.npz --model aloha --key rate", "of 5 users (--batch-axis last)"),
+        ("aloha.npz --model aloha --key rate --batch-axis first --collides :rate", "(3, 3) matrix"),
+        ("aloha.npz --model aloha --key rate --batch-axis first --transposed", "out --transposed"),
+        ("h.npy --model simo --snr 0 --batch-axis first", "not shaped as [..., rx, tx, antenna]"),
     ],
 )
 def test_a_bad_command_gets_one_line(line, message, capsys):

@@ -32,7 +32,7 @@ def mean_value(power, weights=(1, 2, 1, 2)):
 def test_the_result_file_supplies_the_problem(run):
     ratio = mean_value(POWER) / np.load("optima.npz")["value"].mean()
     printed = run("score optima.npz mine.npy --heuristic full_power")
-    assert "mine.npy: read as powers of shape (6, 4), links last" in printed
+    assert "mine.npy: read the array (6 x 4) as [6 channels, 4 links]" in printed
     assert f"ratio of means  {ratio:.3%}" in printed
     assert f"full_power: Score of 6 instances\n  mean value      {mean_value(1):.6g}" in printed
 

@@ -91,11 +91,11 @@ def test_each_file_of_a_folder_has_its_own_values():
     assert stated.batch.model.noise.tolist() == [[1], [2], [3]]
 
 
-def test_a_shape_that_fits_both_ways_gets_a_warning_and_a_flag():
+def test_a_shape_that_fits_both_ways_is_refused_with_its_flags():
     np.save("g.npy", np.ones((3, 5, 3, 3)))
     np.save("w.npy", [1, 2, 3])
-    with pytest.warns(UserWarning, match="each link .--per-link weights.*--per-channel weights"):
-        assert weights(build("--snr 0 --weights w.npy"))[2][4] == [1, 2, 3]
+    with pytest.raises(ValueError, match="--per-channel weights.*each link .--per-link weights"):
+        build("--snr 0 --weights w.npy")
     assert weights(build("--snr 0 --weights w.npy --per-link weights"))[2][4] == [1, 2, 3]
     assert weights(build("--snr 0 --weights w.npy --per-channel weights"))[2][4] == [3, 3, 3]
     with pytest.raises(ValueError, match="no file is given for --noise"):

@@ -310,7 +310,9 @@ def test_large_files_are_read_in_pieces(name, monkeypatch, tmp_path):
 
 
 def test_a_file_that_changes_is_not_read_on(tmp_path):
-    file = _channel_file.ChannelFile(tmp_path / saved(GAINS), _channel_file.Reading(), _channel_file.Axes())
+    file = _channel_file.ChannelFile(
+        tmp_path / saved(GAINS), _channel_file.Reading(), _channel_file.Axes()
+    )
     saved(GAINS[:5])
     with pytest.raises(ValueError, match="changed while"):
         file.read()

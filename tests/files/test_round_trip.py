@@ -1,20 +1,15 @@
 """Random batches, saved in every layout and format, come back or name the flag that decides."""
 
-import csv
 import itertools
-import json
 import re
-import warnings
 
-import h5py
-import hdf5storage
 import numpy as np
-import openpyxl
 import pytest
-import scipy.io
 
 from jaxwsr.files import load_gains
+from tests.files.savers import ARRAY_FORMATS, MATRIX_FORMATS, TABLE_FORMATS, as_csv
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SEEDS = range(6)
 
 
@@ -44,68 +39,6 @@ MATRICES = {
 
 def flat(gains, batch_axis):
     return {"links": gains.shape[1], "batch_axis": batch_axis, "flattened": "rows"}
-
-
-def in_hdf5(path, array):
-    with h5py.File(path, "w") as file:
-        file["data/H"] = array
-
-
-def in_hdf5_records(path, array):
-    records = np.zeros(len(array), [("seed", "i4"), ("H", array.dtype, array.shape[1:])])
-    records["H"] = array
-    in_hdf5(path, records)
-
-
-def as_json(path, array):
-    parts = {"re": array.real.tolist(), "im": array.imag.tolist()}
-    path.write_text(json.dumps({"seed": 1, "H": parts if array.imag.any() else parts["re"]}))
-
-
-def printed(show):
-    def write(path, array):
-        with np.printoptions(threshold=10**6, precision=17):
-            path.write_text(show(array))
-
-    return write
-
-
-def as_csv(path, rows):
-    with path.open("w", newline="") as file:
-        csv.writer(file).writerows(rows)
-
-
-def as_workbook(path, rows):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(list(row))
-    book.save(path)
-
-
-def as_records(path, rows):
-    path.write_text(json.dumps([dict(zip(rows[0], row, strict=True)) for row in rows[1:]]))
-
-
-ARRAY_FORMATS = {
-    "a.npy": np.save,
-    "a.npz": lambda path, array: np.savez_compressed(path, H=array, noise=0.1),
-    "a.mat": lambda path, array: scipy.io.savemat(path, {"s": {"H": array}}),
-    "v73.mat": lambda path, array: hdf5storage.savemat(
-        str(path), {"H": array}, store_python_metadata=False, truncate_existing=True
-    ),
-    "a.h5": in_hdf5,
-    "records.h5": in_hdf5_records,
-    "a.json": as_json,
-    "str.txt": printed(str),
-    "repr.txt": printed(repr),
-}
-MATRIX_FORMATS = ARRAY_FORMATS | {
-    "a.csv": lambda path, array: as_csv(path, array.tolist()),
-    "a.xlsx": lambda path, array: as_workbook(path, array.tolist()),
-    "a.m": lambda path, array: path.write_text(
-        "H = [" + ";\n".join(" ".join(map(str, row)) for row in array) + "];"
-    ),
-}
 
 
 def long(gains, rng, order=("trial", "rx", "tx")):
@@ -151,17 +84,14 @@ def batch(seed):
     return rng.exponential(size=(count, links, links)), rng
 
 
-def assert_comes_back(path, gains, known):
+def assert_comes_back(path, gains, known, **options):
     """Do as the messages say, passing only flags that they name, until there is none."""
-    options = {}
     while True:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", UserWarning)
-            try:
-                found = load_gains(path, quiet=True, **options)
-                break
-            except (UserWarning, ValueError) as error:
-                message = str(error)
+        try:
+            found = load_gains(path, quiet=True, **options)
+            break
+        except ValueError as error:
+            message = str(error)
         named = set(re.findall(r"`(\w+)=", message)) & known.keys() - options.keys()
         assert named, message
         options |= {name: known[name] for name in named}
@@ -175,15 +105,18 @@ def test_arrays(name, tmp_path):
         gains, rng = batch(seed + 6 * len(name))
         array, known = layout(gains, rng)
         MATRIX_FORMATS[name](tmp_path / name, array)
-        assert_comes_back(tmp_path / name, gains, known)
+        if array.shape == (len(array),) * 2:  # One square matrix is one channel.
+            assert_comes_back(tmp_path / name, array, {})
+            assert_comes_back(tmp_path / name, gains, {}, **known)
+        else:
+            assert_comes_back(tmp_path / name, gains, known)
 
 
 @pytest.mark.parametrize("layout", TABLES)
 def test_tables_need_no_flag(layout, tmp_path):
-    formats = {"a.csv": as_csv, "a.json": as_records, "a.xlsx": as_workbook}
-    for seed, name in itertools.product(SEEDS, formats):
+    for seed, name in itertools.product(SEEDS, TABLE_FORMATS):
         gains, rng = batch(seed)
-        formats[name](tmp_path / name, TABLES[layout](gains, rng))
+        TABLE_FORMATS[name](tmp_path / name, TABLES[layout](gains, rng))
         assert_comes_back(tmp_path / name, gains, {})
 
 

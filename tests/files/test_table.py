@@ -97,7 +97,9 @@ def test_a_counter_under_headings_that_spaces_have_cut(load):
     rows = "".join(f"{n} 7 1 2 9\n" for n in range(1, 6))
     with pytest.raises(ValueError, match="columns='2:5'"):
         load("# n g 11 g 12 g 21 g 22\n" + rows)
-    assert load("# n g 11 g 12 g 21 g 22\n" + rows, columns="2:5").tolist() == [[[7, 1], [2, 9]]] * 5
+    assert (
+        load("# n g 11 g 12 g 21 g 22\n" + rows, columns="2:5").tolist() == [[[7, 1], [2, 9]]] * 5
+    )
 
 
 def test_complex_numbers_from_matlab_and_numpy(load):
