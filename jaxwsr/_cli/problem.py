@@ -100,12 +100,17 @@ def check_out(arguments: argparse.Namespace, flags: Flags) -> None:
         if arguments.overwrite:
             raise ValueError("--overwrite applies only with --out")
         return
-    texts = [flags[name] for name in (*IN_FILES, "snr") if name in flags]
-    texts += [text for name in ROWS for pair in flags.get(name, ()) for text in pair]
-    for one in path, *(side_array.locate(t, path)[0] for t in texts if not quantities.is_typed(t)):
+    for one in path, *(file for file, _ in _side_files(flags)):
         if _folder.includes(one, out):
             what = "would be read as" if _folder.is_several(one) else "is"
             raise FileError(out, f"{what} an input of this command; choose another --out")
+
+
+def _side_files(flags: Flags) -> list[tuple[Path, str | None]]:
+    """Return the file and the name of each value that is not typed."""
+    texts = [flags[name] for name in (*IN_FILES, "snr") if name in flags]
+    texts += [text for name in ROWS for pair in flags.get(name, ()) for text in pair]
+    return [side_array.locate(x, Path(flags["file"])) for x in texts if not quantities.is_typed(x)]
 
 
 def _cells(flags: Flags, values: FlagValues, arguments: dict[str, Any]) -> Network:
@@ -193,7 +198,8 @@ def _open(flags: Flags, known: Mapping[str, Any]) -> ChannelFile:
     path, options = Path(flags["file"]), {name: flags[name] for name in READING if name in flags}
     if "select" in options:
         options["select"] = _slice(options["select"])
-    reading = Reading(**options)
+    beside = tuple(key for file, key in _side_files(flags) if file == path and key)
+    reading = Reading(**options, beside=beside)
 
     def shape(name: str) -> tuple[int, ...]:
         if quantities.is_typed(flags[name]):

@@ -46,8 +46,8 @@ def find(flag: str, text: str, channel_path: Path, reading: Reading) -> Variable
     path, key = locate(text, channel_path)
     if not _folder.exists(path):
         raise ValueError(f"{flag} is {text!r}, which is neither numbers nor a file")
-    header = reading.header if path == channel_path else None
-    reading = Reading(key=key, header=header, encoding=reading.encoding)
+    own = reading if path == channel_path else Reading()
+    reading = Reading(key=key, header=own.header, beside=own.beside, encoding=reading.encoding)
     files, _ = _folder.members(path)
     found = [_formats.variables(file, reading) for file in files]
     if len(found[0]) > 1:
@@ -69,8 +69,8 @@ def converted(flag: str, text: str, variable: Variable, units: Units) -> SideArr
     named = units_in(path.stem if is_only else variable.name)
     unit = variable.unit or (named[0] if named else "")
     if not unit:
-        # Watts need no conversion, and in a title above powers, a plain dB is the gains'.
-        harmless = {"W", "dB"} if "W" in units else set()
+        # Watts need no conversion, and above a table with gains, a plain dB is theirs.
+        harmless = {"W", "dB"} if text.startswith(":") and "W" in units else {"W"}
         for said in {*units_in(variable.caption)} & units.keys() - harmless:
             problem = f"the text around {variable} speaks of {said}, which may not be its unit"
             raise FileError(path, f"{problem}; put the unit in its name, or delete that text")

@@ -66,9 +66,10 @@ def variables(path: Path, reading: Reading) -> list[Variable]:
         tables = [one for one in contents if isinstance(one, Table)]
         if reading.columns is not None and not tables:
             raise FileError(path, "holds no table; leave out `columns`")
+        beside = [name for name in reading.beside if name != reading.key]
         found = [] if reading.columns else [one for one in contents if isinstance(one, Variable)]
         for table in tables:
-            arrays = table_variables(table, reading.columns)
+            arrays = table_variables(table, reading.columns, beside)
             if len(arrays) == 1 and table.name:  # A sheet's only array is named after it.
                 caption = f"{arrays[0].name}\n{table.caption}"
                 arrays = [dataclasses.replace(arrays[0], name="", caption=caption)]
@@ -77,7 +78,9 @@ def variables(path: Path, reading: Reading) -> list[Variable]:
         if not found:
             raise FileError(path, "holds no array of numbers")
         joined = with_pairs_joined(found)
-        return joined if reading.key is None else [_named(reading.key, joined + found, tables)]
+        if reading.key is None:
+            return joined
+        return [_named(reading.key, joined + found, tables, beside)]
 
 
 def _contents(path: Path, reading: Reading) -> Contents:
@@ -108,7 +111,7 @@ def _contents(path: Path, reading: Reading) -> Contents:
         return tables
 
 
-def _named(key: str, found: list[Variable], tables: list[Table]) -> Variable:
+def _named(key: str, found: list[Variable], tables: list[Table], beside: list[str]) -> Variable:
     """Return the array of this name. A slash and a dot both lead into a group or a struct."""
     dotted = key.strip("/").replace("/", ".")
     named = [v for v in found if v.name == key]
@@ -119,7 +122,7 @@ def _named(key: str, found: list[Variable], tables: list[Table]) -> Variable:
     for table in tables:
         with suppress(FileError):
             wanted = key[len(table.name) + 1 :] if dotted.startswith(f"{table.name}.") else key
-            return table_variables(table, wanted)[0]
+            return table_variables(table, wanted, beside)[0]
     names = [*dict.fromkeys(found), *(column for table in tables for column in table.columns)]
     problem = f"has no array of numbers named {key!r}, only {listing(names, 20)}"
     raise FileError(found[0].path, problem)

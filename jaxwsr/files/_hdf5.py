@@ -9,7 +9,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from jaxwsr.files._nested import UNIT_NAMES, Contents, gathered, sparse, typed, within
+from jaxwsr.files._headings import stated_unit
+from jaxwsr.files._nested import UNIT_NAME, Contents, gathered, sparse, typed, with_units, within
 from jaxwsr.files._table import Table
 from jaxwsr.files._variable import FileError, Region, Variable, check_size, held
 
@@ -52,8 +53,8 @@ def _contents(
         file, references = node.file, node[()].T
         cells = [_contents(path, None, file[r], set(), True) if r else [] for r in references.flat]
         return gathered(references.shape, cells)
-    units = [np.asarray(node.attrs[x]).astype(str).flat[0] for x in UNIT_NAMES if x in attributes]
-    known: dict[str, Any] = {"flattening": None if turned else "rows", "unit": " ".join(units)}
+    unit = stated_unit(" ".join(_units(node).values()))
+    known: dict[str, Any] = {"flattening": None if turned else "rows", "unit": unit}
     if address is None:
         check_size(path, node.shape)
         return typed(held(path, "", np.asarray(node[()]).T, **known), node.dtype)
@@ -74,7 +75,12 @@ def _in_group(
         label = "" if "OCTAVE_NEW_FORMAT" in group.attrs and name == "value" else name
         mark = "." if turned or "MATLAB_class" in member.attrs else "/"
         found += within(label, _contents(path, inner, member, seen, turned), mark)
-    return found
+    return with_units(found, _units(group))
+
+
+def _units(node: Any) -> dict[str, str]:
+    names = filter(UNIT_NAME.fullmatch, node.attrs)
+    return {name: " ".join(np.asarray(node.attrs[name]).astype(str).flat) for name in names}
 
 
 def _member(path: Path, group: Any, name: str) -> Any:

@@ -31,8 +31,9 @@ _UNITS = (
     r"(?:db[mw]?|(?:[kmunp]|[^\x00-\x7f]{1,2}|milli|micro|nano)?w(?:atts?)?"
     r"|[kmg]?(?:bits?/s|b/s|bps))(?:(?:/|_per_|_)[km]?hz)?"
 )
-# A unit stands apart, or is spelt as in gaindB.
-_UNIT = re.compile(rf"(?:(?<![^\s_(\[/])(?i:{_UNITS})|dB[mW]?|(?<=[a-z])Db[mw]?)(?![^\W_])")
+# A unit stands apart, or ends a word as in gaindB and Pmw.
+_UNIT = re.compile(rf"(?i:(?<![^\s_(\[/]){_UNITS}|db[mw]?|mw|[mk]bps)(?![^\W_])")
+_NO_UNIT = re.compile(r"(?i)lin.*|ratio|1|-|none|(unit|dimension)less")
 _SQUARE = re.compile(r"(\.?\^|\*\*) ?2|²|[ _]?(?<![a-z])(squared?|sqr?)(?![a-z])", re.IGNORECASE)
 _AMPLITUDE = re.compile(r"amplitude|magnitude|^\|.*\|$|^abs[(_]|_abs$", re.IGNORECASE)
 _LOSS = re.compile(r"loss(?!less)|attenuation|(?<![a-z])pl(?![a-z])|^pl(?=db)", re.IGNORECASE)
@@ -86,8 +87,13 @@ def heading(name: str) -> Heading:
 def units_in(text: str) -> list[str]:
     """Return the units in a name or a title. In ``H_10dB``, that of a level does not count."""
     found = (unit for unit in _UNIT.finditer(text) if _is_unit(unit))
-    units = [_spelt(u[0]) for u in found if not re.search(r"\d[ _]?$", text[: u.start()])]
+    units = [_spelt(u[0]) for u in found if not re.search(r"\d[ _]?\Z", text[: u.start()])]
     return units or [*filter(None, [_amplitude(re.sub(r"(?<=[^\d^*])2$", "²", text))])]
+
+
+def stated_unit(text: str) -> str:
+    """Return the unit in a text that is meant to give one. An unknown one stays as it is."""
+    return next(iter(units_in(text)), "" if _NO_UNIT.fullmatch(text) else text)
 
 
 def names_losses(text: str) -> bool:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxwsr.files._headings import heading
-from jaxwsr.files._nested import COMPLEX_PARTS, UNIT_NAMES, Contents, gathered, within
+from jaxwsr.files._nested import COMPLEX_PARTS, UNIT_NAME, Contents, gathered, with_units, within
 from jaxwsr.files._table import Table, table_of
 from jaxwsr.files._variable import Array, FileError, Region, Variable, held
 
@@ -48,8 +48,8 @@ def contents(path: Path, value: Any, *, is_item: bool = False) -> Contents:
         taken = {column.name for column in table.columns} if table else set()
         for name in () if table and _is_split(value) else (x for x in value if x not in taken):
             found += within(name, contents(path, value[name], is_item=is_item))
-        unit = " ".join(str(value[name]) for name in UNIT_NAMES if name in value)
-        return within("", found, caption=re.sub("['{}]", " ", unit)) if unit else found
+        texts = (name for name in value if UNIT_NAME.fullmatch(name))
+        return with_units(found, {x: str(value[x]) for x in texts if _numbers(value[x]) is None})
     if found or not isinstance(value, list) or _is_flat(value):
         return found
     arrays = gathered((len(value),), [contents(path, item, is_item=True) for item in value])

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from jaxwsr.files._nested import UNIT_NAMES, Contents, gathered, sparse, typed, within
+from jaxwsr.files._nested import UNIT_NAME, Contents, gathered, sparse, typed, with_units, within
 from jaxwsr.files._variable import Variable, check_size, deferred, held
 
 
@@ -30,7 +30,7 @@ def mat_contents(path: Path) -> Contents:
     for name, (shape, kind) in listed.items():
         if kind.startswith(("double", "single", "int", "uint", "logical", "sparse")):
             fields[name] = deferred(path, "", shape, partial(plain, name), flattening=None)
-        elif kind in ("struct", "cell") or name in UNIT_NAMES:
+        elif kind in ("struct", "cell") or UNIT_NAME.fullmatch(name):
             check_size(path, shape)
             fields |= _load(path, [name])
     return _struct(path, fields)
@@ -45,8 +45,9 @@ def _load(path: Path, names: list[str] | None) -> dict[str, Any]:
 def _struct(path: Path, fields: dict[str, Any]) -> Contents:
     names = (name for name in fields if not name.startswith("__"))
     found = [one for name in names for one in within(name, _contents(path, fields[name]))]
-    unit = " ".join(str(fields[name]) for name in UNIT_NAMES if name in fields).replace("'", " ")
-    return within("", found, caption=unit) if unit else found
+    texts = (name for name in fields if UNIT_NAME.fullmatch(name))
+    units = {x: str(np.squeeze(fields[x])) for x in texts if not isinstance(fields[x], Variable)}
+    return with_units(found, units)
 
 
 def _contents(path: Path, value: Any) -> Contents:

@@ -2,14 +2,15 @@
 
 import dataclasses
 import functools
+import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from jaxwsr.files._headings import complex_part
+from jaxwsr.files._headings import complex_part, stated_unit
 from jaxwsr.files._table import Table, table_of
 from jaxwsr.files._variable import FileError, Region, Variable, deferred
 
@@ -18,14 +19,29 @@ Contents: TypeAlias = Sequence[Variable | Table]
 _Named = TypeVar("_Named", bound=Variable | Table)
 
 COMPLEX_PARTS = {("r", "i"), ("re", "im"), ("real", "imag")}
-# The names of a text that gives the unit of the numbers beside it.
-UNIT_NAMES = ("unit", "units", "Unit", "Units")
+# The name of a text that gives a unit, after that of the array which it is for.
+UNIT_NAME = re.compile(r"(?i)(.*?)[_ ]?units?")
 
 
 def within(name: str, found: Sequence[_Named], mark: str = ".", **known: Any) -> list[_Named]:
     """Put the name of a struct, a sheet or the like before those of its arrays."""
     names = (mark.join(filter(None, (name, one.name))).replace(".{", "{") for one in found)
     return [dataclasses.replace(one, name=x, **known) for one, x in zip(found, names, strict=True)]
+
+
+def with_units(found: Contents, texts: Mapping[str, str]) -> Contents:
+    """Give ``noise`` its ``noise_unit``. A ``unit`` beside several arrays may be for any."""
+    units = {named[1]: text for name, text in texts.items() if (named := UNIT_NAME.fullmatch(name))}
+    if len(found) == 1 and "" in units:
+        units[found[0].name] = units.pop("")
+    arrays = {one.name for one in found if isinstance(one, Variable)}
+    loose = re.sub(r"[][{}',]", " ", " ".join(units[name] for name in units.keys() - arrays))
+    return [
+        dataclasses.replace(one, unit=stated_unit(units[one.name]))
+        if isinstance(one, Variable) and one.name in units
+        else dataclasses.replace(one, caption=f"{one.caption}\n{loose}")
+        for one in found
+    ]
 
 
 def gathered(shape: tuple[int, ...], cells: Sequence[Contents]) -> list[Variable]:

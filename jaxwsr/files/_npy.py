@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from jaxwsr.files._nested import UNIT_NAMES, Contents, sparse, typed, within
+from jaxwsr.files._nested import UNIT_NAME, Contents, sparse, typed, with_units
 from jaxwsr.files._table import Table
 from jaxwsr.files._variable import PICKLE, Array, FileError, Variable, check_size, deferred
 
@@ -27,7 +27,7 @@ def npy_contents(path: Path) -> Contents:
 def npz_contents(path: Path) -> Contents:
     found: list[Variable | Table] = []
     with zipfile.ZipFile(path) as archive:
-        names, unit = archive.namelist(), ""
+        names, units = archive.namelist(), {}
         is_pickled = any(name.endswith(".pkl") for name in names)
         for entry in (entry for entry in archive.infolist() if entry.filename.endswith(".npy")):
             with archive.open(entry) as stream:
@@ -35,8 +35,8 @@ def npz_contents(path: Path) -> Contents:
                 load = functools.partial(_member, path, entry, stream.tell(), shape, order, dtype)
             name = entry.filename.removesuffix(".npy")
             is_pickled |= dtype.hasobject
-            if name in UNIT_NAMES and dtype.kind == "U":
-                unit = " ".join(load().flat)
+            if UNIT_NAME.fullmatch(name) and dtype.kind == "U":
+                units[name] = " ".join(load().flat)
             elif not dtype.hasobject:
                 found += typed(deferred(path, name, shape, load), dtype)
     arrays = {one.name: one for one in found if isinstance(one, Variable)}
@@ -47,7 +47,7 @@ def npz_contents(path: Path) -> Contents:
 
         shape = tuple(map(int, arrays["shape"].read()))
         return [sparse(path, "", shape, lambda: scipy.sparse.load_npz(path))]  # It never unpickles.
-    return within("", found, caption=unit)
+    return with_units(found, units)
 
 
 def _member(path: Path, entry: zipfile.ZipInfo, start: int, *header: Any) -> Array:

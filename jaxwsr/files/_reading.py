@@ -16,7 +16,11 @@ CHOICES = {
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Reading:
-    """`jaxwsr.files.load_gains` describes the fields."""
+    """`jaxwsr.files.load_gains` describes most of the fields.
+
+    Attributes:
+        beside: The columns that other arguments take, which are thus neither gains nor indices.
+    """
 
     key: str | None = None
     columns: str | Sequence[str] | None = None
@@ -30,6 +34,7 @@ class Reading:
     links: int | None = None
     select: slice | None = None
     allow_zeros: bool = False
+    beside: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

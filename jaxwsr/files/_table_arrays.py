@@ -1,6 +1,8 @@
 """The arrays in a table: one for each group of columns, with an axis for each index of the rows."""
 
+import itertools
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,29 +12,40 @@ from jaxwsr.files._table import Column, Table, is_count
 from jaxwsr.files._table_columns import ColumnGroup
 from jaxwsr.files._variable import Array, Doubt, FileError, Region, Variable, listing
 
+_MOST_TEXTS = 20
 _CHOOSE = "name the columns that hold gains, if any do, with `columns=NAMES`"
 
 
-def table_variables(table: Table, wanted: str | Sequence[str] | None = None) -> list[Variable]:
-    """Return the table's arrays, or only that of the wanted columns."""
+def table_variables(
+    table: Table, wanted: str | Sequence[str] | None, beside: Sequence[str]
+) -> list[Variable]:
+    """Return the array of the wanted columns, or else all but those that are taken beside it."""
     if all(column.is_text or not len(column.values) for column in table.columns):
         return []
-    arranged = _Arranged(table, wanted)
+    taken: list[Column] = []
+    for names in beside:
+        with suppress(FileError):  # They may name an array elsewhere in the file.
+            taken += _table_columns.select(table, names)
+    if all(column.is_text or column in taken for column in table.columns):
+        taken = []
+    arranged = _Arranged(table, wanted, taken)
     return [*map(arranged.variable, arranged.groups)]
 
 
 class _Arranged:
     """Makes an array of each group of columns, and notes all that the table says about it."""
 
-    def __init__(self, table: Table, wanted: str | Sequence[str] | None) -> None:
+    def __init__(
+        self, table: Table, wanted: str | Sequence[str] | None, taken: list[Column]
+    ) -> None:
         self._table, self._is_chosen = table, wanted is not None
         chosen = [] if wanted is None else _table_columns.select(table, wanted)
-        free = [column for column in table.columns if column not in chosen]
+        free = [column for column in table.columns if column not in chosen + taken]
         keys = _table_rows.index_keys(table, free)
         rest = [c for c in free if all(c is not key.column for key in keys)]
         is_long = {"rx", "tx"} <= {key.role for key in keys}
         # In a long table, a column such as an SNR may tell channels apart. The last holds values.
-        others = [c for c in (rest if chosen else rest[:-1]) if c.heading.role != "gain"]
+        others = [c for c in (rest if chosen else rest[:-1]) + taken if c.heading.role != "gain"]
         spare = [_table_rows.key_of(table, c) for c in others if is_long and not c.fault]
 
         height = len(table.columns[0].values)
@@ -41,10 +54,13 @@ class _Arranged:
         width = 0 if is_wide else max(len(group.columns) for group in self.groups)
         self._keys = _table_rows.row_axes(keys, spare, height, width)
         self._rows = _table_rows.row_order(table, self._keys)
-        used = [key.column for key in self._keys]
+        used = [key.column for key in self._keys if key.column]
         if len(self._keys) > 1 and sum(key.role != "batch" for key in self._keys) > 1:
             self.groups = self._grouped(chosen, [c for c in rest if c not in used], is_long=True)
-        self._unused = [c for c in free if c not in used and (chosen or c not in rest)]
+        self._unused = [c for c in table.columns if c not in used + (chosen or rest)]
+        # A column of text may give the unit of the numbers beside it.
+        texts = (np.unique(c.values)[:_MOST_TEXTS] for c in self._unused if c.is_text)
+        self._caption = "\n".join([table.caption, *itertools.chain(*texts)])
 
         steps = {*np.diff([0, *table.breaks, height]).tolist()}
         periods = [*map(_table_rows.period, keys), steps.pop() if len(steps) == 1 else None]
@@ -79,9 +95,9 @@ class _Arranged:
             fetch,
             axes=tuple(axes),
             flattening="columns" if group.was_sorted and len(group.shape) > 1 else "rows",
-            block=self._block if len(self._keys) == 1 else None,
+            block=self._block if len(self._keys) == 1 and first.role not in MEMBERS else None,
             unit=units.pop() if len(units) == 1 else "",
-            caption=self._table.caption,
+            caption=self._caption,
             instances=first.labels if first.column and first.role not in MEMBERS else None,
             columns=tuple((self._table.name, column.place) for column in group.columns),
             remark=self._remark(group),

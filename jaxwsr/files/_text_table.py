@@ -130,6 +130,7 @@ class _Collector:
             for place, (name, cells) in enumerate(zip(self._names, columns, strict=False))
             if any(cells)
             and not _numeric([" ", *cells])
+            and heading(name).role != "gain"
             and not (heading(name).indices and heading(name).family in families)
             and (name or not any(map(_LIKE_NUMBER.match, cells)))
         }
@@ -197,10 +198,12 @@ class _Collector:
         """Return a column's labels or numbers. Where a number is missing, note the fault."""
         if place in self._labels:
             return np.strings.strip(np.array(cells, str))
-        joined = "\n".join(cells)
-        if "_" not in joined and ("." if self._decimal == "," else ",") not in joined:
+        if self._decimal == "." and "_" not in "".join(cells):  # Python reads 1_0 as ten.
             with suppress(ValueError):
-                return np.array(joined.replace(",", ".").split("\n"), float).reshape(len(cells))
+                return np.fromiter(map(float, cells), float, len(cells))
+        elif not {".", "_"} & {*"".join(cells)}:
+            with suppress(ValueError):
+                return np.array([cell.replace(",", ".") for cell in cells], float)
         values = [number(cell, self._decimal) if cell else None for cell in cells]
         if None in values:
             line, cell = lines[at := values.index(None)], cells[at].strip()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxwsr.files._headings import names_losses, units_in
+from jaxwsr.files._headings import heading, names_losses, units_in
 from jaxwsr.files._layout import Axes
 from jaxwsr.files._variable import Array, FileError, Variable
 
@@ -31,8 +31,7 @@ _AS_LOSSES = "pass `values='loss-db'` if they are in dB, and otherwise invert th
 
 def meaning(variable: Variable, sample: Array, given: str | None, axes: Axes) -> str:
     """Return one of `MEANINGS`, from the file's words, some of its channels and the option."""
-    named = units_in(variable.unit or ("" if variable.columns else variable.name))
-    unit = named[0] if named else variable.unit
+    unit = variable.unit or next(iter(units_in("" if variable.columns else variable.name)), "")
     if axes.holds != "gains":
         if given not in (None, axes.holds.removesuffix("s")):
             raise _refusal(variable, f"must hold {axes.holds} for this model; leave out `values`")
@@ -45,6 +44,8 @@ def meaning(variable: Variable, sample: Array, given: str | None, axes: Axes) ->
     around = f"{variable.caption}\n{'' if variable.name else variable.path.stem}"
     if given is None and unit not in ("", "dB", "amplitude"):
         raise _refusal(variable, f"is in {unit}, which no gain is; if they are, pass `values`")
+    if given is None and heading(variable.name).role == "position":
+        raise _refusal(variable, "is named like distances; if they are gains, pass `values`")
     if given is None and not unit and (said := {"dB", "amplitude"} & {*units_in(around)}):
         options = "`values='power'`, `values='amplitude'`, `values='db'` or `values='loss-db'`"
         problem = f"has a name or a title that speaks of {min(said)}"
@@ -85,8 +86,9 @@ def _is_large(sample: Array, finite: Array, axes: Axes) -> bool:
 
 def _is_like_losses(sample: Array, finite: Array, axes: Axes) -> bool:
     """Tell whether numbers with no unit have the size of losses, in dB or as factors."""
-    is_own_weakest = axes.is_square and np.mean(sample.argmin(-1) == range(sample.shape[-1])) > 0.75
-    are_factors = is_own_weakest and np.quantile(finite, 0.1) > 1e4
+    are_factors = np.quantile(finite, 0.1) > 1e4
+    if axes.is_square:  # Then each link's own is mostly the least.
+        are_factors &= np.mean(sample.argmin(-1) == range(sample.shape[-1])) > 0.75
     return _is_large(sample, finite, axes) and bool(finite.max() <= _MOST_LOSS or are_factors)
 
 

@@ -85,6 +85,32 @@ def test_a_column_beside_the_gains_is_each_rows_in_its_unit(heading, expected):
     assert network("a.csv --noise :5 --max-power 1").noise.tolist() == [[x] for x in expected]
 
 
+@pytest.mark.parametrize(
+    "saved", [{"noisemW": 2}, {"noise": 2, "noise_unit": "mW"}, {"P": {"value": 2, "units": "mW"}}]
+)
+def test_a_unit_at_the_end_of_a_word_or_beside_the_value(saved):
+    Path("n.json").write_text(json.dumps(saved))
+    scipy.io.savemat("n.mat", saved)
+    for file in "n.json", "n.mat":
+        assert network(f"a.mat --noise {file} --max-power 1").noise == 0.002
+
+
+@pytest.mark.parametrize("text", ["2 mW", "noise,unit\n2,mW", "# noise in dB\n2"])
+def test_a_unit_in_other_text_is_refused(text):
+    Path("n.csv").write_text(text)
+    with pytest.raises(ValueError, match="put the unit in its name"):
+        network("a.mat --noise n.csv --max-power 1")
+
+
+@pytest.mark.parametrize("serving", [[0, 0, 1, 1, 2, 2], [0, 1, 2, 0, 1, 2]])
+@pytest.mark.parametrize("header", ["", "cell,bs1,bs2,bs3"])
+def test_a_column_that_a_flag_takes_is_no_index(serving, header):
+    gains = np.random.default_rng(0).random((6, 3))
+    np.savetxt("a.csv", np.c_[serving, gains], delimiter=",", header=header, comments="")
+    expected = jaxwsr.Network.from_cells(gains, serving, 1, 1, downlink=True)
+    assert np.array_equal(network("a.csv --serving :1 --downlink --snr 0").gains, expected.gains)
+
+
 def test_the_name_of_an_array_or_a_file_gives_its_unit():
     np.savez("setup.npz", noise_dBm=-90, P_mW=200)
     np.savetxt("noise_dBm.txt", [-90])
@@ -98,7 +124,7 @@ def test_the_name_of_an_array_or_a_file_gives_its_unit():
     [
         ("weight_mW", "--snr 0 --weights :5", "is in mW, which --weights cannot be"),
         ("noise_dBm/Hz", "--max-power 1 --noise :5", "give --bandwidth"),
-        ("noise", "--snr 0 --weights :4:5", "read as gains too"),
+        ("noise", "--columns 1:4 --snr 0 --weights :4:5", "read as gains too"),
     ],
 )
 def test_a_column_that_cannot_be_meant_is_refused(heading, line, message):
@@ -109,7 +135,7 @@ def test_a_column_that_cannot_be_meant_is_refused(heading, line, message):
 
 def test_columns_by_number():
     np.savetxt("a.txt", table := np.random.default_rng(0).random((7, 12)))
-    found = network("a.txt --columns 1:9 --noise :10:12 --max-power 1")
+    found = network("a.txt --noise :10:12 --max-power 1")
     assert np.array_equal(found.gains, table[:, :9].reshape(7, 3, 3))
     assert np.array_equal(found.noise, table[:, 9:])
 

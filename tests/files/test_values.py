@@ -62,6 +62,7 @@ def test_a_name_with_its_unit_is_converted(save):
         "pathloss_db": -LOSSES,
         "pathloss": GAINS,
         "gain_dB": -LOSSES,
+        "gaindb": -LOSSES,
         "amplitude": np.sqrt(GAINS),
     }.items():
         assert_reads(save(name, array), GAINS)
@@ -112,9 +113,14 @@ def test_a_unit_beside_the_array():
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("G", data=-LOSSES).attrs["units"] = "dB"
     assert_reads("a.h5", GAINS)
-    np.savez("a.npz", G=LOSSES / 20, unit="dB")
-    with pytest.raises(ValueError, match="speaks of dB"):
-        load_gains("a.npz")
+    for gains, unit in (-LOSSES, "dB"), (GAINS, "linear"):
+        np.savez("a.npz", G=gains, unit=unit)
+        assert_reads("a.npz", GAINS)
+    np.savez("a.npz", G=LOSSES / 20, noise=3, unit="dB")
+    Path("a.csv").write_text("rx,tx,gain,unit\n1,1,9,dB\n1,2,3,dB\n2,1,2,dB\n2,2,8,dB")
+    for path in "a.npz", "a.csv":
+        with pytest.raises(ValueError, match="speaks of dB"):
+            load_gains(path)
 
 
 def test_a_square_in_another_encoding_is_not_squared_again():
@@ -134,6 +140,14 @@ def test_a_row_of_formulas_without_values_is_not_dropped(place):
     book.save("a.xlsx")
     with pytest.raises(ValueError, match=f"line {place + 2} has '=RAND"):
         load_gains("a.xlsx")
+
+
+@pytest.mark.parametrize("pads", [("\t\t", "\t"), ("\t", "\t\t"), ("\t\t", "\t\t")])
+def test_numbers_as_headings_between_padding_tabs(pads):
+    header = pads[0].join(["00", "01", "10", "11"])
+    gains = GAINS[:, :2, :2]
+    np.savetxt("a.txt", gains.reshape(-1, 4), delimiter=pads[1], header=header, comments="")
+    assert_reads("a.txt", gains)
 
 
 def test_an_external_link_is_read_or_named():
