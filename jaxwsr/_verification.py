@@ -75,7 +75,7 @@ def verify(
     """
     shape = audit.batch_of(model, objective)
     refuse_tracers("a verification", model, objective)
-    checks.kind("solution", solution, Solution, "what jaxwsr.solve returned")
+    audit.require_solution(solution)
     if solution.x.shape != (expected := (*shape, audit.largest_x(model).shape[-1])):
         raise ValueError(
             f"solution.x has shape {solution.x.shape}, and this problem's points have {expected}; "

@@ -21,9 +21,8 @@ METHODS = {
 
 def shares(benchmark, steps):
     """Return each method's ratio of means, in percent."""
-    network, weights = benchmark.network, benchmark.objective.weights
     methods = {POLICY: trained(benchmark, steps=steps), **METHODS}
-    scores = {name: benchmark.score(method(network, weights)) for name, method in methods.items()}
+    scores = {name: benchmark.score(method) for name, method in methods.items()}
     return {name: 100 * score.ratio_of_means for name, score in scores.items()}
 
 

@@ -66,7 +66,7 @@ def main():
             started = time.perf_counter()
             method = make()
             seconds = time.perf_counter() - started
-            share = benchmark.score(method(*problem)).ratio_of_means
+            share = benchmark.score(method).ratio_of_means
             cells = f"{share:.2%}", f"{microseconds(method, *problem):,.0f}", f"{seconds:.0f}"
             row(f"`{benchmark.name}`", name, *cells)
 

@@ -7,6 +7,9 @@ import hashlib
 import os
 import platform
 import re
+import stat
+import sys
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -30,8 +33,15 @@ def configure(is_wanted: bool) -> None:
     elif _FOLDER not in os.environ:
         with suppress(OSError):  # Where nothing can be written, each run compiles.
             folder = _folder()
-            # JAX runs the code that it finds there, so no one else may write to it.
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            for made in folder.parent, folder:
+                made.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if not _is_private(folder):
+                warnings.warn(
+                    f"the cache {folder} is not used, since others can write to it or to a folder "
+                    "above it; run chmod go-w there, or pass --no-cache",
+                    stacklevel=1,
+                )
+                return
             os.environ[_FOLDER] = str(folder)
             os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = str(round(size))
             os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
@@ -46,6 +56,21 @@ def recovers_from(warning: str) -> bool:
     with suppress(OSError):
         for entry in _folder().glob("*-*"):
             entry.unlink(missing_ok=True)
+    return True
+
+
+def _is_private(folder: Path) -> bool:
+    """JAX runs the code that it finds there, so no one else may write to it, or replace it."""
+    if sys.platform == "win32":  # The folder is in the user's profile, and has no such modes.
+        return True
+    user, real = os.getuid(), folder.resolve()
+    for place in {*folder.parents, real, *real.parents}:
+        found = place.stat()
+        is_open = found.st_mode & (stat.S_IWOTH | stat.S_IWGRP)
+        # In a sticky folder, such as /tmp, others can add entries but cannot replace ours.
+        is_sticky = found.st_mode & stat.S_ISVTX and place != real
+        if found.st_uid not in (0, user) or (is_open and not is_sticky):
+            return False
     return True
 
 

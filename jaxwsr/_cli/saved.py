@@ -11,6 +11,7 @@ from jaxwsr._cli.problem import Stated
 from jaxwsr._cli.spelling import flag
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import OBJECTIVES
+from jaxwsr._scoring import audit
 from jaxwsr._sweep.batch import Batch, is_hashed
 from jaxwsr._sweep.saved_work import SavedWork
 from jaxwsr._sweep.settings import Settings, as_stored, differences
@@ -133,6 +134,7 @@ def _require_same(path: Path, settings: Settings, batch: Batch) -> None:
 
 
 def _require_fit(path: Path, solution: Solution, batch: Batch) -> None:
+    audit.require_solution(solution)
     shape = (*batch.shape, batch.model.links)
     if solution.rates.shape != shape:
         raise FileError(

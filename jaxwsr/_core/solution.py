@@ -13,9 +13,14 @@ from jaxwsr._core import table
 from jaxwsr._core.batch import length_of, part_of
 from jaxwsr._core.checks import Numbers
 
+# The detail that marks a solution whose rates are a user's function of the SINRs.
+CUSTOM_RATE = "custom_rate"
 # What each status short of a proof means, and what to do about it.
 REMEDIES = {
-    "infeasible": "no power meets the minimum rates; lower them, or a power floor",
+    "infeasible": (
+        "no powers meet the minimum rates, or give every link the rate that fairness needs; "
+        "lower the rates or a power floor, or raise a budget"
+    ),
     "time_limit": "raise time_limit, or loosen atol or rtol",
     "box_limit": "raise max_boxes, or loosen atol or rtol",
     "memory_limit": "raise Resources.memory, or loosen atol or rtol",

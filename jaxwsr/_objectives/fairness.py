@@ -23,6 +23,8 @@ _FAINTEST = 1e-8
 class ProportionalFair(Concave):
     """The weighted sum of logarithms ``Σ weights[k] ln rate[k]``, with rates in bit.
 
+    Powers that leave a link of the sum without a rate count as infeasible.
+
     Args:
         weights: Nonnegative, ``[..., link]``. A link of weight 0 is left out of the sum.
     """

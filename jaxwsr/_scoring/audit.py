@@ -1,13 +1,16 @@
 """Check points against a model's constraints, and a solution against its problem."""
 
+import warnings
+
 import numpy as np
 
 from jaxwsr._core import checks
-from jaxwsr._core.arrays import Floats
+from jaxwsr._core.arrays import Floats, Mask
 from jaxwsr._core.checks import Numbers
-from jaxwsr._core.solution import Solution
+from jaxwsr._core.solution import CUSTOM_RATE, Solution
 from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._objectives.base import comparable
+from jaxwsr._search.ledger import ESSENTIAL
 from jaxwsr.models._antennas.miso import Miso
 from jaxwsr.models._base import Model, PoweredModel
 from jaxwsr.models._catalogue import system_of
@@ -154,10 +157,31 @@ def usable(power: Floats) -> Floats:
     return np.where(np.isfinite(power) & (power > 0), power, 0)
 
 
+def counted(model: Model, x: Floats, slack: float) -> Floats:
+    """Put each power that is within the slack of a level at that level."""
+    if not isinstance(model, PoweredModel) or model._limits.levels is None:
+        return x
+    choices, power = np.broadcast_arrays(model._limits.choices(), x[..., None, :])
+    nearest = np.take_along_axis(choices, np.abs(choices - power).argmin(-2, keepdims=True), -2)
+    is_near = np.abs(nearest[..., 0, :] - x) <= slack * model._limits.max_power
+    return np.where(is_near, nearest[..., 0, :], x)
+
+
+def require_solution(solution: Solution) -> None:
+    """Refuse all but a solution with the model's own rates."""
+    checks.kind("solution", solution, Solution, "what jaxwsr.solve returned")
+    if CUSTOM_RATE in solution.details:
+        raise ValueError(
+            "the solution was found with methods.Sinr(rate=...), and only the rate "
+            "log2(1 + sinr) can be scored, learned or verified; apply your rate to jaxwsr.sinr, "
+            "and compare with solution.value"
+        )
+
+
 def require_solved(model: Model, objective: Objective, solution: Solution) -> None:
     """Refuse a solution to another problem. Of a traced problem only the shape is known."""
     batch = batch_of(model, objective)
-    checks.kind("solution", solution, Solution, "what jaxwsr.solve returned")
+    require_solution(solution)
     shape = (*batch, model.links if isinstance(model, Network) else largest_x(model).shape[-1])
     if solution.x.shape != shape:
         raise ValueError(
@@ -176,6 +200,25 @@ def require_solved(model: Model, objective: Objective, solution: Solution) -> No
     for name, excess in violations(model, x).items():
         remedy = f"its powers break this network's {name}: {SAME_PROBLEM}"
         checks.refuse("solution.value", solution.value, found & (excess > ROUNDING), remedy)
+
+
+def certificate(solution: Solution) -> tuple[Floats, Mask]:
+    """Return a bound that holds for all feasible powers, and where it proves the solution."""
+    essential = np.isin(solution.status, ESSENTIAL)
+    bound = np.where(essential, solution.details.get("original_bound", np.inf), solution.bound)
+    return bound, np.isin(solution.status, ["optimal", "infeasible"]) | (bound <= solution.value)
+
+
+def require_labels(model: Model, objective: Objective, solution: Solution, depth: int) -> None:
+    """As `require_solved`, and warn of unproven optima in the caller so many frames up."""
+    require_solved(model, objective, solution)
+    if unproven := np.count_nonzero(~certificate(solution)[1]):
+        warnings.warn(
+            f"{unproven:,} of the solution's {solution.value.size:,} instances are unproven, so "
+            "their best known powers stand in for the optima; raise the solve's limits, or keep "
+            "only those whose status is 'optimal'",
+            stacklevel=depth + 2,
+        )
 
 
 def _share(excess: Floats, limit: Floats) -> Floats:

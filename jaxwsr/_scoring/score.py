@@ -14,7 +14,6 @@ from jaxwsr._core.tensors import on_host
 from jaxwsr._objectives import Objective
 from jaxwsr._objectives.base import comparable
 from jaxwsr._scoring import audit
-from jaxwsr._search.ledger import ESSENTIAL
 from jaxwsr.models._base import Model
 
 _PERCENTILES = (1, 5, 25, 50)
@@ -35,7 +34,7 @@ class Score:
         bound: No feasible powers have a larger value.
         tolerance: How far below the optimum a value may be, and still count as optimal.
         violations: For each kind of constraint, its largest excess as a share of its limit.
-        feasible: Whether no excess is larger than the slack.
+        feasible: Whether no excess is larger than the slack, and the instance has feasible points.
         proven: Whether the solution proves the optimum, or that there is no feasible point.
         logarithmic_weight: For proportional fairness, the sum of the weights; otherwise 0.
     """
@@ -195,6 +194,7 @@ def score(
         atol: Powers count as optimal within ``max(atol, rtol * |optimum|)`` of the optimum.
         rtol: See ``atol``.
         slack: The share of a limit by which powers may exceed it, to allow for their rounding.
+            A power this close to a level is valued at that level, and no value exceeds the bound.
 
     Example:
         >>> import jaxwsr
@@ -209,6 +209,7 @@ def score(
     audit.require_solved(network, objective, solution)
     power = _checked_power(on_host(power), network, solution.x.shape[-1])
     shape = checks.common_batch({"solution": solution.value.shape, "power": power.shape[:-1]})
+    power = audit.counted(network, power, slack)
 
     def spread(array: Any) -> Any:
         return np.broadcast_to(array, shape)
@@ -217,7 +218,7 @@ def score(
     excess = np.max(list(violations.values()), axis=0)
     value = spread(audit.value_at(network, objective, audit.usable(power)))
     weight = objective._logarithmic_weight(network.links)
-    bound, proven = _certificate(solution)
+    bound, proven = audit.certificate(solution)
     checks.refuse(
         "solution.bound",
         bound,
@@ -225,8 +226,8 @@ def score(
         & (comparable(value, weight) * (1 - audit.ROUNDING) > comparable(bound, weight)),
         f"these powers are feasible and beat it, so the limits differ: {audit.SAME_PROBLEM}",
     )
-    feasible = spread((excess <= slack) & np.isfinite(excess))
-    value = np.where(feasible, value, np.where(weight > 0, -np.inf, 0))
+    feasible = spread((excess <= slack) & np.isfinite(excess) & (bound > -np.inf))
+    value = np.where(feasible, np.minimum(value, bound), np.where(weight > 0, -np.inf, 0))
     is_open = ~proven & np.isfinite(solution.value)
     optimum = np.where(is_open, np.maximum(solution.value, value), solution.value)
     return Score(
@@ -239,13 +240,6 @@ def score(
         proven=proven,
         logarithmic_weight=weight,
     )
-
-
-def _certificate(solution: Solution) -> tuple[Floats, Mask]:
-    """Return a bound that holds for all feasible powers, and where it proves the solution."""
-    essential = np.isin(solution.status, ESSENTIAL)
-    bound = np.where(essential, solution.details.get("original_bound", np.inf), solution.bound)
-    return bound, np.isin(solution.status, ["optimal", "infeasible"]) | (bound <= solution.value)
 
 
 def _checked_power(power: Any, model: Model, variables: int) -> Floats:

@@ -94,7 +94,7 @@ class Claims:
         """Hold each bound against a rival point, ``[instance, 1, variable]``, within the limits."""
         rates = problem.model.rates(x)
         value = problem.value(x, rates)
-        feasible = self.has_bound & (problem.shortfall(x, rates)[:, 0] == 0)
+        feasible = self.has_bound & ((problem.shortfall(x, rates) == 0) & (value > -np.inf))[:, 0]
         empty = self.status == "infeasible"
         yield Fault(
             "it is called infeasible, but this point is feasible", feasible & empty, {"x": x}

@@ -3,10 +3,12 @@
 import dataclasses
 import difflib
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from jaxwsr import heuristics
 from jaxwsr._core import checks
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
@@ -44,13 +46,20 @@ class Benchmark:
         """The setting, its source, and where the two differ."""
         return inspect.getdoc(SETTINGS[self.name].make) or ""
 
-    def score(self, power: ArrayLike, **options: Any) -> Score:
-        """Compare powers for the test channels with the optima.
+    def score(self, power: ArrayLike | Callable[..., ArrayLike] | str, **options: Any) -> Score:
+        """Compare a method, or its powers for the test channels, with the optima.
 
         Args:
-            power: ``[channel, link]``, in the unit of ``network.max_power``.
+            power: ``[channel, link]``, in the unit of ``network.max_power``. Or a function of
+                `jaxwsr.heuristics`, its name, a policy, or any other function of the network and
+                the weights, which is run with the benchmark's own.
             options: Those of `jaxwsr.score`. The default ``rtol`` is the benchmark's.
         """
+        if isinstance(power, str):
+            checks.choice("heuristic", power, tuple(heuristics.__all__))
+            power = getattr(heuristics, power)
+        if callable(power):
+            power = power(self.network, self.objective.weights)
         options = {"rtol": self.rtol} | options
         return score(self.network, power, self.solution, self.objective, **options)
 

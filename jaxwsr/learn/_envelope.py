@@ -48,7 +48,7 @@ def optimal_value(network: Network, objective: SumRate, solution: Solution) -> A
             f"optimal_value cannot handle {' and '.join(sorted(unmet))}; differentiate "
             "jaxwsr.rates at the solution's powers, which is right where no constraint binds"
         )
-    audit.require_solved(network, objective, solution)
+    audit.require_labels(network, objective, solution, 1)
     value = jnp.asarray(solution.value)
     if not checks.is_traced(network, weights):
         return value

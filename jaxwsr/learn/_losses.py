@@ -47,7 +47,8 @@ def regret(
         network: The network or another model, or a minibatch.
         power: ``[..., link]``; for another model, points like the solution's ``x``.
         optimum: The solution, or under ``jit`` the minibatch's rows of ``solution.x``.
-            Instances without a feasible point, whose powers are NaN, have no loss.
+            Instances without a feasible point, whose powers are NaN, have no loss. A solution
+            with unproven instances gives a warning.
         objective: The objective that was solved.
 
     Example:
@@ -118,7 +119,7 @@ def _checked(
     """Return the powers, and the optimal powers with 0 for NaN."""
     shapes = {"network": audit.batch_of(network, objective)}
     if isinstance(optimum, Solution):
-        audit.require_solved(network, objective, optimum)
+        audit.require_labels(network, objective, optimum, 3)
         optimum = optimum.x
     best = array_module(optimum).nan_to_num(on_host(optimum), posinf=np.inf)
     given = {"power": power, "optimum": best}

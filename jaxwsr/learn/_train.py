@@ -66,7 +66,8 @@ def train(
 
     Args:
         network: The training channels.
-        solution: Their optima or best known points, or None to train on the sum rate alone.
+        solution: Their optima, or None to train on the sum rate alone. Instances that it leaves
+            unproven are labelled with their best known powers, and counted in a warning.
         objective: The objective that was solved.
         policy: The policy to start from, which is left unchanged. By default, a new `GraphNetwork`.
         loss: A function with the arguments and the result of `regret`. By default, `regret` plus
@@ -131,7 +132,7 @@ def _dataset(
     if not math.prod(shape):
         raise ValueError(f"the batch has shape {shape}; give it at least one network to train on")
     if solution is not None:
-        audit.require_solved(network, objective, solution)
+        audit.require_labels(network, objective, solution, 2)
     usable = np.arange(math.prod(shape))
     if has_minimums(network):
         usable = np.flatnonzero(np.isfinite(full_power(network, weights)).all(-1))

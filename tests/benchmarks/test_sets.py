@@ -72,6 +72,16 @@ def test_a_sample_solved_again_agrees(name):
     assert (again.status == "optimal").all() or not within_reach
 
 
+def test_a_heuristic_is_run_with_the_weights():
+    benchmark, greedy = benchmarks.load("weighted-10"), jaxwsr.heuristics.greedy
+    weighted = benchmark.score(greedy(benchmark.network, benchmark.objective.weights))
+    assert weighted.ratio_of_means > 1.1 * benchmark.score(greedy(benchmark.network)).ratio_of_means
+    for method in greedy, "greedy":
+        np.testing.assert_array_equal(benchmark.score(method).value, weighted.value)
+    with pytest.raises(ValueError, match=r"heuristic is 'gredy'; use one of .*'greedy'"):
+        benchmark.score("gredy")
+
+
 def test_format_1_loads():
     (network, _), solution, rtol = _stored.restored("scheduling-4", FORMAT_1)
     assert (len(solution), rtol) == (6, 1e-5)

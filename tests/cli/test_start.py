@@ -6,12 +6,13 @@ import inspect
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import jaxwsr
-from jaxwsr._cli import flags, names, parser
+from jaxwsr._cli import cache, flags, names, parser
 from jaxwsr._cli.models import MODELS
 from jaxwsr.files._reading import CHOICES, Reading
 
@@ -51,7 +52,7 @@ def test_what_the_parser_copies_is_current():
     choices = {action.dest: action.choices for action in solve._actions}
     assert {name: choices[name] for name in CHOICES} == CHOICES
     assert choices["model"] == tuple(MODELS)
-    assert tuple(field.name for field in dataclasses.fields(Reading)) == flags.READING
+    assert tuple(field.name for field in dataclasses.fields(Reading)) == (*flags.READING, "beside")
 
 
 @pytest.mark.slow
@@ -91,6 +92,22 @@ def test_the_cache_is_used_mended_limited_and_turned_off(tmp_path):
     mended = python(command, tmp_path)
     assert (mended.stdout, mended.stderr) == (first.stdout, "")
     assert all(entry.stat().st_size > 50 for entry in entries())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cache's place and modes are Linux's")
+@pytest.mark.parametrize("depth", range(3))
+@pytest.mark.parametrize("mode", [0o755, 0o775, 0o757, 0o1777])
+def test_a_cache_that_others_can_write_to_is_not_used(tmp_path, monkeypatch, recwarn, depth, mode):
+    def configured():
+        monkeypatch.setattr(os, "environ", {"XDG_CACHE_HOME": str(tmp_path)})
+        cache.configure(True)
+        return os.environ.get("JAX_COMPILATION_CACHE_DIR")
+
+    folder = Path(configured())
+    [folder, *folder.parents][depth].chmod(mode)
+    is_safe = mode == 0o755 or (mode == 0o1777 and depth > 0)
+    assert configured() == (str(folder) if is_safe else None)
+    assert any("others can write" in str(each.message) for each in recwarn) != is_safe
 
 
 @pytest.mark.slow

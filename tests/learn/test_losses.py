@@ -1,3 +1,5 @@
+import dataclasses
+
 import jax
 import numpy as np
 import optax
@@ -31,6 +33,25 @@ def test_imitation_leads_to_whichever_tied_optimum_is_near():
     assert near_the_twin[0] > 0 > near_the_twin[1]
     undecided = slope(np.array([0.5, 0.5]))
     assert undecided[0] < 0 < undecided[1]
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda network, solution: learn.regret(network, 1.0, solution),
+        lambda network, solution: learn.imitation(network, 1.0, solution),
+        lambda network, solution: learn.optimal_value(network, SumRate(), solution),
+        lambda network, solution: learn.train(network, solution, steps=1),
+    ],
+    ids=["regret", "imitation", "optimal_value", "train"],
+)
+def test_unproven_labels_are_counted_in_a_warning(use):
+    network, solution = solved.rayleigh()
+    status = np.where(np.arange(64) < 3, "time_limit", solution.status)
+    stopped = dataclasses.replace(solution, status=status, bound=solution.bound + 1)
+    with pytest.warns(UserWarning, match="3 of the solution's 64 instances are unproven") as seen:
+        use(network, stopped)
+    assert [each.filename for each in seen] == [__file__]
 
 
 @both

@@ -120,6 +120,29 @@ def test_each_violation_is_measured_and_scores_nothing():
     assert not score(network, [2, 2 + 1e-6], solution, slack=0).feasible
 
 
+def test_a_power_that_counts_as_a_level_is_valued_at_that_level():
+    least = [[0, 0], [0, 1]]
+    network = Network([[1e3, 0], [0, 1e9]], 1, 1, power_levels=[0, 1], min_rate=least)
+    best = np.log2(1 + 1e3) + np.log2(1 + 1e9)
+    solution = stated([[1.0, 1.0]] * 2, [best] * 2, [best] * 2)
+    result = score(network, [1 - 9e-6, 9e-6], solution)
+    assert result.value.tolist() == [pytest.approx(np.log2(1 + 1e3), abs=1e-12), 0]
+    assert result.violations["min_rate"].tolist() == [0, 1]
+    assert not score(network, [1, 2e-5], solution).feasible.any()
+
+
+@pytest.mark.parametrize("limit", [{}, {"total_power": 1}, {"budget": ([[2]], [2])}])
+def test_the_slack_earns_nothing_above_the_bound(limit):
+    network = Network([[3.0]], 1, 1 + len(limit), **limit)
+    result = score(network, [1.05], stated([1.0], 2.0, 2.001), slack=0.1)
+    assert (result.feasible, result.value) == (True, 2.001)
+
+
+def test_the_slack_does_not_make_an_infeasible_instance_feasible():
+    network = Network([[3.0]], 1, 1, min_rate=2 + 1e-6)
+    assert not score(network, [1.0], stated([np.nan], -np.inf, -np.inf)).feasible
+
+
 def test_infeasible_instances_are_left_out_and_dead_ones_are_optimal():
     network = Network(np.reshape([1.0, 3.0, 0.0], (3, 1, 1)), 1, 1, min_rate=[[2], [0], [0]])
     solution = stated([[np.nan], [1], [0]], [-np.inf, 2, 0], [-np.inf, 2, 0])

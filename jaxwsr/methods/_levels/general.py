@@ -12,10 +12,6 @@ from jaxwsr.methods._levels.local import judged
 from jaxwsr.methods._mixed.kernel import ceiling_of, each_replaced, reaches
 from jaxwsr.methods._mixed.rates import RateProgram
 
-# A bound where a rate of 0 is under a logarithm. The formula would give only the logarithm of the
-# least number, which a small weight makes attractive, and -inf would mean "infeasible".
-_SILENCE = -1e30
-
 
 @dataclasses.dataclass(frozen=True)
 class Corners:
@@ -37,8 +33,8 @@ class Corners:
         found = reaches(self.program, problem, lows, highs)
         held = jnp.fmin(ceiling_of(found), jnp.inf).reshape(levels.shape)
         if self.program.kind._needs_every_rate:
-            is_silent = (levels == 0) & (problem.terms.weight > 0)
-            held = jnp.where(is_silent, jnp.minimum(held, _SILENCE), held)
+            # The formula takes the logarithm of the least number, which a small weight makes mild.
+            held = jnp.where((levels == 0) & (problem.terms.weight > 0), -jnp.inf, held)
         held = jnp.where(span.holds(levels), held, -jnp.inf)
         bound, kept = smallest(largest(held)), span.within(Span.around(held > threshold))
 

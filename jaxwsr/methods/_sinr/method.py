@@ -37,6 +37,7 @@ class Sinr(BranchAndBound[SinrProblem]):
         rate: Replaces ``log2(1 + sinr)`` in the objective, the minimum rates and the solution. It
             maps an array of SINRs, after the SINR gap, to rates in bit, entry by entry and in
             ``jax.numpy``. It must be 0 at 0 and never fall. It is evaluated in float64 only.
+            The solution gets the detail ``"custom_rate"``, and `score` and `verify` refuse it.
     """
 
     _name, _system, _objective = "sinr", NetworkSystem, SumRate

@@ -8,6 +8,7 @@ import numpy as np
 from jaxwsr._core.arrays import EPS, Dtype, Floats, Indices, Mask
 from jaxwsr._core.batch import pick
 from jaxwsr._core.checks import Numbers
+from jaxwsr._core.solution import CUSTOM_RATE
 from jaxwsr.methods._sinr.rate_function import RATE_ERROR, Rate, highest_short_of, rates_at
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.scaled import scale
@@ -59,4 +60,5 @@ class OwnRateSystem(SinrSystem):
         fields = super()._fields(index, model, x)
         counted = np.minimum(np.nan_to_num(fields["sinr"]), model.sinr_cap)
         rates = rates_at(self.rate, counted / model.sinr_gap)
-        return fields | {"rates": np.where(np.isnan(x), np.nan, rates)}
+        marks = np.ones(len(x), bool)
+        return fields | {"rates": np.where(np.isnan(x), np.nan, rates), CUSTOM_RATE: marks}

@@ -91,7 +91,18 @@ def test_fairness_never_silences_a_link_of_small_weight():
     assert solution.status == "optimal"
     assert solution.value == pytest.approx(best.max(), abs=1e-3)
     assert solution.bound >= best.max()
-    assert solve(Network(**arguments, total_power=2 * FIVE[1]), objective).status != "infeasible"
+
+
+@pytest.mark.parametrize("precision", [None, slow("float64")])
+def test_fairness_is_infeasible_where_every_schedule_leaves_a_link_off(precision):
+    # Both links on need a total of 2, and then have 2.58 bit each. One alone has 3.46.
+    limits = {"total_power": [1, 2, 2, 2], "min_rate": [[0, 0], [0, 0], [3, 0], [2, 0]]}
+    network = Network([[1, 0.1], [0.1, 1]], 0.1, 1, power_levels=[0, 1], **limits)
+    solution = solve(network, jaxwsr.ProportionalFair(), precision=precision)
+    assert solution.status.tolist() == ["infeasible", "optimal"] * 2
+    assert solution.value[1::2] == pytest.approx(2 * np.log(np.log2(6)))
+    assert "fairness" in repr(solution)
+    assert jaxwsr.verify(network, solution, jaxwsr.ProportionalFair(), tries=50)
 
 
 @pytest.mark.slow

@@ -43,6 +43,18 @@ def test_a_table_of_modulations_gets_the_best_choice(least):
     np.testing.assert_array_equal(found.rates[expected > -1], steps(found.sinr[expected > -1]))
 
 
+@pytest.mark.parametrize("suffix", ["npz", "mat", "csv"])
+def test_score_and_verify_say_that_they_lack_the_rate(tmp_path, suffix):
+    network = Network(jaxwsr.channels.coupled(20, 3), 0.02, 1.0)
+    found = solve(network, method=Sinr(rate=steps), max_boxes=10**5)
+    jaxwsr.files.save_solution(tmp_path / f"found.{suffix}", found)
+    for solution in found, jaxwsr.files.load_solution(tmp_path / f"found.{suffix}"):
+        with pytest.raises(ValueError, match=r"found with methods.Sinr\(rate"):
+            jaxwsr.verify(network, solution)
+        with pytest.raises(ValueError, match=r"found with methods.Sinr\(rate"):
+            jaxwsr.score(network, 1.0, solution)
+
+
 def test_a_smooth_rate_beats_a_grid():
     rng = np.random.default_rng(0)
     instances = [oracle.draw(rng, "plain") for _ in range(10)]
