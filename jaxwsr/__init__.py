@@ -4,8 +4,6 @@ import importlib as _importlib
 import typing as _typing
 from importlib.metadata import version as _version
 
-from jaxwsr._core.pickles import register_old_modules as _register_old_modules
-
 if _typing.TYPE_CHECKING:
     from jaxwsr import (
         benchmarks,
@@ -103,8 +101,6 @@ def _load(name: str) -> object:
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
-
-_register_old_modules()
 
 if not _typing.TYPE_CHECKING:  # A type checker would otherwise accept any misspelt name.
     __getattr__ = _load

@@ -1,9 +1,8 @@
 """One process at a time in a file. The system frees the lock however its holder ends.
 
-Lock libraries leave a file of their own behind; here the lock goes with the file that it guards.
+The lock is on the file that it guards, so no other is left behind.
 """
 
-import errno
 import io
 import os
 import sys
@@ -11,7 +10,7 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-_HELD = (errno.EACCES, errno.EAGAIN)
+import filelock
 
 
 def open_locked(path: Path) -> io.FileIO | None:
@@ -19,11 +18,10 @@ def open_locked(path: Path) -> io.FileIO | None:
     while True:
         file = io.FileIO(path, "a+")
         try:
-            _lock(file)
-        except OSError as error:
-            if error.errno in _HELD:
+            if not filelock.lock_descriptor(file.fileno(), blocking=False):
                 file.close()
                 return None
+        except OSError as error:
             warnings.warn(
                 f"{path} cannot be locked ({error.strerror}); start only one run on it",
                 stacklevel=2,
@@ -35,26 +33,9 @@ def open_locked(path: Path) -> io.FileIO | None:
         file.close()
 
 
-if sys.platform == "win32":
-    import msvcrt
-
-    def _lock(file: io.FileIO) -> None:
-        file.seek(0)
-        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
-
-    def remove(path: Path, file: io.FileIO) -> None:
-        """Remove a locked file, unless another run opens it first."""
+def remove(path: Path, file: io.FileIO) -> None:
+    """Remove a file while its lock still holds. Windows removes only one that nobody has open."""
+    if sys.platform == "win32":
         file.close()
-        with suppress(PermissionError):
-            path.unlink()
-
-else:
-    import fcntl
-
-    def _lock(file: io.FileIO) -> None:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-    def remove(path: Path, file: io.FileIO) -> None:
-        """Remove a locked file while the lock still holds."""
+    with suppress(PermissionError):
         path.unlink(missing_ok=True)
-        file.close()

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -22,7 +23,7 @@ _MISSING = re.compile(r"n/?a|null|none|[-?]|#[A-Z/0]+[!?]|#N/A|#{3,20}|=[^=\s].*
 _LIKE_NUMBER = re.compile(r" *[-+]?\.?\d")
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|mean|average", re.IGNORECASE)
 _PROSE = {"of", "the", "in", "for", "with", "between", "by", "matrix", "matrices"}
-_CELLS_AT_ONCE = 2**15
+_CELLS_AT_ONCE = 2**12  # Larger chunks leave the processor's cache, and busy the collector.
 
 
 def tables_in(path: Path, rows: Iterator[Row], has_header: bool | None) -> list[Table]:
@@ -140,10 +141,9 @@ class _Collector:
         self._faults: dict[int, tuple[int, str]] = {}
 
     def table(self, rows: Iterator[Row]) -> Table:
-        data, lines = filter(self._is_data, rows), list[int]()
+        lines: list[int] = []
         parts: list[list[Array]] = [[] for _ in range(self._width)]
-        while chunk := [*itertools.islice(data, 1 + _CELLS_AT_ONCE // self._width)]:
-            numbers, cells = zip(*chunk, strict=True)
+        for numbers, cells in self._chunks(rows):
             lines += numbers
             columns = itertools.zip_longest(self._names, *cells, fillvalue="")
             for place, (_, *column) in zip(range(self._width), columns, strict=False):
@@ -166,6 +166,18 @@ class _Collector:
         caption = "\n".join(map(" ".join, titles))
         name = re.fullmatch(r"(\w+) =\s*", caption)
         return Table(self._path, name[1] if name else "", found, breaks, caption, remark)
+
+    def _chunks(self, rows: Iterator[Row]) -> Iterator[tuple[Sequence[int], Sequence[list[str]]]]:
+        """Yield the line numbers and the cells of the data. Most chunks hold nothing else."""
+        while chunk := [*itertools.islice(rows, 1 + _CELLS_AT_ONCE // self._width)]:
+            lines, cells = zip(*chunk, strict=True)
+            is_even = lines[0] > self._top and {*map(len, cells)} == {self._width}
+            firsts = map(operator.itemgetter(0), cells)
+            if is_even and self._names not in cells and all(map(_LIKE_NUMBER.match, {*firsts})):
+                yield lines, cells
+            elif data := [*filter(self._is_data, chunk)]:
+                lines, cells = zip(*data, strict=True)
+                yield lines, cells
 
     def _is_data(self, row: Row) -> bool:
         line, cells = row

@@ -94,7 +94,7 @@ def test_each_file_of_a_folder_has_its_own_values():
 def test_a_shape_that_fits_both_ways_is_refused_with_its_flags():
     np.save("g.npy", np.ones((3, 5, 3, 3)))
     np.save("w.npy", [1, 2, 3])
-    with pytest.raises(ValueError, match="--per-channel weights.*each link .--per-link weights"):
+    with pytest.raises(ValueError, match=r"--per-channel weights.*each link .--per-link weights"):
         build("--snr 0 --weights w.npy")
     assert weights(build("--snr 0 --weights w.npy --per-link weights"))[2][4] == [1, 2, 3]
     assert weights(build("--snr 0 --weights w.npy --per-channel weights"))[2][4] == [3, 3, 3]

@@ -114,7 +114,8 @@ def test_an_early_stop_passes_until_it_claims_more(line, run):
         f"gains.npy {LIMITED} --objective min-rate",
         f"gains.npy {LIMITED} --objective min-efficiency {DRAWN}",
         f"gains.npy {LIMITED} --objective proportional-fair",
-        "aloha.npz --model aloha --key rate --batch-axis first --min-rate 0.2 --objective proportional-fair",
+        "aloha.npz --model aloha --key rate --batch-axis first --min-rate 0.2 "
+        "--objective proportional-fair",
         PLAIN,
     ],
 )

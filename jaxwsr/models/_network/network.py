@@ -271,11 +271,6 @@ class Network(PoweredModel):
         except (AttributeError, IndexError, ValueError):  # The leaves are axes or the like.
             return f"Network({vars(self)})"
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle may be older than some arguments."""
-        vars(self).update(power_levels=None, power_floor=np.zeros(()), sinr_cap=np.array(np.inf))
-        vars(self).update({"min_sum_rate": None} | state)
-
     def tree_flatten(self) -> tuple[list[Any], tuple[Any, ...]]:
         return [getattr(self, name) for name in _LEAVES], (self.listens_to, self.power_levels)
 
