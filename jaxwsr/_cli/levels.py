@@ -15,7 +15,7 @@ from jaxwsr.files._variable import Array, plural
 SWEPT = "max_power", "total_power"
 
 
-class Levels(NamedTuple):
+class SweptLevels(NamedTuple):
     """What a result records and shows of them.
 
     Attributes:
@@ -33,9 +33,9 @@ def is_swept(name: str, flags: Flags) -> bool:
 
 def with_levels(
     flags: Flags, values: FlagValues, arguments: Mapping[str, Any]
-) -> tuple[dict[str, Any], Levels]:
+) -> tuple[dict[str, Any], SweptLevels]:
     """Add the power limit that is swept, and the noise or the limit that an SNR stands for."""
-    arguments, levels, axes = dict(arguments), Levels(), len(values.source.batch_shape)
+    arguments, levels, axes = dict(arguments), SweptLevels(), len(values.source.batch_shape)
     for name in (name for name in SWEPT if is_swept(name, flags)):
         if levels.labels:
             raise ValueError("only one of --max-power and --total-power can be a range")
@@ -44,7 +44,7 @@ def with_levels(
         powers = [quantities.quantity(flag, "".join(level), POWER) for level in typed]
         arguments[name] = np.reshape(powers, (-1, *(1,) * (axes + (name == "max_power"))))
         labels = (f"{name.replace('_', ' ')} {' '.join(level)}".strip() for level in typed)
-        levels = Levels(tuple(labels), {"swept_power": powers})
+        levels = SweptLevels(tuple(labels), {"swept_power": powers})
     if "snr" not in flags:
         return arguments, levels
     snr, in_db = _snr(flags["snr"], flags, values)
@@ -53,7 +53,7 @@ def with_levels(
     if in_db:
         snr = snr.reshape(-1, *(1,) * (axes + 1)) if len(in_db) > 1 else snr.reshape(())
         labels = (f"SNR {level:g} dB" for level in in_db)
-        levels = Levels(levels.labels or tuple(labels), {"snr_db": in_db, **levels.settings})
+        levels = SweptLevels(levels.labels or tuple(labels), {"snr_db": in_db, **levels.settings})
     return arguments | _at_snr(snr, arguments), levels
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from jaxwsr._cli import levels, models, quantities, side_array
 from jaxwsr._cli.flags import CELLS, IN_FILES, LEAST_POWER, READING, REGION, ROWS, VALUES, Flags
 from jaxwsr._cli.least_power import TotalPower
-from jaxwsr._cli.levels import Levels
+from jaxwsr._cli.levels import SweptLevels
 from jaxwsr._cli.spelling import flag
 from jaxwsr._cli.subcarriers import Subcarriers
 from jaxwsr._cli.values import FlagValues, Source
@@ -44,7 +44,7 @@ class Stated(NamedTuple):
     source: Source
     lines: list[str]
     bandwidth: float | None = None
-    levels: Levels = Levels()
+    levels: SweptLevels = SweptLevels()
 
     @property
     def notes(self) -> dict[str, Any]:

@@ -105,7 +105,7 @@ def ranges(flag: str, text: str) -> list[tuple[str, str]]:
             first, step, last = numbers if len(parts) > 1 else (numbers[0], Decimal(1), numbers[0])
             count = math.floor((last - first) / step) + 1
             units = {part[2] for part in parts if part} - {""}
-            # Levels in dBm are so many dB apart.
+            # SweptLevels in dBm are so many dB apart.
             if units > {"dB"} and all(unit.startswith("dB") for unit in units):
                 units.remove("dB")
             (unit,) = units or {""}

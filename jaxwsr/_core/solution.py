@@ -18,8 +18,8 @@ CUSTOM_RATE = "custom_rate"
 # What each status short of a proof means, and what to do about it.
 REMEDIES = {
     "infeasible": (
-        "no powers meet the minimum rates, or give every link the rate that fairness needs; "
-        "lower the rates or a power floor, or raise a budget"
+        "no power meets the minimum rates; lower them, or a power floor. Proportional fairness "
+        "also needs a rate on every link"
     ),
     "time_limit": "raise time_limit, or loosen atol or rtol",
     "box_limit": "raise max_boxes, or loosen atol or rtol",

@@ -12,7 +12,7 @@ from jaxwsr._core.batch import pages
 from jaxwsr._search.device import Workers
 from jaxwsr._search.ledger import PRECISION, Ledger
 from jaxwsr._search.protocol import Candidate, Data, Kernels
-from jaxwsr._search.table import Table
+from jaxwsr._search.table import InstanceTable
 
 # A pause between two shakes is counted in steps' worth of boxes. The first is this many over the
 # variables: large instances are seldom proven, and seldom solved by the first local search.
@@ -31,7 +31,7 @@ class LocalSearch(Generic[Data]):
         kernels: Kernels[Data],
         ledger: Ledger,
         workers: Workers,
-        table: Table[Data],
+        table: InstanceTable[Data],
         wait: Callable[[Future[Any]], Any],
     ) -> None:
         self._kernels, self._ledger, self._workers = kernels, ledger, workers

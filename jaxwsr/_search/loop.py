@@ -20,7 +20,7 @@ from jaxwsr._search.progress import Progress
 from jaxwsr._search.protocol import Data, Fault, Kernels
 from jaxwsr._search.roots import Roots
 from jaxwsr._search.stepwise import StepwiseFrontier
-from jaxwsr._search.table import Table
+from jaxwsr._search.table import InstanceTable
 from jaxwsr._search.tile import GENERATIONS, HOPELESS, SPLIT_COLUMNS, WHOLE, Explored, Orders
 
 # A candidate is worth the host's time if it gains this share of the tolerance.
@@ -56,7 +56,7 @@ class Search(Generic[Data]):
     ) -> None:
         self._kernels, self._ledger, self._instances = kernels, ledger, instances
         self._workers, self._progress, count = workers, progress, len(ledger.value)
-        self._table = Table(kernels, workers.dtype, count)
+        self._table = InstanceTable(kernels, workers.dtype, count)
         self._roots = Roots(kernels, ledger, self._table, instances)
         self._local = LocalSearch(kernels, ledger, workers, self._table, self._wait)
 

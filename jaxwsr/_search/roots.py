@@ -7,7 +7,7 @@ import numpy as np
 from jaxwsr._core.arrays import Floats, Indices
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.protocol import Data, Kernels
-from jaxwsr._search.table import Table
+from jaxwsr._search.table import InstanceTable
 from jaxwsr._search.tile import SPLIT_COLUMNS, WHOLE
 
 
@@ -19,7 +19,7 @@ class Roots(Generic[Data]):
     """
 
     def __init__(
-        self, kernels: Kernels[Data], ledger: Ledger, table: Table[Data], instances: Indices
+        self, kernels: Kernels[Data], ledger: Ledger, table: InstanceTable[Data], instances: Indices
     ) -> None:
         self._kernels, self._ledger, self._table = kernels, ledger, table
         self._queue, self._instance = instances, instances[:0]

@@ -11,7 +11,7 @@ from jaxwsr._search.protocol import Data, Kernels
 _MOST_BYTES = 2**26
 
 
-class Table(Generic[Data]):
+class InstanceTable(Generic[Data]):
     """Loads instances as they are asked for. Once it is full, it begins again."""
 
     def __init__(self, kernels: Kernels[Data], dtype: Dtype, instances: int) -> None:
