@@ -51,6 +51,9 @@ FUNCTIONS = {
     "exp2": Function(_lax("exp2"), _near(lambda x: 2**x), (-1000, 1000)),
     "expm1": Function(_lax("expm1"), _near(mpmath.expm1), (-50, 700)),
     "log": Function(_lax("log"), mpmath.log, (1e-300, 1e300), start=0),
+    "log2": Function(
+        lambda jax, x: jax.numpy.log2(x), lambda x: mpmath.log(x, 2), (1e-300, 1e300), start=0
+    ),
     "log1p": Function(_lax("log1p"), mpmath.log1p, (-0.999999, 1e300), start=-1),
     "sqrt": Function(_lax("sqrt"), mpmath.sqrt, (0, 1e300), start=-5e-324),
     "rsqrt": Function(_lax("rsqrt"), lambda x: x**-0.5, (1e-300, 1e300), falls=True, start=0),

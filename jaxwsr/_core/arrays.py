@@ -1,5 +1,6 @@
-"""The arrays of the host: their types, their rounding, and trees of them."""
+"""Arrays of NumPy or JAX: their types, their rounding, and trees of them."""
 
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import jax
@@ -24,6 +25,34 @@ MARGIN = 2.0**-40
 def array_module(*values: object) -> Any:
     """Return ``jax.numpy`` inside a JAX transformation, and NumPy outside."""
     return jnp if checks.is_traced(*values) else np
+
+
+def lowest(x: checks.Numbers, axis: int = -1) -> checks.Numbers:
+    """Return ``x.min(axis)``, or inf for no entries, with a derivative that cannot be 0 / 0.
+
+    JAX's own averages over the entries that equal the minimum. A compiler may compute those twice,
+    once with a fused multiply-add, and then none does.
+    """
+    if not x.shape[axis]:
+        return np.full(np.delete(x.shape, axis), np.inf, x.dtype)
+    return _lowest(x, axis) if isinstance(x, jax.Array) else x.min(axis)
+
+
+def highest(x: checks.Numbers, axis: int = -1) -> checks.Numbers:
+    """Return ``x.max(axis)``, as `lowest` does."""
+    return -lowest(-x, axis)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _lowest(x: jax.Array, axis: int) -> jax.Array:
+    return x.min(axis)
+
+
+@_lowest.defjvp
+def _slope_at_lowest(axis: int, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    (x,), (slope,) = primals, tangents
+    is_first = jax.nn.one_hot(x.argmin(axis), x.shape[axis], dtype=bool, axis=axis)
+    return _lowest(x, axis), jnp.where(is_first, slope, 0).sum(axis)
 
 
 def select(tree: _Tree, rows: Indices | Mask) -> _Tree:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
 from jaxwsr._core.arithmetic import smallest, total
-from jaxwsr._core.arrays import Floats, Indices, Mask, array_module
+from jaxwsr._core.arrays import Floats, Indices, Mask, array_module, lowest
 from jaxwsr._core.batch import part_of, pick
 from jaxwsr._core.checks import Numbers
 
@@ -148,7 +148,7 @@ class Minimum(Objective):
     """The least of what the links with a weight are worth."""
 
     def _least(self, each: Numbers) -> Numbers:
-        return array_module(self, each).where(self._weights > 0, each, np.inf).min(-1)
+        return lowest(array_module(self, each).where(self._weights > 0, each, np.inf))
 
     @staticmethod
     def _across(terms: Terms, each: Array) -> Array:

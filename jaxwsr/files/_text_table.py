@@ -146,8 +146,8 @@ class _Collector:
         for numbers, cells in self._chunks(rows):
             lines += numbers
             columns = itertools.zip_longest(self._names, *cells, fillvalue="")
-            for place, (_, *column) in zip(range(self._width), columns, strict=False):
-                parts[place].append(self._values(place, numbers, column))
+            for place, (_, *below) in zip(range(self._width), columns, strict=False):
+                parts[place].append(self._values(place, numbers, below))
         found = [
             Column(place + 1, name, np.concatenate(parts[place]), self._faults.get(place))
             for place, name in enumerate(self._names)

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxwsr._core import checks
 from jaxwsr._core.arithmetic import stored
-from jaxwsr._core.arrays import array_module
+from jaxwsr._core.arrays import array_module, highest
 from jaxwsr._core.checks import Numbers
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.interference import capped
@@ -36,7 +36,7 @@ class Instance(Scaled):
     def interference(self, power: Array) -> Array:
         """Return the noise and interference at each link's worst receiver."""
         if self.receivers is not None:
-            return self.heard(power).max(-2)
+            return jnp.asarray(highest(self.heard(power), -2))
         return 1 + matmul(power, self.cross.T)
 
     def heard(self, power: Array) -> Array:
@@ -70,12 +70,12 @@ class Instance(Scaled):
 
     def load(self, power: Array) -> Array:
         """Return the largest share that is used of any limit or budget, ``[..., 1]``."""
-        return jnp.concatenate([power, self.spending(power)], -1).max(-1, keepdims=True)
+        return jnp.expand_dims(highest(jnp.concatenate([power, self.spending(power)], -1)), -1)
 
     def within_budgets(self, power: Array) -> Array:
         """Scale each link down by as much as the most overdrawn of its budgets requires."""
         overdrawn = jnp.where(self.budget > 0, self.spending(power)[..., None], 1)
-        return power / overdrawn.max(-2, initial=1)
+        return power / jnp.maximum(highest(overdrawn, -2), 1)
 
     def filled(self, power: Array) -> Array:
         """Scale all powers until the first limit or budget is just met.
@@ -180,7 +180,7 @@ def _within_range(direct: Numbers, cross: Numbers) -> tuple[Numbers, Numbers]:
     of a network's receivers, the units are taken to be wrong.
     """
     xp = array_module(direct, cross)
-    strongest = xp.maximum(direct, cross.max(-1))
+    strongest = xp.maximum(direct, highest(cross))
     if xp is np:
         is_over = strongest > LARGEST_SNR
         if not is_over.any():

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxwsr._core.arrays import highest, lowest
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.feasibility import min_power
 from jaxwsr.models._network.network import Network
@@ -51,14 +52,14 @@ def _demands(network: Network, rates: Array) -> Array:
     now, alone = (
         jnp.broadcast_to(x, rates.shape)[..., None, :] * (shares > 0) for x in (rates, alone)
     )
-    alone = alone / jnp.maximum(alone.max(-1, keepdims=True), 1e-30)
+    alone = alone / jnp.maximum(highest(alone)[..., None], 1e-30)
     best = jax.nn.one_hot((shares * alone).argmax(-1), network.links) * alone
     apart = _apart(*lax.stop_gradient((network, shares + 0 * alone, wanted))) * alone
     parts = lax.stop_gradient(jnp.stack([now, alone, alone**8, best, apart]))
     whole = (shares * parts).sum(-1)
     scale = jnp.where(whole > 0, wanted, 0) / jnp.where(whole > 0, whole, 1)
     hopeless = ((whole == 0) & (wanted > 0)).any(-1, keepdims=True)
-    return jnp.where(hopeless, jnp.inf, jnp.maximum(least, (scale[..., None] * parts).max(-2)))
+    return jnp.where(hopeless, jnp.inf, jnp.maximum(least, highest(scale[..., None] * parts, -2)))
 
 
 def _apart(network: Network, shares: Array, wanted: Array) -> Array:
@@ -113,4 +114,4 @@ def _share_within(low: Array, high: Array, limit: Array) -> Array:
     """Return the largest share of the way from low to high that keeps every limit, ``[..., 1]``."""
     over = (high > limit) & (high > low)
     share = (jnp.where(over, limit, high) - low) / jnp.where(over, high - low, 1)
-    return jnp.where(over, share.clip(0, 1), 1).min(-1, keepdims=True, initial=1)
+    return jnp.minimum(lowest(jnp.where(over, share.clip(0, 1), 1)), 1)[..., None]

@@ -8,7 +8,7 @@ from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.arrays import array_module
+from jaxwsr._core.arrays import array_module, highest
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.coupled import solve_coupled
 from jaxwsr.heuristics import _direct
@@ -78,7 +78,7 @@ def _relax(instance: Instance, start: Array, *, iterations: int, relaxation: Rel
             best = cap * capped_ratio(wanted, cost * cap)
             # Half steps, since whole ones can swing between two links for ever.
             power, exponent = power + best, (exponent + jnp.minimum(wanted, best * cost)) / 2
-            return capped_ratio(power, power.max()), exponent
+            return capped_ratio(power, highest(power)), exponent
 
         power, exponent = lax.fori_loop(0, _STEPS, step, (power, jnp.minimum(exponent, wanted)))
         return power, exponent, instance.direct * capped_ratio(power, heard(power))

@@ -13,6 +13,7 @@ from jax.tree_util import Partial
 from numpy.typing import ArrayLike, NDArray
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import highest
 from jaxwsr._core.checks import Numbers
 from jaxwsr.heuristics._allocate import allocate
 from jaxwsr.heuristics._instance import Instance
@@ -118,7 +119,7 @@ def feasible_power(instance: Instance, log_power: Array) -> Array:
     They are normalised in the logarithm, so a candidate that is all but silent keeps its gradient.
     """
     log_power = jnp.where(instance.weight > 0, log_power, -1e30)
-    power = jnp.exp(log_power - log_power.max(-1, keepdims=True)) * (instance.weight > 0)
+    power = jnp.exp(log_power - highest(log_power)[..., None]) * (instance.weight > 0)
     return instance.filled(instance.within_budgets(power)) if len(instance.budget) else power
 
 

@@ -13,6 +13,7 @@ from jax import Array, lax
 from numpy.typing import NDArray
 
 from jaxwsr._core import checks
+from jaxwsr._core.arrays import lowest
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
@@ -257,7 +258,8 @@ def _mean_loss(loss: Loss, mends: bool, batch: _Examples, policy: Policy) -> Arr
             f"loss returned shape {np.shape(losses)} for powers of shape {power.shape}; "
             "return one loss for each candidate and instance, as learn.regret does"
         )
-    return jnp.nan_to_num(jnp.where(found, losses, jnp.inf).min(0), nan=jnp.nan, posinf=0).mean()
+    best = lowest(jnp.where(found, losses, jnp.inf), 0)
+    return jnp.nan_to_num(best, nan=jnp.nan, posinf=0).mean()
 
 
 def _validate(policy: Policy, unseen: _Examples) -> dict[str, float]:

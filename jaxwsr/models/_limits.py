@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.arrays import EPS, Floats, array_module
+from jaxwsr._core.arrays import EPS, Floats, array_module, lowest
 from jaxwsr._core.checks import LINEAR, Numbers
 
 # The limits ``A[..., row, link] @ p <= b[..., row]``.
@@ -128,7 +128,7 @@ class PowerLimits(NamedTuple):
         over = (base + extra > limits * (1 - rounding)) & (extra > 0)
         room = xp.where(over, limits, 0) * (1 - rounding) - base
         factor = xp.where(over, xp.maximum(room, 0) / xp.where(over, extra, 1), 1)
-        lowered = least + factor.min(-1, keepdims=True) * (power - least)
+        lowered = least + lowest(factor)[..., None] * (power - least)
         return xp.where(over.any(-1, keepdims=True), xp.minimum(lowered, power), power)
 
     def _rounded(self, power: Numbers) -> Numbers:

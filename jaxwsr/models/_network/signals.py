@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.arrays import array_module
+from jaxwsr._core.arrays import array_module, lowest
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.tensors import takes_tensors
 from jaxwsr.models._network.network import Network, per_link_argument
@@ -59,7 +59,7 @@ def worst(network: Network, per_receiver: Numbers) -> Numbers:
     """Give each link the least value among its receivers."""
     if network.listens_to is None:
         return per_receiver
-    return per_receiver[..., members(network)].min(-2)
+    return lowest(per_receiver[..., members(network)], -2)
 
 
 def own_gains(network: Network) -> Numbers:

@@ -255,7 +255,7 @@ def test_every_rule_is_held_to_a_reference():
     functions = [*map(traced, scalars), *(traced(function, (3,)) for function in vectors)]
     used = {step.primitive.name for f in functions for step in Enclosure(f)._rounded_steps}
     # Older versions of JAX build these from others.
-    assert set(RULES) - used <= {"stack", "tile", "unstack", "copy"}
+    assert set(RULES) - used <= {"stack", "tile", "unstack", "copy", "log2"}
 
 
 @pytest.mark.parametrize(
