@@ -42,11 +42,8 @@ nav:
       - bounds.md
       - other-bounds.md
       - methods.md
-  - Measurements:
-      - performance.md
-      - soak.md
-      - papers.md
   - Reference:
+      - performance.md
       - api.md
       - cli.md
       - files.md

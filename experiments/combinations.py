@@ -11,7 +11,6 @@ import numpy as np
 import jaxwsr
 from jaxwsr import models
 from jaxwsr._solve.choice import METHODS, choose
-from jaxwsr._solve.reasons import REASONS
 
 METHOD_NAMES = list(dict.fromkeys(method._name for method in METHODS))
 OBJECTIVES = {
@@ -76,8 +75,8 @@ def applies(name: str, constraint: str, objective: str, method: str) -> bool:
     return True
 
 
-def tables() -> str:
-    """Return what each method takes, and why it takes no more, in Markdown."""
+def table() -> str:
+    """Return what each method takes, in Markdown."""
     working = [cell for cell in cells() if applies(*cell)]
     features = [(0, name, _LABELS.get(name, f"`{name}`")) for name in MODELS]
     features += [(1, name, f"`{name}`") for name in CONSTRAINTS if name != "none"]
@@ -86,17 +85,8 @@ def tables() -> str:
     for axis, name, label in features:
         takers = {cell[3] for cell in working if cell[axis] == name}
         rows.append([label, *("yes" if method in takers else "" for method in METHOD_NAMES)])
-    rows += [[], ["method", "refuses", "because"], ["---"] * 3]
-    for method, reasons in REASONS.items():
-        for reason in dict.fromkeys(reasons.values()):
-            parts = (name for name in reasons if reasons[name] == reason)
-            labels = (
-                f"other {n}s" if n in ("model", "objective") else n if " " in n else f"`{n}`"
-                for n in parts
-            )
-            rows.append([f'`"{method}"`', ", ".join(labels), reason])
-    return "\n".join(f"| {' | '.join(row)} |".replace("  ", " ") if row else "" for row in rows)
+    return "\n".join(f"| {' | '.join(row)} |".replace("  ", " ") for row in rows)
 
 
 if __name__ == "__main__":
-    print(tables())
+    print(table())

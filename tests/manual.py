@@ -9,6 +9,7 @@ import scipy.io
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAPERS = ROOT / "experiments" / "papers" / "README.md"
 
 
 def examples(page):

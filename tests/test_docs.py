@@ -8,7 +8,7 @@ import pytest
 
 from experiments import manual_reference
 from jaxwsr._cli import cluster, main
-from tests.manual import PAGES, ROOT, examples, write_files
+from tests.manual import PAGES, PAPERS, ROOT, examples, write_files
 
 
 def run_command(words, capsys):
@@ -36,7 +36,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys, own_lists):
                 run_command(words, capsys)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, PAPERS], ids=lambda page: page.name)
 def test_links_and_experiments_exist(page):
     text = page.read_text(encoding="utf-8")
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
@@ -52,7 +52,7 @@ def anchors(page):
     return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, PAPERS], ids=lambda page: page.name)
 def test_each_anchor_names_one_heading(page):
     links = re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)\)", page.read_text(encoding="utf-8"))
     for target, anchor in links:

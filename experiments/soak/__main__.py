@@ -1,4 +1,4 @@
-"""Try to break the certificate with awkward problems, and print the counts of docs/soak.md."""
+"""Try to break the certificate with awkward problems, and count the faults."""
 
 import argparse
 import queue

@@ -1,4 +1,4 @@
-"""Why a published method does not apply to a problem. Errors and the manual both quote these."""
+"""Why a published method does not apply to a problem."""
 
 from typing import Any
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxwsr
-from experiments.combinations import OBJECTIVES, applies, cells, model_with, tables
+from experiments.combinations import OBJECTIVES, applies, cells, model_with, table
 from jaxwsr._solve import choice
 from jaxwsr._solve.reasons import REASONS
 from jaxwsr._sweep.batch import Batch
@@ -81,7 +81,7 @@ def test_every_refusal_has_a_reason_and_an_alternative():
 
 
 def test_the_manual_has_this_table():
-    assert tables() in (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
+    assert table() in (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
