@@ -133,7 +133,7 @@ class Instance:
             return None
         # Among equals, prefer points at which no blocked link transmits.
         starts = points[np.lexsort([self.clashes(points), -self.value(points)])[:4]]
-        found = np.array([*starts, *map(self.polish, starts)])
+        found = np.array([*starts, *map(self.polish, np.unique(starts, axis=0))])
         found = found[self.feasible(found)]
         return self.under_caps(found[np.argmax(self.value(found))])
 
@@ -145,15 +145,13 @@ class Instance:
             lambda x: (self.rates(x * unit) - self.min_rate * (1 + 1e-9))[self.min_rate > 0],
             lambda x: 1 - self.shares @ (x * unit) / self.limits,
         ]
-        result = minimize(
+        path = _descent(
             lambda x: -self.value(x * unit),
             start / unit,
-            method="SLSQP",
             bounds=[(least, 1) for least in self.power_floor / unit],
             constraints=[{"type": "ineq", "fun": f} for f in constraints if len(f(start / unit))],
-            options={"ftol": 1e-15, "maxiter": 300},
         )
-        return self.tidy(self.onto_budgets(np.clip(result.x, 0, 1) * unit), start)
+        return self.best_along(np.clip(path, 0, 1) * unit, start)
 
     def polish_lifted(self, start):
         """Make the rates variables too, so that a kink between two receivers is no obstacle."""
@@ -168,10 +166,9 @@ class Instance:
             spare = np.log2(1 + self.received(power) / gap) - self.wanted @ rates
             return np.r_[spare, 1 - self.shares @ power / self.limits]
 
-        result = minimize(
+        path = _descent(
             lambda z: cost @ (z[:links] * unit) - self.weights @ z[links:],
             np.r_[start / self.max_power, self.rates(start)],
-            method="SLSQP",
             bounds=[
                 *((least, 1) for least in self.power_floor / self.max_power),
                 *zip(
@@ -181,9 +178,14 @@ class Instance:
                 ),
             ],
             constraints={"type": "ineq", "fun": slack},
-            options={"ftol": 1e-15, "maxiter": 300},
         )
-        return self.tidy(self.onto_budgets(np.clip(result.x[:links], 0, 1) * unit), start)
+        return self.best_along(np.clip(path[:, :links], 0, 1) * unit, start)
+
+    def best_along(self, path, start):
+        """Once it has converged, SLSQP may jump far off. So its best step rivals its last."""
+        path = self.onto_budgets(path)
+        best = np.argmax(np.where(self.feasible(path, 1e-6), self.value(path), -np.inf))
+        return max((self.tidy(power, start) for power in path[[-1, best]]), key=self.value)
 
     def tidy(self, power, start):
         """SLSQP may end just short of a minimum rate, or leave a trace of power on an idle link."""
@@ -193,6 +195,13 @@ class Instance:
             without = np.maximum(power * (np.arange(len(power)) != link), self.power_floor)
             power = without if self.value(without) >= self.value(power) - 1e-14 else power
         return power
+
+
+def _descent(function, start, **limits):
+    """Return the points that SLSQP steps through."""
+    path, options = [start], {"ftol": 1e-15, "maxiter": 300}
+    end = minimize(function, start, method="SLSQP", callback=path.append, options=options, **limits)
+    return np.array([*path, end.x])
 
 
 def draw(rng, kind, *, links=3, decades=(-1, 3), spread=1.0):
