@@ -7,6 +7,8 @@ from unittest import mock
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.compiler import HASTY_FLAGS
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -19,16 +21,18 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Compilation takes most of a run, so all runs, workers and subprocesses share one cache."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        folder = os.environ.get("JAXWSR_TEST_CACHE", config.rootpath / ".jax_cache")
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
-        # With a limit on its size, JAX locks the cache, so no reader meets half an entry.
-        os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = str(2**32)
+    """Set the environment, which the workers and the tests' subprocesses inherit."""
+    os.environ.setdefault("XLA_FLAGS", HASTY_FLAGS)
+    # The workers already use every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    folder = os.environ.get("JAXWSR_TEST_CACHE", config.rootpath / ".jax_cache")
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+    # Tracing leaves millions of objects, which the collector would scan again and again.
+    gc.set_threshold(100_000, 20, 100)
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture(autouse=True, scope="module")
 def room_to_compile():
     """Compiled code takes memory maps, of which Linux allows 65,530. XLA aborts at that limit."""
     maps = Path("/proc/self/maps")

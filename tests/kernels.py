@@ -1,5 +1,7 @@
 """Pose a problem, run its kernels as the search would, and lower them for accelerators."""
 
+from functools import cache
+
 import jax
 import numpy as np
 
@@ -10,8 +12,14 @@ from jaxwsr._search.tile import across
 from jaxwsr._search.tiling import Tiling
 from jaxwsr.models._catalogue import system_of
 from jaxwsr.models._problem import ModelProblem
+from tests.compiler import USERS_OPTIONS
 
-_across = jax.jit(across, static_argnums=0, compiler_options=compiler_options("cpu"))
+
+@cache
+def compiled(function, static_argnums=()):
+    """Jit a function as a user's search would, so that it rounds in the same way."""
+    options = compiler_options("cpu") | USERS_OPTIONS
+    return jax.jit(function, static_argnums=static_argnums, compiler_options=options)
 
 
 def posed(model, objective):
@@ -23,7 +31,8 @@ def applied(kernel, data, instance, *rows):
     dtype = jax.tree.leaves(data)[0].dtype
     pairs = [x.astype(dtype).repeat(2, axis=0) for x in rows]
     with kernel_settings(dtype == np.float64):
-        return jax.tree.map(lambda x: np.asarray(x)[::2], _across(kernel, data, instance, *pairs))
+        found = compiled(across, 0)(kernel, data, instance, *pairs)
+    return jax.tree.map(lambda x: np.asarray(x)[::2], found)
 
 
 def trace_tile(method, variables, kernel, platform, dtype):

@@ -11,13 +11,6 @@ from jaxwsr._cli import cluster, main
 from tests.manual import PAGES, PAPERS, ROOT, examples, write_files
 
 
-def run_command(words, capsys):
-    """Run a ``jaxwsr`` command. A solve gets no time, so that it compiles nothing."""
-    is_solve = words[0] == "solve"
-    code = main(words + ["--time-limit", "0"] * is_solve)
-    assert code <= is_solve, (words, capsys.readouterr())
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch, capsys, own_lists):
@@ -33,7 +26,7 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys, own_lists):
             case "py", _:
                 compile(code, page.name, "exec")
             case "sh", ["jaxwsr", *words] | ["python3", "run.py", "jaxwsr", *words]:
-                run_command(words, capsys)
+                assert main(words) == 0, (words, capsys.readouterr())
 
 
 @pytest.mark.parametrize("page", [*PAGES, PAPERS], ids=lambda page: page.name)

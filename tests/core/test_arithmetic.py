@@ -6,13 +6,14 @@ import pytest
 
 from experiments.soak import tampering
 from jaxwsr._core import arithmetic
+from tests.compiler import USERS_OPTIONS
 
 pytestmark = pytest.mark.parametrize("dtype", ["float32", "float64"])
 
 
 def evaluate(function, x):
     with arithmetic.enable_float64(x.dtype == np.float64):
-        return np.asarray(jax.jit(function)(x))
+        return np.asarray(jax.jit(function, compiler_options=USERS_OPTIONS)(x))
 
 
 @pytest.mark.parametrize(

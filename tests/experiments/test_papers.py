@@ -2,6 +2,7 @@ import pytest
 
 from experiments.papers import mapel, sit
 from experiments.papers.weeraddana import bounds
+from tests.experiments.printed import rows_of
 
 pytestmark = pytest.mark.slow
 
@@ -9,8 +10,7 @@ pytestmark = pytest.mark.slow
 def quick(module, folder, capsys):
     """Return the figures that a quick run draws, and its tables' cells."""
     module.main(["--quick", "--out", str(folder)])
-    lines = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")]
-    return {path.stem for path in folder.glob("*.png")}, [x[2:-2].split(" | ") for x in lines]
+    return {path.stem for path in folder.glob("*.png")}, rows_of(capsys.readouterr().out)
 
 
 def test_weeraddanas_improved_bound_takes_fewer_iterations(tmp_path, capsys):

@@ -5,7 +5,8 @@ import sys
 
 import pytest
 
-from jaxwsr import heuristics
+from jaxwsr import benchmarks, heuristics, learn
+from tests.experiments.printed import number, rows_of
 
 pytestmark = pytest.mark.slow
 
@@ -15,14 +16,9 @@ def run(monkeypatch, capsys):
     def run(name, *flags):
         monkeypatch.setattr(sys, "argv", [name, "--quick", *map(str, flags)])
         runpy.run_module(f"experiments.{name}", run_name="__main__")
-        lines = capsys.readouterr().out.splitlines()
-        return [line.strip("| ").split(" | ") for line in lines if line.startswith("|")]
+        return rows_of(capsys.readouterr().out)
 
     return run
-
-
-def number(cell):
-    return float(cell.split()[0].rstrip("%"))
 
 
 def test_mapel_comparison(run, tmp_path):
@@ -54,8 +50,8 @@ def test_schedule(run, tmp_path):
 def test_train_policies(run):
     rows = run("benchmarks.train_policies", "scheduling-4")
     usual, restarted, _, unlabelled, labelled = (number(row[2]) for row in rows[2:])
-    assert usual < restarted
-    assert usual < 98 < min(unlabelled, labelled)
+    untrained = 100 * benchmarks.load("scheduling-4").score(learn.GraphNetwork()).ratio_of_means
+    assert max(usual, untrained) < 98 < min(restarted, unlabelled, labelled)
 
 
 def test_baselines(run, tmp_path):

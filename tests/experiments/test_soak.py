@@ -29,16 +29,22 @@ from experiments.soak.case import Case, columns
 from experiments.soak.problems import problem_of
 from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._solve import choice
+from tests.experiments.printed import records_of
 
 pytestmark = pytest.mark.slow
 
 CHECKER = "checks", "rival", "scip", "draws", "programs"
 
 
+@pytest.fixture(autouse=True)
+def users_compiler(monkeypatch):
+    """The soak's processes must round as a user's do."""
+    monkeypatch.delenv("XLA_FLAGS")
+
+
 def table(output):
     counts = output.partition("\n\n")[0]
-    rows = [line.strip("| ").split(" | ") for line in counts.splitlines()]
-    return {row[0].strip("`"): dict(zip(rows[0], row, strict=True)) for row in rows[2:]}
+    return {next(iter(row.values())).strip("`"): row for row in records_of(counts)}
 
 
 def test_a_quick_run_is_clean(capsys):

@@ -11,7 +11,6 @@ import pytest
 
 import jaxwsr
 from jaxwsr._core.arithmetic import enable_float64
-from jaxwsr._search.device import compiler_options
 from jaxwsr.methods._mixed.filling import FilledProgram
 from jaxwsr.methods._mixed.method import MixedKernels, Mmp
 from jaxwsr.methods._mixed.rates import RateProgram
@@ -24,7 +23,7 @@ from jaxwsr.models._network.rate_bounds import difference_rates
 from jaxwsr.models._program.evaluator import Program
 from jaxwsr.models._program.problem import ProgramProblem
 from tests import oracle
-from tests.kernels import lowered, posed
+from tests.kernels import compiled, lowered, posed
 from tests.methods.prices.boxes import COUNT, Scene, scattered
 from tests.models import cases
 
@@ -50,11 +49,6 @@ def pose(rng, model, name, kind):
     if kind == "difference":
         return case, given, problem, RateProgram(difference_rates, type(problem.objective))
     return case, given, problem, kind(problem.system.rates_over, type(problem.objective))
-
-
-@cache
-def compiled(function):
-    return jax.jit(function, compiler_options=compiler_options("cpu"))
 
 
 @cache

@@ -4,7 +4,6 @@ import itertools
 import os
 import re
 
-import jax
 import numpy as np
 import pytest
 import scipy.optimize
@@ -12,7 +11,7 @@ import scipy.optimize
 import jaxwsr
 from jaxwsr.methods._linear.duality import Linear, solve_linear
 from jaxwsr.methods._rate_region.method import RegionKernels
-from tests.kernels import applied, lowered, posed
+from tests.kernels import applied, compiled, lowered, posed
 from tests.models.regions import general
 
 INSTANCES = 4 * int(os.environ.get("JAXWSR_EXAMPLES", "25"))
@@ -101,7 +100,7 @@ def test_linear_programs_agree_with_scipy():
     rng = np.random.default_rng(0)
     sizes = (5, 64), (6, 5, 64), (6, 64)
     gain, matrix, limit = (rng.integers(-1, 3, size).astype(np.float32) for size in sizes)
-    solved = jax.jit(solve_linear)(Linear(gain, matrix, limit + 1))
+    solved = compiled(solve_linear)(Linear(gain, matrix, limit + 1))
     for n, (bound, z) in enumerate(
         zip(np.asarray(solved.bound), np.asarray(solved.z).T, strict=True)
     ):

@@ -1,15 +1,12 @@
 """Boxes around known points, laid out as the kernels take them."""
 
-from functools import cache
-
 import jax
 import numpy as np
 
 from jaxwsr._core.arithmetic import enable_float64
-from jaxwsr._search.device import compiler_options
 from jaxwsr.methods._prices.box import Box
 from jaxwsr.methods._prices.boxes import PriceKernels
-from tests.kernels import posed
+from tests.kernels import compiled, posed
 
 COUNT = 512
 
@@ -46,7 +43,7 @@ class Scene:
 
     def run(self, kernel, *arguments):
         with enable_float64(self.dtype == np.float64):
-            return jax.tree.map(np.asarray, _compiled(kernel)(self.data, self.box, *arguments))
+            return jax.tree.map(np.asarray, compiled(kernel)(self.data, self.box, *arguments))
 
     def threshold(self, rng):
         """Return thresholds that each point beats, often by next to nothing."""
@@ -94,8 +91,3 @@ def scattered(rng, instance):
 def _reach(instance):
     plain = instance.cost is None and not instance.rivals.any()
     return np.inf if plain else posed(*instance.problem()).x_unit
-
-
-@cache
-def _compiled(kernel):
-    return jax.jit(kernel, compiler_options=compiler_options("cpu"))

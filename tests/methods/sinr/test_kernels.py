@@ -9,7 +9,6 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 from jaxwsr._core.arithmetic import enable_float64
-from jaxwsr._search.device import compiler_options
 from jaxwsr.methods import Sinr
 from jaxwsr.methods._linear.simplex import simplex
 from jaxwsr.methods._polyblock.mapel import examine_least_rate, examine_sum_rate
@@ -18,7 +17,7 @@ from jaxwsr.methods._sinr.condense import condense
 from jaxwsr.methods._sinr.least_power import least_power, reach
 from jaxwsr.methods._spectral import kernel as spectral
 from tests import oracle
-from tests.kernels import trace_tile
+from tests.kernels import compiled, trace_tile
 from tests.search.test_device import TARGETS, check_module
 
 COUNT = 200
@@ -28,7 +27,7 @@ def run(kernel, dtype, *arguments):
     """Apply a kernel to arrays whose first axis runs over the boxes."""
     lanes = jax.tree.map(lambda x: np.moveaxis(x, 0, -1).astype(dtype), arguments)
     with enable_float64(dtype == "float64"):
-        found = jax.jit(kernel, compiler_options=compiler_options("cpu"))(*lanes)
+        found = compiled(kernel)(*lanes)
     return jax.tree.map(lambda x: np.moveaxis(np.asarray(x), -1, 0), found)
 
 

@@ -18,6 +18,7 @@ from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._core.tracing import Traced
 from jaxwsr.models._program.enclosure import Enclosure, UntrackedError
 from jaxwsr.models._program.intervals import RULES, Interval
+from tests.compiler import USERS_OPTIONS
 
 ARITHMETICS = ("float32", "float64", "tpu")
 MATRIX = np.array([[0.1, -2.3, 1e3], [0.7, 1 / 3, -1e3]])
@@ -99,8 +100,9 @@ def limits(function, arithmetic, x, y=None):
     for each in x, x if y is None else y:
         low, value, high = (Interval.around(part, dtype) for part in each)
         operands.append(Interval(value.value, low.low, high.high))
+    enclose = jax.vmap(lambda x, y: enclosure(x, y, [], lambda value: value))
     with enable_float64(dtype == np.float64):
-        found = jax.jit(jax.vmap(lambda x, y: enclosure(x, y, [], lambda value: value)))(*operands)
+        found = jax.jit(enclose, compiler_options=USERS_OPTIONS)(*operands)
     assert found.value.dtype == dtype
     return Interval._make(np.asarray(part, float) for part in found)
 
