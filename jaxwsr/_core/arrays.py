@@ -31,7 +31,7 @@ def lowest(x: checks.Numbers, axis: int = -1) -> checks.Numbers:
     """Return ``x.min(axis)``, or inf for no entries, with a derivative that cannot be 0 / 0.
 
     JAX's own averages over the entries that equal the minimum. A compiler may compute those twice,
-    once with a fused multiply-add, and then none does.
+    once with a fused multiply-add, and then none does. Here one always counts.
     """
     if not x.shape[axis]:
         return np.full(np.delete(x.shape, axis), np.inf, x.dtype)
@@ -52,7 +52,9 @@ def _lowest(x: jax.Array, axis: int) -> jax.Array:
 def _slope_at_lowest(axis: int, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
     (x,), (slope,) = primals, tangents
     is_first = jax.nn.one_hot(x.argmin(axis), x.shape[axis], dtype=bool, axis=axis)
-    return _lowest(x, axis), jnp.where(is_first, slope, 0).sum(axis)
+    least = _lowest(x, axis)
+    is_least = is_first | (x == jnp.expand_dims(least, axis))
+    return least, jnp.where(is_least, slope, 0).sum(axis) / is_least.sum(axis, slope.dtype)
 
 
 def select(tree: _Tree, rows: Indices | Mask) -> _Tree:
