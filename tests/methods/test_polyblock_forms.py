@@ -12,6 +12,7 @@ from jaxwsr import MinRate, Network, SumRate, maximize, solve
 from jaxwsr._core.tracing import Traced
 from jaxwsr.methods import Polyblock
 from jaxwsr.methods._polyblock.differences import DifferenceKernels
+from jaxwsr.methods._polyblock.program import projection
 from jaxwsr.models import JointDecoding
 from jaxwsr.models._program.evaluator import Program
 from jaxwsr.models._program.problem import ProgramProblem
@@ -69,6 +70,13 @@ def test_primal_decomposition_agrees_with_the_default(objective, precision):
         assert (found.bound >= default.value).all()
         assert (found.value <= default.bound).all()
     assert (found.status == default.status).all()
+
+
+def test_a_cut_clears_the_boundary_by_more_than_rounding():
+    vertex = np.random.default_rng(0).uniform(0.6, 1, (2, 1000)).astype(np.float32)
+    inside, outside = (x.sum(0) for x in projection(lambda low, _: low.sum(0) > 1, vertex))
+    np.testing.assert_allclose(inside, 1, atol=1e-6)
+    assert ((outside > 1 + 1e-5) & (outside < 1.01)).all()
 
 
 def bump(x, y, a):

@@ -17,6 +17,9 @@ _HALVINGS = 30
 # Rays start this far below the lowest corner. From the corner itself, a vertex near an axis would
 # hardly move.
 _SHIFT = 1
+# A cut lies this share of the way from the boundary to the vertex. On the boundary itself, a test
+# that rounds differently might fail to exclude the part above, and slivers would be cut for ever.
+_CLEARANCE = 2**-10
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +51,7 @@ def projection(excludes: Callable[[Array, Array], Array], vertex: Array) -> tupl
 
     bracket = jnp.ones_like(vertex[0]), jnp.zeros_like(vertex[0])
     inside, outside = lax.fori_loop(0, _HALVINGS, halve, bracket)
-    return on_ray(inside), on_ray(outside)
+    return on_ray(inside), on_ray(outside * (1 - _CLEARANCE))
 
 
 def appraised_with(
