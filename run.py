@@ -35,8 +35,7 @@ def environment(variant: str) -> Path:
         print(f"Installing into {folder.name} ...", file=sys.stderr, flush=True)
         venv.create(folder, with_pip=True)
         pip = [folder / SCRIPTS / "python", "-m", "pip", "--disable-pip-version-check"]
-        # Few of the installed modules are ever imported, and those are compiled then.
-        install = ["install", "--quiet", "--no-compile", *requirements(variant, project)]
+        install = ["install", "--quiet", *requirements(variant, project)]
         if subprocess.call([*pip, *install], cwd=ROOT):
             sys.exit("The installation failed; pip's reason is above.")
         stamp.write_text(wanted)

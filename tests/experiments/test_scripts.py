@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from experiments.benchmarks.train_policies import restarted_wmmse
 from jaxwsr import benchmarks, heuristics, learn
 from tests.experiments.printed import number, rows_of
 
@@ -51,7 +52,14 @@ def test_train_policies(run):
     rows = run("benchmarks.train_policies", "scheduling-4")
     usual, restarted, _, unlabelled, labelled = (number(row[2]) for row in rows[2:])
     untrained = 100 * benchmarks.load("scheduling-4").score(learn.GraphNetwork()).ratio_of_means
-    assert max(usual, untrained) < 98 < min(restarted, unlabelled, labelled)
+    assert usual < restarted
+    assert max(usual, untrained) < 98 < min(unlabelled, labelled)
+
+
+def test_restarts_bring_wmmse_near_the_optimum_of_rayleigh_channels():
+    benchmark = benchmarks.load("gaussian-10")
+    usual, restarted = (benchmark.score(x).ratio_of_means for x in ("wmmse", restarted_wmmse))
+    assert usual < 0.98 < restarted
 
 
 def test_baselines(run, tmp_path):

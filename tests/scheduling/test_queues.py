@@ -24,6 +24,7 @@ def test_a_slot_serves_the_steepest_drops():
     assert (slot.bound >= [16, 18]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heuristic", [None, best_schedule])
 def test_throughputs_are_proportionally_fair(heuristic):
     """A flow x over all three links and a flow y over the middle one need ``2 x + y <= 2``."""

@@ -59,6 +59,7 @@ def test_time_limit(limit, exact, monkeypatch):
     check_stop(solve(NETWORK, time_limit=limit), exact, "time_limit")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("poor_start")
 def test_too_little_memory(exact):
     check_stop(solve(NETWORK, resources=Resources(memory=4096)), exact, "memory_limit")

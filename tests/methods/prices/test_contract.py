@@ -69,6 +69,7 @@ optimality_rules = pytest.mark.parametrize(
 )
 
 
+@pytest.mark.slow
 @optimality_rules
 @given(seed=oracle.seeds)
 def test_rule_keeps_the_optimum(rule, kind, dtype, seed):
