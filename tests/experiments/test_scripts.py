@@ -1,6 +1,6 @@
 """Each experiment runs in its quick mode, and prints a table that makes sense."""
 
-import runpy
+import importlib
 import sys
 
 import pytest
@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 def run(monkeypatch, capsys):
     def run(name, *flags):
         monkeypatch.setattr(sys, "argv", [name, "--quick", *map(str, flags)])
-        runpy.run_module(f"experiments.{name}", run_name="__main__")
+        importlib.import_module(f"experiments.{name}").main()
         return rows_of(capsys.readouterr().out)
 
     return run
