@@ -7,6 +7,7 @@ constant.
 
 import enum
 import hashlib
+import re
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
@@ -200,6 +201,9 @@ def _option(value: Any) -> Any:
         return list(map(_option, value))
     if isinstance(value, core.Jaxpr | core.ClosedJaxpr):
         return _body(value)
+    # JAX 0.12 groups a loop's operands by a tuple of a private type, which holds only None.
+    if type(value).__name__ == "FTTuple" and re.fullmatch(r"(None|[(), ])*", repr(value)):
+        return repr(value)
     if not isinstance(value, _PLAIN):
         raise _OpaqueError
     return value

@@ -106,7 +106,7 @@ def test_second_experiment_of_tan_et_al():
     direct = np.diag(gains)
     matrix = gains / direct[:, None] - np.eye(2) + np.outer(noise / direct, [1 / limits[0], 0])
     values, right = np.linalg.eig(matrix)
-    weights = right[:, values.argmax()] * np.linalg.inv(right)[values.argmax()]
+    weights = (right[:, values.argmax()] * np.linalg.inv(right)[values.argmax()]).real
     solution = solve(Network(gains, noise, limits), SumRate(weights), atol=1e-11)
     np.testing.assert_allclose(solution.sinr, 8.3334, atol=2e-4)
 
