@@ -22,7 +22,7 @@ SCRIPTS = "Scripts" if os.name == "nt" else "bin"
 def requirements(variant: str, project: str) -> list[str]:
     needs = tomllib.loads(project)["project"]["dependencies"]
     pins = [need.replace(">=", "==") for need in needs if need.startswith("jax")]
-    extras = "test" if variant else "all,test,lint,docs"
+    extras = "all,test" if variant else "all,test,lint,docs"
     return ["--editable", f".[{extras}]", *(pins if variant == "oldest" else [])]
 
 
