@@ -5,6 +5,7 @@ import pytest
 from experiments.accelerators import cards, hlo, problems
 from experiments.accelerators.__main__ import main
 from jaxwsr._solve.choice import METHODS, choose
+from tests.experiments.printed import rows_of
 
 # A loop of unknown length around a loop of three turns, each of which reads a tenth of a table.
 PROGRAM = """
@@ -48,6 +49,6 @@ def test_a_quick_run_prints_figures(part, capsys, monkeypatch):
         pytest.skip("needs the extra 'cards'")
     monkeypatch.setenv("JAX_SKIP_CUDA_CONSTRAINTS_CHECK", "1")
     main([part, "--quick", "--links", "3", "--problems", "sum-rate"])
-    rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("|")]
-    assert rows[2].startswith("| `sum-rate` |")
-    assert len({row.count("|") for row in rows}) == 1
+    rows = rows_of(capsys.readouterr().out)
+    assert rows[2][0] == "`sum-rate`"
+    assert len(set(map(len, rows))) == 1

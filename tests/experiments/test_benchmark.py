@@ -57,25 +57,21 @@ def test_constraints(run):
         assert min(map(number, ratios)) > 0
 
 
-@pytest.fixture
-def proven_to_a_thousandth(run):
-    def check(part):
-        (row,) = run(part)
-        assert row["proven"] == "4 of 4"
-        assert number(row["boxes each"]) >= 1
-        assert 0 <= number(row["largest gap"]) <= 0.1
-        return row
-
-    return check
+def check_proven_to_a_thousandth(row):
+    assert row["proven"] == "4 of 4"
+    assert number(row["boxes each"]) >= 1
+    assert 0 <= number(row["largest gap"]) <= 0.1
 
 
-def test_levels(proven_to_a_thousandth):
-    row = proven_to_a_thousandth("levels")
+def test_levels(run):
+    (row,) = run("levels")
+    check_proven_to_a_thousandth(row)
     assert number(row["boxes each"]) < 2 * number(row["levels"]) ** number(row["links"])
 
 
-def test_diffuse(proven_to_a_thousandth):
-    row = proven_to_a_thousandth("diffuse")
+def test_diffuse(run):
+    (row,) = run("diffuse")
+    check_proven_to_a_thousandth(row)
     assert number(row["median gap"]) <= number(row["largest gap"])
 
 

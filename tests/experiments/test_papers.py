@@ -2,7 +2,7 @@ import pytest
 
 from experiments.papers import mapel, sit
 from experiments.papers.weeraddana import bounds
-from tests.experiments.printed import rows_of
+from tests.experiments.printed import number, rows_of
 
 pytestmark = pytest.mark.slow
 
@@ -16,7 +16,7 @@ def quick(module, folder, capsys):
 def test_weeraddanas_improved_bound_takes_fewer_iterations(tmp_path, capsys):
     figures, rows = quick(bounds, tmp_path, capsys)
     assert figures == {"weeraddana_6", "weeraddana_7"}
-    basic, improved = (int(row[2].replace(",", "")) for row in rows[-2:])
+    basic, improved = (number(row[2]) for row in rows[-2:])
     assert improved < basic
 
 

@@ -29,7 +29,7 @@ from experiments.soak.case import Case, columns
 from experiments.soak.problems import problem_of
 from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._solve import choice
-from tests.experiments.printed import records_of
+from tests.experiments.printed import number, records_of
 
 pytestmark = pytest.mark.slow
 
@@ -51,7 +51,7 @@ def test_a_quick_run_is_clean(capsys):
     assert main(["--quick"]) == 0
     rows = table(capsys.readouterr().out)
     assert list(rows) == [*families.QUICK, "all"]
-    assert int(rows["all"]["instances"].replace(",", "")) > 500
+    assert number(rows["all"]["instances"]) > 500
     assert rows["all"]["faults"] == "0"
 
 
