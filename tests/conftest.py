@@ -25,6 +25,7 @@ def pytest_configure(config):
     os.environ.setdefault("XLA_FLAGS", HASTY_FLAGS)
     # The workers already use every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The cache gets no limit on its size, or each write would scan it under a lock.
     folder = os.environ.get("JAXWSR_TEST_CACHE", config.rootpath / ".jax_cache")
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
