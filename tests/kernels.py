@@ -8,8 +8,9 @@ import numpy as np
 from experiments.accelerators.tracing import traced
 from jaxwsr._core.arithmetic import enable_float64, kernel_settings
 from jaxwsr._search.device import compiler_options
-from jaxwsr._search.tile import across
-from jaxwsr._search.tiling import Tiling
+from jaxwsr._search.lanes import in_pairs
+from jaxwsr._search.protocol import Candidate
+from jaxwsr._search.shapes import Shapes
 from jaxwsr.models._catalogue import system_of
 from jaxwsr.models._problem import ModelProblem
 from tests.compiler import USERS_OPTIONS
@@ -26,22 +27,30 @@ def posed(model, objective):
     return ModelProblem(model, objective, system_of(model))
 
 
+def without_local_search(monkeypatch):
+    """A good first incumbent would hide a box that was wrongly pruned."""
+    monkeypatch.setattr("jaxwsr._search.job._climbed", _nothing_found)
+
+
+def _nothing_found(kernels, shapes, table, starts, device):
+    return Candidate(starts[:, 0], np.full(len(starts), -np.inf, starts.dtype))
+
+
 def applied(kernel, data, instance, *rows):
     """Return ``kernel(data[instance], *row)`` for each row, in the data's type."""
     dtype = jax.tree.leaves(data)[0].dtype
-    pairs = [x.astype(dtype).repeat(2, axis=0) for x in rows]
+    pairs = [np.stack([np.moveaxis(x.astype(dtype), 0, -1)] * 2) for x in rows]
     with kernel_settings(dtype == np.float64):
-        found = compiled(across, 0)(kernel, data, instance, *pairs)
-    return jax.tree.map(lambda x: np.asarray(x)[::2], found)
+        found = compiled(in_pairs, 0)(kernel, data, instance.astype(np.int32), *pairs)
+    return jax.tree.map(lambda x: np.moveaxis(np.asarray(x)[0], -1, 0), found)
 
 
-def trace_tile(method, variables, kernel, platform, dtype):
-    return traced(
-        method, kernel, Tiling.choose(platform, variables, None), variables, platform, dtype
-    )
+def traced_step(kernels, variables, kernel, platform, dtype):
+    shapes = Shapes.choose(platform, variables, None)
+    return traced(kernels, kernel, shapes, variables, platform, dtype)
 
 
-def lowered(method, variables, kernel="examine"):
+def lowered(kernels, variables, kernel="examine"):
     with enable_float64(False):
-        found = trace_tile(method, variables, kernel, "tpu", "float32")
+        found = traced_step(kernels, variables, kernel, "tpu", "float32")
         return found.lower(lowering_platforms=("cuda", "tpu")).as_text()

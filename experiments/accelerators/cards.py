@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import jax
 from jax.experimental import topologies
+from jaxwsr._search.tiling import Tiling
 
 from experiments.accelerators import hlo
 from experiments.accelerators.problems import default_kernels, drawn
 from experiments.accelerators.tracing import traced
 from experiments.tables import header, row
-from jaxwsr._search.tiling import Tiling
 
 
 class Card(NamedTuple):

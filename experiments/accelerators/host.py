@@ -7,14 +7,14 @@ from unittest import mock
 
 import jax
 import numpy as np
+from jaxwsr._search.tile import Explored
+from jaxwsr._search.tiling import Tiling
 
 import jaxwsr
 from experiments.accelerators.problems import default_kernels, drawn
 from experiments.tables import header, row
 from jaxwsr._search import bus, device
 from jaxwsr._search.goal import Goal
-from jaxwsr._search.tile import Explored
-from jaxwsr._search.tiling import Tiling
 
 CHANNELS, TILES, TOLERANCE = 400, 24, 0.01
 

@@ -1,26 +1,33 @@
-"""Trace a kernel's tile as the search would run it, for a backend that need not be present."""
+"""Trace a step as the search would run it, for a backend that need not be present."""
 
 import jax
 import numpy as np
 
-from jaxwsr._search import tile
+from jaxwsr._search import steps
 from jaxwsr._search.device import jitted
+from jaxwsr._search.state import EXTRA_COLUMNS, Orders, Stack
 
 
-def traced(kernels, name, tiling, variables, platform, dtype, sharding=None):
-    """``name`` is ``"examine"`` or ``"improve"``. Call it with 64-bit mode set to suit."""
+def traced(kernels, name, shapes, variables, platform, dtype, sharding=None):
+    """``name`` is a kernel's. Call it with 64-bit mode set to suit."""
 
     def shaped(*shape, kind=dtype):
         return jax.ShapeDtypeStruct(shape, kind, sharding=sharding)
 
-    data = kernels.load(np.arange(1), np.dtype(dtype))
-    table = jax.tree.map(lambda x: shaped(tiling.window, *x.shape[1:], kind=x.dtype), data)
-    each, count = shaped(tiling.window), shaped(kind=np.int32)
+    def stack(rows):
+        return Stack(shaped(rows, kernels.width + EXTRA_COLUMNS), shaped(rows, kind="i"), count)
+
+    data, count = kernels.load(np.arange(1), np.dtype(dtype)), shaped(kind="i")
+    table = jax.tree.map(lambda x: shaped(shapes.slots, *x.shape[1:], kind=x.dtype), data)
     if name == "improve":
-        starts = shaped(tiling.size, variables), shaped(tiling.size, kind=np.int32)
-        return jitted(tile.climb, platform).trace(kernels.improve, tiling, table, starts, count)
-    rows = shaped(tiling.pairs, kernels.width + tile.SPLIT_COLUMNS)
-    sent = rows, shaped(tiling.pairs, kind=np.int32), shaped(tiling.pairs)
-    arguments = tile.Orders(each, each, each), sent, shaped(tiling.pairs, 2, kind=np.int32)
-    program = jitted(tile.explore, platform)
-    return program.trace(kernels.examine, tiling, table, *arguments, count, count)
+        starts = shaped(shapes.starts // 2, 2, variables), shaped(shapes.starts // 2, kind="i")
+        climb = jitted(steps.climb, platform, (kernels.improve, shapes), None)
+        return climb.trace(table, *starts, count)
+    orders, x = shaped(shapes.slots, len(Orders._fields)), shaped(shapes.slots, variables)
+    admit = jitted(steps.admit, platform, (kernels.first_boxes, shapes), 0)
+    arguments = (stack(shapes.rows),) * 2, table, orders, x, stack(shapes.rows // 2), count
+    if name == "first_boxes":
+        return admit.trace(*arguments)
+    state = jax.tree.map(lambda x: shaped(*x.shape, kind=x.dtype), admit.eval_shape(*arguments))
+    branch = jitted(steps.branch, platform, (kernels.examine, shapes), 0)
+    return branch.trace(state, table, orders, shaped(2, kind="i"))

@@ -11,15 +11,14 @@ from jax import lax
 from jax._src.interpreters import mlir
 
 from jaxwsr._core import arithmetic
-from jaxwsr._search import ledger, pool
-from jaxwsr._search.device import Workers
-from jaxwsr._search.tiling import Tiling
+from jaxwsr._search import ledger, steps
+from jaxwsr._search.device import KINDS, Device
 
 # Units in the last place by which each float32 result is moved.
 _LIBRARY = (lax.log_p, lax.log1p_p, lax.exp_p, lax.expm1_p, lax.pow_p, lax.tanh_p)
 _LIBRARY += (lax.exp2_p, lax.erf_p, lax.erfc_p, lax.cbrt_p, lax.rsqrt_p)
 _LIBRARY += (lax.sin_p, lax.cos_p, lax.atan_p)
-_ERRORS = dict.fromkeys(_LIBRARY, 4000) | {lax.div_p: 2}
+_ERRORS = dict.fromkeys(_LIBRARY, 4000) | {lax.div_p: 198}
 WEAKNESSES = ("bound", "rounding", "logarithm")
 
 
@@ -48,19 +47,9 @@ def imitated_tpu():
         return dataclasses.replace(entry, rule=rule)
 
     rules = {primitive: with_error(primitive, mlir._lowerings[primitive]) for primitive in _ERRORS}
-    with _compiled_afresh(), mock.patch.dict(mlir._lowerings, rules), _small_memory_of_its_own():
+    as_a_tpu = mock.patch.dict(KINDS, cpu=KINDS["tpu"])
+    with _compiled_afresh(), mock.patch.dict(mlir._lowerings, rules), as_a_tpu:
         yield names
-
-
-@contextmanager
-def _small_memory_of_its_own():
-    """Keep the open boxes on the device, where some must spill to the host."""
-    choose = Tiling.choose
-    with (
-        mock.patch.multiple(Tiling, choose=lambda *given: choose(*given)._replace(remote=True)),
-        mock.patch.object(pool, "device_bytes", return_value=2**16),
-    ):
-        yield
 
 
 def _moved(result, operand, units, is_quotient):
@@ -81,10 +70,12 @@ def weakened(weakness):
     rounding. ``"logarithm"`` has them use the device's logarithm in place of their own series.
     The solver's own check for a bound below its value is turned off, so that the checker is tested.
     """
-    explore = Workers.explore
+    step = Device.step
 
-    def explore_lowered(workers, examine, *arguments):
-        return explore(workers, _Lowered(examine), *arguments)
+    def step_lowered(device, function, *fixed, **options):
+        if function is steps.branch:
+            fixed = _Lowered(fixed[0]), *fixed[1:]
+        return step(device, function, *fixed, **options)
 
     def in_silence(bound, value, *_):
         return np.maximum(bound, value)
@@ -93,7 +84,7 @@ def weakened(weakness):
         if weakness:
             stack.enter_context(mock.patch.object(ledger, "reconciled", in_silence))
         if weakness == "bound":
-            stack.enter_context(mock.patch.object(Workers, "explore", explore_lowered))
+            stack.enter_context(mock.patch.object(Device, "step", step_lowered))
         elif weakness == "rounding":
             stack.enter_context(_compiled_afresh())
             stack.enter_context(mock.patch.object(arithmetic, "_ROUNDINGS", _Nothing()))

@@ -53,6 +53,8 @@ def _run(arguments: argparse.Namespace) -> int:
             # A program that calls this with JAX loaded has its own settings.
             if "jax" not in sys.modules:
                 cache.configure(not getattr(arguments, "no_cache", False))
+                # Otherwise it would take most of a GPU's memory, also from its own workers.
+                os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
             return int(_command(arguments.command).run(arguments))
     except (ContradictionError, MemoryError, OSError, TypeError, ValueError) as error:
         print(f"jaxwsr: {_one_line(error)}", file=sys.stderr)

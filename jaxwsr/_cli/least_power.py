@@ -47,4 +47,5 @@ def least_powers(network: Network) -> Solution:
         bound=bound,
         status=np.where(bound == -np.inf, "infeasible", status),
         boxes=np.zeros(value.shape, np.int64),
+        method="linear-system",
     )

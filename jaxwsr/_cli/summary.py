@@ -34,6 +34,7 @@ def report(solution: Solution, stated: Stated, out: Path | None) -> Iterator[str
             yield from _instance(solution, stated, index)
         yield ""
     yield statuses(solution)
+    yield f"Method: {solution.method}"
     if out or count > 1:
         yield from _means(solution, stated)
     for name in np.unique(solution.status):

@@ -8,6 +8,9 @@ for one box also handles a group of them, with the boxes along the vector axis.
 """
 
 import math
+import os
+import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import reduce
@@ -20,7 +23,7 @@ import numpy as np
 from jax import Array, lax
 
 # Roundings allowed to a short formula, the rounding of its data included. A quotient counts four,
-# since accelerators divide to two units in the last place.
+# since a GPU divides to two units in the last place. For a TPU, see `quotients`.
 _ROUNDINGS = 16
 # The most terms of a sum that are written out for a CPU.
 _UNROLLED = 24
@@ -37,6 +40,17 @@ _LOG_REMAINDER: list[Any] = (
 _Join: TypeAlias = Callable[[Array, Array], Array]
 _Tree = TypeVar("_Tree")
 _Function = TypeVar("_Function", bound=Callable[..., Array])
+
+
+def _note_fork() -> None:
+    """JAX's threads do not survive a fork. It has no public way to tell whether it has any."""
+    if getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", True):
+        _FORKED.set()
+
+
+_FORKED = threading.Event()
+if hasattr(os, "register_at_fork"):  # Windows cannot fork.
+    os.register_at_fork(after_in_child=_note_fork)
 
 
 def _traced_once(function: _Function) -> _Function:
@@ -57,6 +71,12 @@ def kernel_settings(float64: bool) -> Iterator[None]:
 
     The kernels use infinities, NaN and broadcasting on purpose.
     """
+    if _FORKED.is_set():
+        raise RuntimeError(
+            "JAX was running when this process was forked, and would hang here; start workers "
+            "with 'spawn', as in multiprocessing.get_context('spawn') or a DataLoader's "
+            "multiprocessing_context='spawn'"
+        )
     with (
         enable_float64(float64),
         jax.numpy_rank_promotion("allow"),

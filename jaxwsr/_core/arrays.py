@@ -70,8 +70,15 @@ def rounded_to(dtype: Dtype, tree: _Tree) -> _Tree:
     return converted
 
 
-def below(values: Floats) -> Floats:
+def rounded_down(values: Floats, dtype: Dtype) -> Floats:
+    """Return at most these values, in a type that may be narrower."""
+    info = np.finfo(dtype)
+    values = np.minimum(values, float(info.max))
+    with np.errstate(over="ignore"):  # Below the type's range, -inf is right.
+        return (values - (np.abs(values) * float(info.eps) + float(info.tiny))).astype(dtype)
+
+
+def below(values: checks.Numbers) -> checks.Numbers:
     """Return at most the exact values of nonnegative numbers that were scaled and rounded."""
     info = np.finfo(values.dtype)
-    lowered: Floats = np.where(values < info.tiny, 0, values * (1 - 4 * info.eps))
-    return lowered
+    return array_module(values).where(values < info.tiny, 0, values * (1 - 4 * info.eps))

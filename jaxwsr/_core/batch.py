@@ -11,14 +11,20 @@ from jaxwsr._core.tensors import on_host
 
 
 def pick(array: Numbers, shape: tuple[int, ...], index: Indices, *core: int) -> Numbers:
-    """Return some instances of an array that broadcasts to the batch's shape plus ``core``."""
+    """Return some instances of an array that broadcasts to the batch's shape plus ``core``.
+
+    If the array is read-only, they may be a view of it.
+    """
     array, shape = np.asarray(array), shape or (1,)
     # The search calls this in every round, and `broadcast_to` is slow for small batches.
     if not array.ndim:
         return np.full((len(index), *core), array)
     if array.shape != shape + core:
         array = np.broadcast_to(array, shape + core)
-    return array[index if len(shape) == 1 else np.unravel_index(index, shape)]
+    if len(shape) > 1:
+        return array[np.unravel_index(index, shape)]
+    is_range = len(index) > 64 and not array.flags.writeable and (np.diff(index) == 1).all()
+    return array[index[0] : index[-1] + 1 or None] if is_range else array[index]
 
 
 def part_of(array: Numbers, shape: tuple[int, ...], index: Any, *core: int) -> Numbers:

@@ -75,6 +75,7 @@ class Solution:
             ``"precision_limit"`` or ``"relaxation_limit"``. Method ``"sit"`` adds
             ``"essential_optimal"`` and ``"essential_infeasible"``; see `jaxwsr.methods.Sit`.
         boxes: The number of boxes bounded.
+        method: The name of the algorithm that ran, never ``"auto"``. None if a file does not say.
         details: Further arrays that the model reports for ``x``, by name.
         history: The value and the bound over time, if `solve` was asked. Files leave it out.
     """
@@ -88,6 +89,7 @@ class Solution:
     bound: NDArray[np.float64]
     status: NDArray[np.str_]
     boxes: NDArray[np.int64]
+    method: str | None = None
     details: Mapping[str, NDArray[Any]] = dataclasses.field(default_factory=dict)
     history: History | None = None
 
@@ -126,9 +128,9 @@ class Solution:
         def part(array: Numbers) -> Numbers:
             return part_of(array, shape, index, *array.shape[len(shape) :])
 
-        fields: dict[str, Any] = jax.tree.map(part, vars(self) | {"details": None})
+        fields: dict[str, Any] = jax.tree.map(part, vars(self) | {"details": None, "method": None})
         fields["details"] = {name: part(array) for name, array in self.details.items()}
-        return Solution(**fields)
+        return Solution(**fields | {"method": self.method})
 
     def __len__(self) -> int:
         return length_of(self.value.shape, "Solution")
@@ -157,21 +159,21 @@ class Solution:
 
     def __repr__(self) -> str:
         names, counts = np.unique(self.status, return_counts=True)
-        found = np.isfinite(self.value)
+        found, by = np.isfinite(self.value), f" by {self.method!r}" * bool(self.method)
         if self.value.ndim:
             tally = ", ".join(f"{n:,} {name}" for name, n in zip(names, counts, strict=True))
             lines = [f"Solution for a batch of shape {self.value.shape}: {tally or 'empty'}"]
             if found.any():
                 lines.append(
                     f"  mean value {self.value[found].mean():.6g}, largest gap "
-                    f"{self.gap[found].max():.3g}, {self.boxes.sum():,} boxes"
+                    f"{self.gap[found].max():.3g}, {self.boxes.sum():,} boxes{by}"
                 )
         else:
             lines = [f"Solution: {self.status}"]
             if found:
                 name, point = ("x", self.x) if self.power is None else ("power", self.power)
                 lines.append(
-                    f"  value {self.value:.6g}, bound {self.bound:.6g}, {self.boxes:,} boxes"
+                    f"  value {self.value:.6g}, bound {self.bound:.6g}, {self.boxes:,} boxes{by}"
                 )
                 lines.append(f"  {name} {np.array2string(point, precision=4, threshold=12)}")
         lines += [f"  {name}: {REMEDIES[name]}" for name in names if name in REMEDIES]

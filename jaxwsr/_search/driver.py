@@ -4,24 +4,29 @@ import dataclasses
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
 from jaxwsr._core import checks
-from jaxwsr._core.arrays import Dtype, Indices, select
+from jaxwsr._core.arrays import Dtype, Indices, rounded_to, select
 from jaxwsr._core.batch import pages
-from jaxwsr._search.device import Workers
+from jaxwsr._search.device import Device, RemoteDevice, Workers, kind_of
+from jaxwsr._search.float64 import OnDevice, OnHost
 from jaxwsr._search.goal import Goal
-from jaxwsr._search.ledger import PRECISION, Ledger
-from jaxwsr._search.loop import GLANCE, Search
+from jaxwsr._search.job import GLANCE
+from jaxwsr._search.ledger import PRECISION, TIME, Ledger
+from jaxwsr._search.loop import Search
 from jaxwsr._search.progress import Progress
 from jaxwsr._search.protocol import Data, Kernels
-from jaxwsr._search.tiling import Tiling
+from jaxwsr._search.shapes import Shapes
 
 # The entries in a page of `Run.mapped`: within a CPU's cache, and enough to fill an accelerator.
 _CPU_PAGE, _REMOTE_PAGE = 2**13, 2**21
+# With less time than this, a solve's first points and bounds must not wait for a compiler.
+_COMPILING_SECONDS = 5
 
 _Tree = TypeVar("_Tree")
 
@@ -72,12 +77,13 @@ class Run:
             wanted = ledger.unproven() & (ledger.cause == PRECISION) & ledger.problem.fits(dtype)
             if not wanted.any():
                 continue
-            workers = self._workers(dtype, ledger.x.shape[1], kernels.are_hard, kernels.bulk)
-            instances = np.flatnonzero(wanted)
+            if not ledger.goal.seconds_left():
+                ledger.stop(wanted, TIME)
+                return
+            shapes, workers = self._workers(dtype, ledger.x.shape[1], kernels.are_hard, kernels.bulk)
+            memory = self.resources.memory
             try:
-                Search(
-                    kernels, ledger, instances, workers, self.resources.memory, self.progress
-                ).run()
+                Search(kernels, ledger, shapes, workers, memory, self.progress).run(np.flatnonzero(wanted))
             finally:
                 workers.close(wait=ledger.problem.runs_user_code)
 
@@ -92,28 +98,44 @@ class Run:
 
         It is for work that is too heavy for a tile. A row has about so many ``entries``.
         """
-        workers = self._workers(np.dtype(self.precisions[0]), 1)
-        size = max(1, (_REMOTE_PAGE if workers.tiling.remote else _CPU_PAGE) // entries)
+        shapes, workers = self._workers(np.dtype(self.precisions[0]), 1)
+        size = max(1, (_REMOTE_PAGE if workers.is_remote else _CPU_PAGE) // entries)
         waiting = deque(pages(count, size))
         flying: deque[tuple[Indices, futures.Future[_Tree]]] = deque()
+
+        def applied(given: tuple[Any, ...], device: Device) -> _Tree:
+            found: _Tree = jax.device_get(device.step(function)(*given))
+            return found
+
         try:
             while (waiting or flying) and self.goal.seconds_left():
                 if waiting and len(flying) <= workers.count:
                     page = waiting.popleft()
-                    flying.append((page, workers.apply(function, arguments(np.resize(page, size)))))
+                    given = rounded_to(workers.dtype, arguments(np.resize(page, size)))
+                    flying.append((page, workers.submit(partial(applied, given))))
                 elif futures.wait([flying[0][1]], GLANCE).done:
                     page, future = flying.popleft()
                     yield page, select(future.result(), np.arange(len(page)))
         finally:
             workers.close()
 
+    def in_float64(self, links: int) -> OnHost:
+        """Choose where a problem evaluates its own formulas. A TPU has no float64."""
+        if self.goal.seconds_left() > _COMPILING_SECONDS:
+            first = _devices(self.resources, np.dtype(self.precisions[0]))[0]
+            if kind_of(first) is RemoteDevice:
+                shapes = Shapes.choose(first.platform, links, self.resources.tile_size)
+                return OnDevice(RemoteDevice(first), shapes.slots)
+        return OnHost(links**2)
+
     def _workers(
         self, dtype: Dtype, variables: int, are_hard: bool = False, bulk: int = 0
-    ) -> Workers:
+    ) -> tuple[Shapes, Workers]:
         devices = _devices(self.resources, dtype)
-        tiling = Tiling.choose(devices[0].platform, variables, self.resources.tile_size, bulk)
-        tiling = tiling.alone() if are_hard else tiling
-        return Workers(devices, dtype, tiling)
+        shapes = Shapes.choose(devices[0].platform, variables, self.resources.tile_size, bulk)
+        workers = Workers(devices, dtype)
+        shapes = shapes.solo() if are_hard and not workers.is_remote else shapes
+        return shapes._replace(workers=workers.count), workers
 
 
 def choose_precisions(precision: str | None, goal: Goal) -> list[str]:

@@ -10,7 +10,7 @@ from jaxwsr._core.solution import History
 
 # A history is padded to its longest instance, so one hard instance could make a batch's enormous.
 _MOST_ENTRIES = 2**22
-# A step takes a pass over the open boxes, so the next waits until the boxes grow by this share.
+# The next step of a search waits until the boxes have grown by this share.
 _SPACING = 1 / 32
 
 
@@ -31,10 +31,10 @@ class Recorder:
         """Mark the instances that have bounded enough boxes since their last step."""
         return boxes > self._boxes[index] * (1 if self.stepwise else 1 + _SPACING)
 
-    def add(self, index: Indices, boxes: NDArray[np.int64], value: Floats, bound: Floats) -> None:
-        """Note a step of these instances."""
+    def add(self, index: Indices, when: float | None, boxes: NDArray[np.int64], value: Floats, bound: Floats) -> None:
+        """Note a step of these instances, at a reading of ``time.monotonic`` or else now."""
         if len(index) or not self._entries:
-            seconds = np.full(len(index), time.monotonic() - self._started)
+            seconds = np.full(len(index), (when or time.monotonic()) - self._started)
             self._entries.append((index, seconds, boxes, value, bound))
             self._boxes[index] = boxes
 
@@ -51,4 +51,6 @@ class Recorder:
         stride = np.maximum(1, (counts - 1) / max(1, steps - 1))
         step = np.minimum(np.rint(np.arange(steps) * stride).astype(np.intp), counts - 1)
         rows = np.flatnonzero(news)[counts.cumsum(0) - counts + step]
-        return History._make(column[rows] for column in columns)
+        history = History._make(column[rows] for column in columns)
+        # Two batches of one instance may have run at the same time.
+        return history._replace(seconds=np.maximum.accumulate(history.seconds, 1))

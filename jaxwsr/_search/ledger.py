@@ -82,19 +82,18 @@ class Ledger(Standing):
         self._aside = np.full(len(value), -np.inf)
         self._essential: Mask = np.zeros(len(value), bool)
 
-    def offer(self, index: Indices, found: Candidate, share: float = 0.0) -> Indices:
-        """Confirm each instance's best candidate, and return the instances that gained.
+    @property
+    def is_stepwise(self) -> bool:
+        return self.recorder is not None and self.recorder.stepwise
 
-        Candidates come in the device's units, and must promise ``share`` of the tolerance.
-        """
-        (x, value), incumbent = map(np.asarray, found), self.value[index]
-        gain = value * self.problem.value_unit[index] - share * self.goal.tolerance(incumbent)
-        rows = np.flatnonzero(gain > incumbent)
+    def offer(self, index: Indices, found: Candidate) -> Indices:
+        """Confirm a candidate in the device's units for each instance; return those that gained."""
+        x, value = map(np.asarray, found)
+        rows = np.flatnonzero(value * self.problem.value_unit[index] > self.value[index])
         if not len(rows):
             return rows
-        rows = rows[np.argsort(-gain[rows], kind="stable")]
-        index, first = np.unique(index[rows], return_index=True)
-        return self.accept(index, x[rows[first]] * self.problem.x_unit[index])
+        index = index[rows]
+        return self.accept(index, x.take(rows, 0) * self.problem.x_unit.take(index, 0))
 
     def accept(self, index: Indices, x: Floats) -> Indices:
         """Confirm a point in the user's units for each instance, and return those that gained."""
@@ -114,20 +113,24 @@ class Ledger(Standing):
 
     def set_aside(self, index: Indices, bound: Floats) -> None:
         """Note the bounds of boxes that the search has dropped unproven. They stay in `record`."""
-        np.maximum.at(self._aside, index, bound)
+        self._aside[index] = np.maximum(self._aside[index], bound)
 
-    def record(
-        self, index: Indices, bound: Floats | float = np.inf, pending: ArrayLike = 0
-    ) -> None:
+    def record(self, index: Indices, bound: Floats | float = np.inf, when: float | None = None) -> None:
         """Enter proven bounds, and add a step to the history if one is kept.
 
-        Of each instance's boxes, ``pending`` have been counted but are not yet bounded.
+        ``when`` is the clock's reading at a step in the middle of a search.
         """
         self.tighten(index, np.maximum(bound, self._aside[index]))
         if self.recorder is not None:
-            boxes = self.boxes[index] - np.asarray(pending)
+            if when is not None:
+                index = index[self.recorder.is_due(index, self.boxes[index])]
             bound = self.reconciled(index, self.bound[index])
-            self.recorder.add(index, boxes, self.value[index], bound)
+            self.recorder.add(index, when, self.boxes[index], self.value[index], bound)
+
+    def note_step(self, index: Rows = ALL) -> None:
+        """Add a step to the history, if one is kept."""
+        if self.recorder is not None:
+            self.record(np.arange(len(self.value))[index])
 
     def may_go_on(self, index: Indices) -> Mask:
         """End a round on the host: mark the instances that need another and may have it."""
@@ -155,8 +158,10 @@ class Ledger(Standing):
 
     def scaled_x(self, index: Indices) -> Floats:
         """Return the incumbents in the device's units, with zeros where there is none."""
-        unit = self.problem.x_unit[index]
-        return np.nan_to_num(self.x[index] / np.where(unit > 0, unit, 1))
+        with np.errstate(invalid="ignore"):
+            x: Floats = self.x.take(index, 0) / self.problem.x_unit.take(index, 0)
+        x[np.isnan(x)] = 0
+        return x
 
     def status(self) -> NDArray[np.str_]:
         status = super().status()

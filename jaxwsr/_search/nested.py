@@ -3,7 +3,6 @@
 import dataclasses
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from jaxwsr._core.arrays import Floats, Indices
 from jaxwsr._search.ledger import BOXES, PRECISION, Ledger
@@ -25,10 +24,10 @@ class RelaxedLedger(Ledger):
         return super().accept(index, x)
 
     def record(
-        self, index: Indices, bound: Floats | float = np.inf, pending: ArrayLike = 0
+        self, index: Indices, bound: Floats | float = np.inf, when: float | None = None
     ) -> None:
         self.tighten(index, bound)
-        self._original.record(index, bound, pending)
+        self._original.record(index, bound, when)
 
 
 class TightenedLedger(Ledger):
@@ -39,10 +38,10 @@ class TightenedLedger(Ledger):
         self._original = original
 
     def record(
-        self, index: Indices, bound: Floats | float = np.inf, pending: ArrayLike = 0
+        self, index: Indices, bound: Floats | float = np.inf, when: float | None = None
     ) -> None:
         self.tighten(index, bound)
-        self._original.record(index, self.bound[index], pending)
+        self._original.record(index, self.bound[index], when)
 
 
 class CappedLedger(Ledger):

@@ -3,7 +3,6 @@
 import sys
 import time
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,28 +17,25 @@ _FORMAT = "jaxwsr: {n:,}/{total:,} proven |{bar}| {elapsed}{postfix}"
 
 
 class Progress:
-    """Shows what is left of a ledger. With ``show=None``, on terminals and in notebooks only."""
+    """Shows what is left of its ``ledger``. With ``show=None``, on terminals and in notebooks only."""
 
-    def __init__(self, ledger: Ledger, show: bool | None) -> None:
-        self._ledger = ledger
+    def __init__(self, show: bool | None) -> None:
+        self.ledger: Ledger | None = None
         self._show = is_watched() if show is None else show
         self._due = time.monotonic() + (0 if show else PATIENCE_SECONDS)
         self._bar: Any = None
 
-    def update(self, searched: Ledger, bounds: Callable[[], Floats]) -> None:
-        """Draw the bar if that is due. The search of ``searched`` can tell its present bounds."""
-        if not self._show or time.monotonic() < self._due:
+    def update(self, searched: Ledger) -> None:
+        """Draw the bar if that is due. ``searched`` may be that of an inner problem."""
+        if not self._show or self.ledger is None or time.monotonic() < self._due:
             return
-        ledger, left = self._ledger, np.flatnonzero(self._ledger.unproven())
-        bound = ledger.bound[left]
-        if searched.value is ledger.value:
-            bound = np.minimum(bound, bounds()[left])
+        ledger, left = self.ledger, np.flatnonzero(self.ledger.unproven())
         boxes = ledger.boxes.sum() + (searched.boxes is not ledger.boxes) * searched.boxes.sum()
         proven = len(ledger.value) - len(left)
         if self._bar is None:
             self._bar = new_bar(total=len(ledger.value), initial=proven, bar_format=_FORMAT)
         self._bar.n = proven
-        self._bar.set_postfix_str(f"{what_is_left(ledger.value[left], bound)}, {boxes:,} boxes")
+        self._bar.set_postfix_str(f"{what_is_left(ledger.value[left], ledger.bound[left])}, {boxes:,} boxes")
         self._due = time.monotonic() + _PAUSE_SECONDS
 
     def close(self) -> None:

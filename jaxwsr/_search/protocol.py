@@ -20,6 +20,8 @@ from jaxwsr._search.goal import Goal
 
 # What the kernels read of an instance: a pytree of arrays.
 Data = TypeVar("Data")
+# In place of a column of a box: change none, or leave that box out.
+WHOLE, ABSENT = -1, -2
 
 
 class Candidate(NamedTuple):
@@ -43,6 +45,18 @@ class Split(NamedTuple):
     lower: Array
     upper: Array
     point: Array
+
+
+class FirstBoxes(NamedTuple):
+    """The boxes that a search begins with. One of them holds an optimum.
+
+    Attributes:
+        box: The only one, or what they have in common.
+        columns: For each, the entry of ``box`` that it sets to 1, or `WHOLE` or `ABSENT`.
+    """
+
+    box: Array
+    columns: Array | None = None
 
 
 class Fault(enum.IntEnum):
@@ -128,6 +142,8 @@ class Kernels(abc.ABC, Generic[Data]):
 
     Attributes:
         width: The numbers in a box, which is a flat vector.
+        first_boxes: Takes one instance's data and its incumbent, without an axis of boxes.
+        first_count: The length of their `FirstBoxes.columns`.
         examine: Takes data, a box and a threshold, and shrinks and bounds the box. Points worth no
             more than the threshold may be cut off.
         improve: Takes data and a point, and searches locally from there. There may be none.
@@ -135,13 +151,15 @@ class Kernels(abc.ABC, Generic[Data]):
         shaken: Moves points ``[..., variable]`` at random, to where ``improve`` may find better
             ones. It runs on the host, and there may be none.
         oldest_first: Whether open boxes are taken by age, and not best first.
-        are_hard: Whether most instances take thousands of boxes. A CPU then searches each in tiles
-            of its own, and the kernel may get a matrix with a last axis of length 1.
+        are_hard: Whether most instances take thousands of boxes. A CPU then searches each by
+            itself, and the kernel may get a matrix with a last axis of length 1.
         bulk: The numbers that a box needs at once, if far more than a matrix on its variables. An
-            accelerator then gets smaller tiles, which fit its memory.
+            accelerator then gets fewer lanes, which fit its memory.
     """
 
     width: int
+    first_boxes: Callable[[Data, Array], FirstBoxes]
+    first_count = 1
     examine: Callable[[Data, Array, Array], Verdict]
     improve: Callable[[Data, Array], Candidate] | None = None
     starts: Floats | None = None
@@ -153,10 +171,3 @@ class Kernels(abc.ABC, Generic[Data]):
     @abc.abstractmethod
     def load(self, index: Indices, dtype: Dtype) -> Data:
         """Return the kernels' data for these instances, with the instance axis first."""
-
-    @abc.abstractmethod
-    def roots(self, data: Data, x: Floats) -> tuple[Indices, Floats]:
-        """Given data and incumbents, return boxes that hold an optimum, after their instances.
-
-        Each has at least one, and at most about as many as it has variables, next to each other.
-        """

@@ -74,7 +74,6 @@ def solve(
     """
     started = time.monotonic()
     _check_types(model, objective, resources)
-    chosen = choose(model, objective, method)
     if precision not in (None, "float32", "float64"):
         raise ValueError(f"precision is {precision!r}; use 'float32', 'float64' or None")
     if not isinstance(history, bool | np.bool_ | str) or history not in (False, True, "stepwise"):
@@ -88,21 +87,21 @@ def solve(
     if math.isinf(goal.atol + goal.rtol):
         raise ValueError("atol and rtol must be finite; for a quick answer, set max_boxes=0")
 
-    precisions = choose_precisions(precision, goal)
-    problem = chosen._pose(model, objective)
-    everything = np.arange(math.prod(problem.shape))
-    recorder = Recorder(len(everything), started, history == "stepwise") if history else None
-    ledger = Ledger(problem, goal, recorder)
-    ledger.record(everything)
-
-    with closing(Progress(ledger, progress)) as bar, deferred_interrupt(goal):
+    with deferred_interrupt(goal), closing(Progress(progress)) as bar:
+        chosen = choose(model, objective, method)
+        run = Run(goal, choose_precisions(precision, goal), resources, bar)
+        problem = chosen._pose_on(model, objective, run)
+        count = math.prod(problem.shape)
+        recorder = Recorder(count, started, history == "stepwise") if history else None
+        ledger = bar.ledger = Ledger(problem, goal, recorder)
+        ledger.note_step()
         try:
-            chosen._prove(problem, ledger, Run(goal, precisions, resources, bar))
+            chosen._prove(problem, ledger, run)
         except KeyboardInterrupt:
             goal.interrupted.set()
             ledger.recover()
-        ledger.record(everything)
-        solution = _assemble(problem, ledger)
+        ledger.note_step()
+        solution = _assemble(problem, ledger, chosen._algorithm())
     if goal.interrupted.is_set():
         interrupt = KeyboardInterrupt()
         vars(interrupt)["solution"] = solution
@@ -110,7 +109,7 @@ def solve(
     return solution
 
 
-def _assemble(problem: Problem, ledger: Ledger) -> Solution:
+def _assemble(problem: Problem, ledger: Ledger, method: str) -> Solution:
     def shaped(column: Numbers) -> Numbers:
         return column.reshape(problem.shape + column.shape[1:])
 
@@ -123,6 +122,7 @@ def _assemble(problem: Problem, ledger: Ledger) -> Solution:
         bound=shaped(ledger.reconciled(np.arange(len(ledger.value)), ledger.bound)),
         status=shaped(ledger.status()),
         boxes=shaped(ledger.boxes),
+        method=method,
         history=History._make(map(shaped, recorder.history())) if recorder else None,
     )._described(found)
 

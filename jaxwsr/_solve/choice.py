@@ -58,7 +58,7 @@ def choose(model: Model | Program, objective: Objective, method: object) -> Meth
     usable = []
     for kind in METHODS:
         if kind._applies(model, objective):
-            if isinstance(method, str) and method in ("auto", kind._name):
+            if isinstance(method, str) and method in ("auto", kind._algorithm()):
                 return kind()
             usable.append(kind._name)
 
@@ -66,8 +66,8 @@ def choose(model: Model | Program, objective: Objective, method: object) -> Meth
     if isinstance(model, Model):
         task = f"{type(objective).__name__} on this {type(model).__name__}"
         for kind in METHODS:
-            if type(method) is kind or (isinstance(method, str) and method == kind._name != "auto"):
-                method, why = kind._name, f": {reason(kind, model, objective)}"
+            if type(method) is kind or (isinstance(method, str) and method == kind._algorithm()):
+                method, why = kind._algorithm(), f": {reason(kind, model, objective)}"
         if objective._needs_power and not model._has_power:
             why = ": an efficiency needs transmit powers, and the model has none"
     if not usable:

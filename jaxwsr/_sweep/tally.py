@@ -48,6 +48,7 @@ class Tally:
                 column[:] = np.nan
         self._columns["value"][:], self._columns["bound"][:] = -np.inf, np.inf
         self._original: Array | None = None
+        self._method = example.method
 
     def enter(self, chunk: Mapping[str, Array], reopened: Sequence[str] = ()) -> None:
         """Keep the better point and the tighter bound: those of every attempt are true.
@@ -114,4 +115,4 @@ class Tally:
         if self._original is not None:
             fields["details"] = {_ORIGINAL: np.fmax(self._original.reshape(shape), fields["value"])}
         width = np.strings.str_len(fields["status"]).max(initial=1)
-        return Solution(**fields | {"status": fields["status"].astype(f"U{width}")})
+        return Solution(method=self._method, **fields | {"status": fields["status"].astype(f"U{width}")})

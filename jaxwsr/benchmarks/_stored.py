@@ -67,7 +67,8 @@ def restored(name: str, path: Path) -> tuple[Draw, Solution, float]:
     stored = read(path)
     channels = network, objective = drawn(name, len(stored.value))
     power = stored.share * network.max_power
-    described = choose(network, objective, "auto")._pose(network, objective).describe(power)
+    method = choose(network, objective, "auto")
+    described = method._pose(network, objective).describe(power)
     value = objective._value(described["rates"], power)
     same = np.abs(fingerprint(channels) - stored.fingerprint) <= _DRIFT
     same &= np.abs(value - stored.value) <= MARGIN * value
@@ -78,7 +79,8 @@ def restored(name: str, path: Path) -> tuple[Draw, Solution, float]:
             "it here, so its optima would be wrong; install jaxwsr again, or report this",
         )
     fields = {name: getattr(stored, name) for name in ("bound", "status", "boxes")}
-    return channels, Solution(x=power, value=value, **fields)._described(described), stored.rtol
+    solution = Solution(x=power, value=value, method=method._algorithm(), **fields)
+    return channels, solution._described(described), stored.rtol
 
 
 def standing(status: Numbers, value: Floats, bound: Floats, rtol: float) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from importlib.metadata import version
 from pathlib import Path
 from typing import IO, Any
@@ -14,8 +15,8 @@ from jaxwsr.files import _details, _formats, _result_table
 from jaxwsr.files._atomic import replacing
 from jaxwsr.files._variable import Array, FileError, parsing
 
-# Version 1 has no details.
-FORMAT_VERSION = 2
+# Version 1 has no details, and version 2 no method.
+FORMAT_VERSION = 3
 FIELDS = ("x", "power", "rates", "sinr", "value", "bound", "status", "boxes")
 # The fields with one entry for each instance, and its type. The others have a row of floats.
 _SCALARS = {"value": np.float64, "bound": np.float64, "status": np.str_, "boxes": np.int64}
@@ -53,6 +54,10 @@ def save(path: Path, solution: Solution, settings: dict[str, Any]) -> None:
         "settings": as_json(settings),
         **note,
     }
+    if solution.method is not None:
+        if not re.fullmatch(r"\w[\w -]*", solution.method):  # In a table, it must stay text.
+            raise ValueError(f"method is {solution.method!r:.60}; use letters, digits and hyphens")
+        notes["method"] = solution.method
     with replacing(path) as stream:
         _WRITERS[path.suffix.lower()](stream, arrays, notes)
 
@@ -101,6 +106,8 @@ def load(path: Path) -> tuple[Solution, dict[str, Any]]:
             name: _shaped(name, np.asarray(stored[name]), shape) for name in FIELDS
         }
         fields["details"] = _details.unpacked(stored, shape)
+        if "method" in stored:
+            fields["method"] = str(np.asarray(stored["method"]).item())
         return Solution(**fields), json.loads(np.asarray(stored["settings"]).item())
 
 

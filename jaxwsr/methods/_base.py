@@ -25,8 +25,9 @@ ALL_BUT_LEVELS = FLOOR_AND_CAP | ANY_TOPOLOGY | {"min_sum_rate"}
 class Method(abc.ABC, Generic[Posed]):
     """One way to prove optima. Its class says where it applies, and its fields are its settings."""
 
-    # What users pass as ``method``.
+    # What users pass as ``method``. Those that leave it at "auto" have a name of their own too.
     _name: ClassVar[str] = "auto"
+    _own_name: ClassVar[str] = ""
     # What a model's system, and the objective, must be a subclass of.
     _system: ClassVar[type] = RateSystem
     _objective: ClassVar[type | UnionType] = Objective
@@ -36,6 +37,11 @@ class Method(abc.ABC, Generic[Posed]):
     _takes_programs: ClassVar[bool] = False
     # Those of a model's restrictions that it can honour.
     _honours: ClassVar[frozenset[str]] = frozenset()
+
+    @classmethod
+    def _algorithm(cls) -> str:
+        """Return the name that a solution carries."""
+        return cls._own_name or cls._name
 
     @classmethod
     def _applies(cls, model: Model | Program, objective: Objective) -> bool:
@@ -53,6 +59,10 @@ class Method(abc.ABC, Generic[Posed]):
         if isinstance(model, Program):
             return cast(Posed, ProgramProblem(model))
         return cast(Posed, ModelProblem(model, objective, self._own_system or system_of(model)))
+
+    def _pose_on(self, model: Model | Program, objective: Objective, run: Run) -> Posed:
+        """Like `_pose`, for a method that can leave that work to the devices."""
+        return self._pose(model, objective)
 
     @abc.abstractmethod
     def _prove(self, problem: Posed, ledger: Ledger, run: Run) -> None:

@@ -86,6 +86,7 @@ class _Point(NamedTuple):
 class InteriorPoint(Method[ConvexProblem]):
     """Works on the host. Each Newton step counts as a box."""
 
+    _own_name = "interior-point"
     _system, _objective = ConvexSystem, ProportionalFair
     # It refuses links with a weight that exclude each other, and all others stay silent.
     _honours = FLOOR_AND_CAP | {"infinite gains"}

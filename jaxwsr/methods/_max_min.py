@@ -21,6 +21,7 @@ from jaxwsr.models._targets import Demand, least_point
 class MaxMin(Method[ConvexProblem]):
     """Works on the host. Each feasibility check counts as a box."""
 
+    _own_name = "max-min"
     _system, _objective = ConvexSystem, MinRate | MinEfficiency
     _honours = FLOOR_AND_CAP | ANY_TOPOLOGY
 

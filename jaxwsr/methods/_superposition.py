@@ -11,23 +11,25 @@ form. At the optimum's own π it is exact.
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
 from jaxwsr._core.arrays import MARGIN, Floats, Indices
 from jaxwsr._objectives import SumRate
 from jaxwsr._search.ledger import Ledger
+from jaxwsr.models._network.network import Network
 from jaxwsr.models._problem import NetworkProblem
 
 
 @np.errstate(all="ignore")
 def bound_by_superposition(problem: NetworkProblem, ledger: Ledger) -> None:
     """Solve the instances of that form. Further limits and losses are left out of the bound."""
-    system = problem.system
-    has_budget = system.model._limits.row_count and system.model.listens_to is None
-    if not (has_budget and isinstance(problem.objective, SumRate)) or system.given.gains.all():
+    network = cast(Network, problem.model)
+    has_budget = network._limits.row_count and network.listens_to is None
+    if not (has_budget and isinstance(problem.objective, SumRate)) or network.gains.all():
         return
-    for page in system.pages():
+    for page in problem.system.pages():
         if len(index := page[ledger.may_go_on(page)]):
             _solve(problem, ledger, index)
 

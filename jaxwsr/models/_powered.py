@@ -6,7 +6,7 @@ from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from jaxwsr._core.arrays import EPS, Floats, Indices, Mask
+from jaxwsr._core.arrays import EPS, Floats, Indices, Mask, array_module
 from jaxwsr._core.checks import Numbers
 from jaxwsr._search.protocol import Data
 from jaxwsr.models._base import PoweredModel
@@ -42,7 +42,7 @@ class PoweredSystem(RateSystem[Powered, Data]):
             self.x_unit[index] = np.where(self._useful[index], limits.most(), least)
             with np.errstate(over="ignore", invalid="ignore"):
                 sinr, self.largest[index] = self._alone(part, self.x_unit[index])
-            self.ceiling[index] = np.log1p(sinr * may_send) / math.log(2) * (1 + 16 * EPS)
+            self.ceiling[index] = ceiling_of(sinr * may_send)
             if self.has_floor:
                 self.infeasible[index] = ~limits.keeps_budgets(limits.least())
         self.require_range(self.source)
@@ -90,6 +90,11 @@ class PoweredSystem(RateSystem[Powered, Data]):
 
     def _repaired(self, index: Indices, model: Powered, power: Floats) -> Floats:
         return model._limits.within_budgets(power)
+
+
+def ceiling_of(sinr: Numbers) -> Numbers:
+    """Return at least the rate in bit, for an SINR that a short formula gave."""
+    return array_module(sinr).log1p(sinr) / math.log(2) * (1 + 16 * EPS)
 
 
 def sinr_targets(model: PoweredModel) -> Floats:

@@ -20,6 +20,7 @@ from jaxwsr.models._network.system import NetworkSystem
 from jaxwsr.models._system import LARGEST, Constraints, ConvexSystem, RateSystem, System
 
 View = TypeVar("View", bound=System[Any, Any], covariant=True)
+LARGEST_WEIGHT = 1e307
 
 
 class ProblemData(NamedTuple):
@@ -45,8 +46,7 @@ class ModelProblem(Problem, Generic[View]):
         # A pytree that was rebuilt from new leaves has not been checked.
         model, self.objective = model._checked(), dataclasses.replace(objective)
         self.model, self.links = model, model.links
-        shapes = {type(model).__name__.lower(): model.batch_shape}
-        self.shape = checks.common_batch(shapes | self.objective._batch_shapes(self.links))
+        self.shape = batch_shape(model, self.objective)
         weights = np.broadcast_to(self.objective._weights, (*self.shape, self.links))
         self.system = kind(model, weights)
         self.x_unit, self.runs_user_code = self.system.x_unit, self.system.runs_user_code
@@ -116,11 +116,16 @@ class ModelProblem(Problem, Generic[View]):
         self.value_unit[index] = np.ldexp(1.0, np.frexp(weight.max(1))[1])
         if cost is not None:
             self._dearest[index] = self.terms(index).cost.max(1)
-        if not ((weight < 1e307).all() and (self._dearest[index] < 1e60).all()):
+        if not ((weight < LARGEST_WEIGHT).all() and (self._dearest[index] < 1e60).all()):
             raise ValueError(
                 "weights, or inefficiency times max_power, are out of range against "
                 "static_power; check their units"
             )
+
+
+def batch_shape(model: Model, objective: Objective) -> tuple[int, ...]:
+    shapes = {type(model).__name__.lower(): model.batch_shape}
+    return checks.common_batch(shapes | objective._batch_shapes(model.links))
 
 
 NetworkProblem: TypeAlias = ModelProblem[NetworkSystem]

@@ -19,7 +19,7 @@ from jaxwsr.models._base import Model
 
 # Far above real use, and low enough that the kernels compile and products stay within float64.
 MOST_LINKS = 256
-_LARGEST_SNR = 1e60
+LARGEST_SNR = 1e60
 # Scaled data up to these keeps every product of two within range.
 LARGEST = {"float32": 1e16, "float64": 1e100}
 
@@ -117,10 +117,10 @@ class System(abc.ABC, Generic[Given, Data]):
 
     def require_range(self, name: str) -> None:
         """Refuse gains that are out of all range."""
-        for row in np.flatnonzero(~(self.largest <= _LARGEST_SNR))[:1]:
+        for row in np.flatnonzero(~(self.largest <= LARGEST_SNR))[:1]:
             where = list(map(int, np.unravel_index(row, self.shape)))
             raise ValueError(
-                f"{name}{where or ''} times max_power is over {_LARGEST_SNR:g} times the noise; "
+                f"{name}{where or ''} times max_power is over {LARGEST_SNR:g} times the noise; "
                 "check the units of all three"
             )
 

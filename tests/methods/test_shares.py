@@ -10,7 +10,7 @@ from jaxwsr import Network, SumRate, solve
 from jaxwsr.methods._shares import method
 from jaxwsr.methods._shares.bound import Gains, Sharing, share_bound
 from tests import oracle
-from tests.kernels import posed
+from tests.kernels import posed, without_local_search
 
 
 @given(seed=oracle.seeds)
@@ -94,7 +94,7 @@ def test_diffuse_networks_are_proven_without_branching(precision):
 def test_probing_keeps_the_optimum_when_the_incumbent_is_poor(monkeypatch):
     network = diffuse(8, 17, seed=2)
     best = solve(network, atol=0, rtol=1e-4, max_boxes=600)
-    monkeypatch.setattr("jaxwsr._search.local.LocalSearch._search", lambda *_: None)
+    without_local_search(monkeypatch)
     assert (solve(network, atol=0, rtol=1e-4, max_boxes=600).bound >= best.value).all()
     for boxes in 0, 3, 6, 50:
         stopped = solve(network, atol=0, rtol=1e-4, max_boxes=boxes)

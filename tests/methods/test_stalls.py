@@ -10,6 +10,7 @@ from jaxwsr import Network, solve
 from jaxwsr.methods._mixed.thrift import without_wasted_power
 from jaxwsr.methods._prices.boxes import PriceKernels
 from tests import oracle
+from tests.kernels import without_local_search
 
 
 @pytest.mark.slow
@@ -50,7 +51,7 @@ def test_a_sum_of_efficiencies_does_not_stall_along_its_constraints():
 def test_exact_multipliers_alone_agree_with_brute_force(monkeypatch):
     rng = np.random.default_rng(4)
     instances = [oracle.draw(rng, "both") for _ in range(20)]
-    monkeypatch.setattr("jaxwsr._search.local.LocalSearch._search", lambda *_: None)
+    without_local_search(monkeypatch)
     monkeypatch.setitem(PriceKernels.__init__.__kwdefaults__, "exact", True)
     solution = solve(*oracle.stack(instances), atol=1e-7, max_boxes=500)
     assert (solution.status == "optimal").all()

@@ -7,22 +7,22 @@ import sys
 import jax
 import numpy as np
 import pytest
+from jaxwsr._search.tiling import Tiling
 
 import jaxwsr
 from experiments.accelerators.host import Meter
 from jaxwsr import Network, Resources, solve
 from jaxwsr._core.arithmetic import enable_float64
-from jaxwsr._search.tiling import Tiling
 from jaxwsr.methods._prices.boxes import PriceKernels
 from tests import oracle
-from tests.kernels import posed, trace_tile
+from tests.kernels import posed, traced_step
 
 TARGETS = [("cuda", "float32"), ("cuda", "float64"), ("tpu", "float32")]
 
 
 def trace(kernel, kind, platform, dtype):
     method = PriceKernels(posed(*oracle.draw(np.random.default_rng(0), kind).problem()))
-    return trace_tile(method, 3, kernel, platform, dtype)
+    return traced_step(method, 3, kernel, platform, dtype)
 
 
 def check_module(traced, platform, dtype):

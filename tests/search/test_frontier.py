@@ -5,12 +5,12 @@ import tracemalloc
 import jax
 import numpy as np
 import pytest
-
-from jaxwsr._search import pool
 from jaxwsr._search.bus import Bus, RemoteBus
-from jaxwsr._search.frontier import Entries, Frontier
 from jaxwsr._search.load import Load
 from jaxwsr._search.pool import Pool
+
+from jaxwsr._search import pool
+from jaxwsr._search.frontier import Entries, Frontier
 
 FLOAT32 = np.dtype("float32")
 

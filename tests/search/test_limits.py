@@ -9,6 +9,7 @@ import pytest
 
 import jaxwsr
 from jaxwsr import Network, Resources, solve
+from tests.kernels import without_local_search
 
 NETWORK = Network(jaxwsr.channels.square(12, 8, side=7), 1e-4, 1)
 
@@ -31,7 +32,7 @@ def check_stop(solution, exact, status):
 
 @pytest.fixture
 def poor_start(monkeypatch):
-    monkeypatch.setattr("jaxwsr._search.local.LocalSearch._search", lambda *_: None)
+    without_local_search(monkeypatch)
 
 
 @pytest.mark.usefixtures("poor_start")

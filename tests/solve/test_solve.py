@@ -9,6 +9,7 @@ from hypothesis import given
 import jaxwsr
 from jaxwsr import Network, SumRate, solve
 from tests import oracle
+from tests.kernels import without_local_search
 
 both_precisions = pytest.mark.parametrize("precision", ["float32", "float64"])
 
@@ -38,7 +39,7 @@ def test_bound_is_above_brute_force(kind, precision, seed):
 @pytest.mark.parametrize("kind", oracle.KINDS)
 def test_the_proof_does_not_lean_on_local_search(kind, monkeypatch):
     """A good first incumbent would hide a box that was wrongly pruned."""
-    monkeypatch.setattr("jaxwsr._search.local.LocalSearch._search", lambda *_: None)
+    without_local_search(monkeypatch)
     rng = np.random.default_rng(1)
     instances = [oracle.draw(rng, kind, decades=(-1, 5)) for _ in range(40)]
     solution = solve(*oracle.stack(instances), atol=1e-3)

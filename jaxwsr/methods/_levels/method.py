@@ -1,10 +1,14 @@
 """The default ways to choose among power levels."""
 
-import numpy as np
+import dataclasses
 
-from jaxwsr._core.arrays import Dtype, Floats, Indices, rounded_to
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxwsr._core.arrays import Dtype, Indices, rounded_to
 from jaxwsr._objectives import Objective, PricedRate, SumRate
-from jaxwsr._search.protocol import Kernels
+from jaxwsr._search.protocol import FirstBoxes, Kernels
 from jaxwsr.methods._base import ALL_BUT_LEVELS, BranchAndBound
 from jaxwsr.methods._levels import kernel
 from jaxwsr.methods._levels.box import Levelled
@@ -24,12 +28,24 @@ from jaxwsr.models._program.evaluator import Program
 _MANY_LINKS = 40
 
 
+@dataclasses.dataclass(frozen=True)
+class FirstSpan:
+    """Leave out the levels that only repeat a link's lowest and highest. ``notes`` zeros follow."""
+
+    notes: int = 0
+
+    def __call__(self, data: Levelled, x: Array) -> FirstBoxes:
+        first = (data.levels == data.levels[:1]).sum(0) - 1
+        last = jnp.maximum(first, (data.levels < data.levels[-1:]).sum(0))
+        return FirstBoxes(jnp.pad(jnp.concatenate([first, last], dtype=x.dtype), (0, self.notes)))
+
+
 class LevelKernels(Kernels[Levelled]):
     """Branch on levels, and bound at the corners."""
 
     def __init__(self, problem: NetworkProblem) -> None:
         self._problem, kind = problem, type(problem.objective)
-        self.width = 2 * problem.links
+        self.width, self.first_boxes = 2 * problem.links, FirstSpan()
         self.examine, self.improve = Corners(RateProgram(mixed_rates, kind)), LinkByLink(kind)
         self.starts, self.shaken = np.outer([0, 1], np.ones(problem.links)), shaken
 
@@ -37,20 +53,14 @@ class LevelKernels(Kernels[Levelled]):
         levels = self._problem.system.levels(index).astype(dtype)
         return Levelled(self._problem.load(index, dtype), levels)
 
-    def roots(self, data: Levelled, x: Floats) -> tuple[Indices, Floats]:
-        """Leave out the levels that only repeat a link's lowest and highest."""
-        first = (data.levels == data.levels[:, :1]).sum(1) - 1
-        last = np.maximum(first, (data.levels < data.levels[:, -1:]).sum(1))
-        notes = np.zeros((len(x), self.width - 2 * x.shape[1]))
-        return np.arange(len(x)), np.hstack([first, last, notes])
-
 
 class PricedLevelKernels(LevelKernels):
     """Branch on levels, shrink by flips, and bound by prices on interference."""
 
     def __init__(self, problem: NetworkProblem) -> None:
         super().__init__(problem)
-        self.width += problem.links + problem.system.model._limits.row_count
+        notes = problem.links + problem.system.model._limits.row_count
+        self.width, self.first_boxes = self.width + notes, FirstSpan(notes)
         self.examine, self.are_hard = kernel.examine, problem.links >= _MANY_LINKS
 
     def load(self, index: Indices, dtype: Dtype) -> Levelled:
@@ -65,6 +75,7 @@ class PricedLevelKernels(LevelKernels):
 class Levels(BranchAndBound[NetworkProblem]):
     """The default for power levels, wherever nothing more is known of an objective."""
 
+    _own_name = "level-corners"
     _system, _honours = NetworkSystem, ALL_BUT_LEVELS | {"power_levels"}
 
     @classmethod
@@ -79,6 +90,7 @@ class Levels(BranchAndBound[NetworkProblem]):
 class PricesAndFlips(Levels):
     """The default for the sum rate on power levels, if each link has one receiver."""
 
+    _own_name = "level-prices"
     _objective, _honours = SumRate | PricedRate, Levels._honours - {"listens_to", "min_sum_rate"}
 
     def _kernels(self, problem: NetworkProblem) -> LevelKernels:

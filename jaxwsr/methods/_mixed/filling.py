@@ -58,6 +58,7 @@ class FilledProgram(RateProgram):
 
 
 class WaterFilling(BranchAndBound[ModelProblem[AntennaSystem[Any]]]):
+    _own_name = "water-filling"
     _system, _objective = AntennaSystem, Efficiency
 
     def _kernels(self, problem: ModelProblem[AntennaSystem[Any]]) -> MixedKernels:

@@ -3,10 +3,12 @@
 import dataclasses
 from typing import Any, TypeAlias
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from jaxwsr._core.arrays import Dtype, Floats, Indices, below
-from jaxwsr._search.protocol import Kernels
+from jaxwsr._core.arrays import Dtype, Indices, below
+from jaxwsr._search.protocol import FirstBoxes, Kernels
 from jaxwsr.methods._base import ALL_BUT_LEVELS, ANY_TOPOLOGY, BranchAndBound
 from jaxwsr.methods._mixed.kernel import Bisect
 from jaxwsr.methods._mixed.local import CoordinateSearch
@@ -27,6 +29,7 @@ class MixedKernels(Kernels[Any]):
         variables = problem.x_unit.shape[1]
         self._problem, self.width = problem, 2 * variables
         self.program = program or _program_of(problem)
+        self.first_boxes = first_box
         self.examine = Bisect(self.program, look_ahead=True)
         self.improve = CoordinateSearch(self.program)
         if not isinstance(problem, ProgramProblem):
@@ -37,11 +40,12 @@ class MixedKernels(Kernels[Any]):
     def load(self, index: Indices, dtype: Dtype) -> Topped:
         return self._problem.load(index, dtype)
 
-    def roots(self, data: Topped, x: Floats) -> tuple[Indices, Floats]:
-        low = np.zeros_like(data.top)
-        if isinstance(data, ProblemData) and data.limits.floor is not None:
-            low = below(data.limits.floor)
-        return np.arange(len(x)), np.hstack([low, data.top])
+
+def first_box(data: Topped, x: Array) -> FirstBoxes:
+    low = jnp.zeros_like(data.top)
+    if isinstance(data, ProblemData) and data.limits.floor is not None:
+        low = below(data.limits.floor)
+    return FirstBoxes(jnp.concatenate([low, data.top]))
 
 
 def _program_of(problem: Mixed) -> MixedProgram[Any]:
@@ -53,6 +57,7 @@ def _program_of(problem: Mixed) -> MixedProgram[Any]:
 class LookAhead(BranchAndBound[Mixed]):
     """The default wherever nothing more is known of a model or an objective."""
 
+    _own_name = "look-ahead"
     _takes_programs, _honours = True, ALL_BUT_LEVELS
 
     def _kernels(self, problem: Mixed) -> MixedKernels:

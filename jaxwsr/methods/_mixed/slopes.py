@@ -75,6 +75,7 @@ def _slope_parts(
 
 
 class Slopes(BranchAndBound[NetworkProblem]):
+    _own_name = "slopes"
     _system, _objective = NetworkSystem, SumEfficiency
     _honours = FLOOR_AND_CAP
 

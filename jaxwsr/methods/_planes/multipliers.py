@@ -37,6 +37,7 @@ _GROWTH, _SHRINKAGE = 1.3, 0.4
 class PricedMinimums(Method[NetworkProblem]):
     """Spends at most half of the time and of the boxes on the multipliers."""
 
+    _own_name = "priced-minimums"
     _system, _objective, _honours = NetworkSystem, SumRate, Levels._honours
 
     @classmethod

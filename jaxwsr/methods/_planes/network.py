@@ -152,6 +152,7 @@ def _constraints(
 class NetworkPlanes(BranchAndBound[NetworkProblem]):
     """The default for small networks that no more special method takes."""
 
+    _own_name = "planes"
     _system, _honours = NetworkSystem, ALL_BUT_LEVELS - {"infinite gains"}
     _objective = SumRate | MinRate | ProportionalFair | Efficiency
 

@@ -11,12 +11,11 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxwsr._core.arithmetic import down, largest, log1p, relative_error, stored, times, total, up
-from jaxwsr._core.arrays import Dtype, Floats, Indices
-from jaxwsr._search.protocol import Kernels, Verdict
+from jaxwsr._core.arrays import Dtype, Indices
+from jaxwsr._search.protocol import FirstBoxes, Kernels, Verdict
 from jaxwsr.methods._polyblock.program import projection, split_at
 from jaxwsr.methods._rate_region import points, relaxation
 from jaxwsr.methods._rate_region.method import ExamineRegion, RegionKernels
@@ -87,15 +86,22 @@ def _level(like: Array, held: Array, sides: Array) -> Relaxed:
     return Relaxed(silent, silent, held, Planes(sides, sides[:, None] * silent, sides))
 
 
+@dataclasses.dataclass(frozen=True)
+class FirstDecomposed:
+    """A region's first box, with a side from 0 to 1 after those of the powers."""
+
+    members: int
+
+    def __call__(self, data: ProblemData, x: Array) -> FirstBoxes:
+        top = jnp.append(data.model.top, 1)
+        return FirstBoxes(jnp.hstack([0 * top, top, 0, self.members], dtype=x.dtype))
+
+
 class DecompositionKernels(Kernels[ProblemData]):
     def __init__(self, problem: ModelProblem[RegionSystem]) -> None:
         self._base = RegionKernels(problem)
         self.width, self.examine = self._base.width + 2, Decompose(self._base.examine)
+        self.first_boxes = FirstDecomposed(problem.system.structure.members)
 
     def load(self, index: Indices, dtype: Dtype) -> ProblemData:
         return self._base.load(index, dtype)
-
-    def roots(self, data: ProblemData, x: Floats) -> tuple[Indices, Floats]:
-        owner, boxes = self._base.roots(data, x)
-        powers = data.model.top.shape[1]
-        return owner, np.insert(boxes, [powers, 2 * powers], [0, 1], axis=1)

@@ -9,11 +9,9 @@ from functools import partial
 from typing import Any, Protocol
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxwsr._core.arrays import Floats, Indices
-from jaxwsr._search.protocol import Verdict
+from jaxwsr._search.protocol import FirstBoxes, Verdict
 from jaxwsr.methods._mixed.method import Mixed, MixedKernels
 from jaxwsr.methods._polyblock.program import appraised_with, cut_at, projection
 from jaxwsr.models._monotonic import MixedProgram, Topped
@@ -50,14 +48,22 @@ class CutLifted:
         return cut_at(low, vertex, outside, found)
 
 
+@dataclasses.dataclass(frozen=True)
+class FirstLifted:
+    """The box of the original variables, and from 0 to 1 in each auxiliary one."""
+
+    auxiliary: int
+
+    def __call__(self, data: Topped, x: Array) -> FirstBoxes:
+        top = jnp.pad(data.top, (0, self.auxiliary), constant_values=1)
+        return FirstBoxes(jnp.concatenate([jnp.zeros_like(top), top]))
+
+
 class LiftedKernels(MixedKernels):
     """The local search works on the original problem."""
 
     def __init__(self, problem: Mixed, canonical: Canonical) -> None:
         super().__init__(problem)
-        self._auxiliary, self.examine = canonical.auxiliary, CutLifted(self.program, canonical)
+        self.first_boxes = FirstLifted(canonical.auxiliary)
+        self.examine = CutLifted(self.program, canonical)
         self.width += 2 * canonical.auxiliary
-
-    def roots(self, data: Topped, x: Floats) -> tuple[Indices, Floats]:
-        top = np.pad(data.top, [(0, 0), (0, self._auxiliary)], constant_values=1)
-        return np.arange(len(x)), np.hstack([np.zeros_like(top), top])

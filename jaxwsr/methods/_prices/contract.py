@@ -167,11 +167,14 @@ def spend_budgets(data: Scaled, box: Box) -> Box:
     """Keep the points at which a budget is spent or a link is at its own limit.
 
     Scaling all powers up raises every SINR, so some optimum is such a point. The loudest link,
-    if the box names one, also has at least the power of any other.
+    if the box names one, also has at least the power of any other. So it has at least the power
+    with which all links alike would reach a limit or spend a budget.
     """
     named = largest(box.loudest) > 0
     top = jnp.where(named, largest(box.loudest * box.power_high), 1)
-    box = box.narrowed(power_low=box.loudest * largest(box.power_low), power_high=top[None])
+    fullest = largest(up(times(data.budget, jnp.ones_like(box.loudest)), len(data.direct)))
+    least = at_least(largest(box.power_low), down(1 / at_least(fullest, 1)))
+    box = box.narrowed(power_low=box.loudest * least, power_high=top[None])
 
     # To spend a row, a link can stay below its highest power by no more than the row's excess.
     excess = up(times(data.budget, box.power_high), len(data.direct)) - 1

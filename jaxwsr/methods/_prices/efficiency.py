@@ -5,23 +5,23 @@ beats θ. So the sum-rate method's bounds and cuts apply, with the threshold as 
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import down, log1p, total, up
-from jaxwsr._core.arrays import Dtype, Floats, Indices
+from jaxwsr._core.arrays import Dtype, Indices
 from jaxwsr._core.checks import Numbers
 from jaxwsr._objectives import GlobalEfficiency
 from jaxwsr._objectives.efficiency import as_efficiency, least_drawn
 from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Candidate, Kernels, Verdict
+from jaxwsr._search.protocol import Candidate, FirstBoxes, Kernels, Verdict
 from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound, Run
 from jaxwsr.methods._prices import kernel
 from jaxwsr.methods._prices.box import Box
-from jaxwsr.methods._prices.boxes import PriceKernels
+from jaxwsr.methods._prices.boxes import PriceKernels, first_boxes
 from jaxwsr.methods._prices.contract import contract
 from jaxwsr.methods._prices.local import feasible
 from jaxwsr.methods._stalls import search_past_stalls
@@ -101,6 +101,12 @@ def shrink(drain: Array, priced: Scaled, box: Box) -> Box:
     return contract(priced, box, dearest=up(rates / least_drawn(drain, box.power_low)) * drain)
 
 
+def first_box(data: Drained, x: Array) -> FirstBoxes:
+    """Open the one box of a sum rate whose power has a cost."""
+    vector = first_boxes(data.network._replace(cost=data.drain), x).box
+    return FirstBoxes(Box.unpack(vector, len(x))._replace(point=x).pack())
+
+
 class EfficiencyKernels(Kernels[Drained]):
     """Branch on SINRs, and bound by prices on interference and on power."""
 
@@ -109,21 +115,16 @@ class EfficiencyKernels(Kernels[Drained]):
         self.width, links = self._sum_rate.width, problem.links
         # From each single link, and from all links on.
         self.starts = np.vstack([np.eye(links), np.ones(links)])
+        self.first_boxes = first_box
         self.examine, self.improve = examine_exactly if exact else examine, improve
 
     def load(self, index: Indices, dtype: Dtype) -> Drained:
         network = self._sum_rate.load(index, dtype)
         return Drained(network._replace(cost=None), network.cost)
 
-    def roots(self, data: Drained, x: Floats) -> tuple[Indices, Floats]:
-        """Open the one box of a sum rate whose power has a cost."""
-        owner, rows = self._sum_rate.roots(data.network._replace(cost=data.drain), x)
-        box: Any = Box.unpack(rows.T, x.shape[1])
-        box.point[:] = x[owner].T
-        return owner, rows
-
 
 class EfficiencyPrices(BranchAndBound[NetworkProblem]):
+    _own_name = "efficiency-prices"
     _system, _objective = NetworkSystem, GlobalEfficiency
     _honours = FLOOR_AND_CAP
 

@@ -21,6 +21,7 @@ from jaxwsr.methods._prices.partition import partition
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.scaled import Scaled
+from jaxwsr.models._plain import instances_where
 from jaxwsr.models._problem import ModelProblem, NetworkProblem
 
 # Networks up to this size are searched whole.
@@ -44,8 +45,8 @@ def bound_by_groups(problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
     """
     if problem.links <= _SMALL:
         return
-    pages = [index[_is_sparse(problem.system.scaled(index))] for index in problem.system.pages()]
-    plans = {int(index): _Plan(problem, ledger, index) for page in pages for index in page}
+    sparse = instances_where(problem, _is_sparse)
+    plans = {int(index): _Plan(problem, ledger, index) for index in sparse}
     # The more links, the less likely is a proof that does not come at once.
     boxes = max(4 * problem.links, 2**15 * 20**4 // problem.links**4)
     boxes = int(min(boxes, ledger.goal.max_boxes / _GROWTH))

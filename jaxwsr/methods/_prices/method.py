@@ -10,11 +10,12 @@ from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.groups import bound_by_groups
 from jaxwsr.methods._prices.head_start import climb_on_host
 from jaxwsr.methods._shares.method import bound_by_shares
-from jaxwsr.methods._stalls import has_coupling_constraints, search_past_stalls
+from jaxwsr.methods._stalls import search_past_stalls
 from jaxwsr.methods._superposition import bound_by_superposition
 from jaxwsr.models._base import Model
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.system import NetworkSystem
+from jaxwsr.models._plain import PlainProblem, is_plain
 from jaxwsr.models._problem import NetworkProblem
 from jaxwsr.models._program.evaluator import Program
 
@@ -31,6 +32,7 @@ class BestLinkFirst(NetworkSystem):
 class InterferencePrices(BranchAndBound[NetworkProblem]):
     """Try the bounds that suit special networks, and search what they leave."""
 
+    _own_name = "prices"
     _system, _objective = NetworkSystem, SumRate | PricedRate
     _own_system, _honours = BestLinkFirst, FLOOR_AND_CAP | ANY_TOPOLOGY
 
@@ -48,6 +50,11 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
             model = _without_wasted_power(model, objective)
         return super()._pose(model, objective)
 
+    def _pose_on(self, model: Model | Program, objective: Objective, run: Run) -> NetworkProblem:
+        if isinstance(model, Network) and is_plain(model, objective):
+            return PlainProblem(model, objective, BestLinkFirst, run.in_float64(model.links))
+        return self._pose(model, objective)
+
     def _kernels(self, problem: NetworkProblem) -> PriceKernels:
         return PriceKernels(problem)
 
@@ -56,16 +63,11 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
         climb_on_host(problem, ledger)
         bound_by_shares(problem, ledger, run)
         bound_by_groups(problem, ledger, run)
-        if _is_unconstrained(problem):  # Nothing can stall, so beginning again would only cost.
+        if is_plain(problem.model, problem.objective):  # Nothing can stall, so beginning again would only cost.
             run(self._kernels(problem), ledger)
         else:
             exact = PriceKernels(problem, exact=True)
             search_past_stalls(self._kernels(problem), exact, ledger, run)
-
-
-def _is_unconstrained(problem: NetworkProblem) -> bool:
-    limited = has_coupling_constraints(problem) or problem.system.given._restrictions()
-    return not (limited or isinstance(problem.objective, PricedRate))
 
 
 @np.errstate(all="ignore")

@@ -8,15 +8,14 @@ import dataclasses
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxwsr._core.arithmetic import down, relative_error, stored, times, tiny, total, up
-from jaxwsr._core.arrays import Dtype, Floats, Indices, below
+from jaxwsr._core.arrays import Dtype, Indices, below
 from jaxwsr._objectives import MinEfficiency, Objective, ProportionalFair, SumEfficiency
 from jaxwsr._objectives.base import Minimum
 from jaxwsr._search.choice import split_edge
-from jaxwsr._search.protocol import Kernels, Split, Verdict
+from jaxwsr._search.protocol import FirstBoxes, Kernels, Split, Verdict
 from jaxwsr.methods._base import BranchAndBound
 from jaxwsr.methods._linear.duality import Solved, cut
 from jaxwsr.methods._planes.worth import Worth, maximized, size_of, worth_above
@@ -127,24 +126,32 @@ class ExamineRates:
         return jax.tree.map(lambda a, b: jnp.where(is_own, a, b), own, edge), can | can_own
 
 
+@dataclasses.dataclass(frozen=True)
+class FirstRates:
+    """All rates from their minimums, all powers, and all members of the union."""
+
+    members: int
+
+    def __call__(self, data: ProblemData, x: Array) -> FirstBoxes:
+        top, ceiling, wanted = data.model.top, data.model.ceiling, data.limits.min_rate
+        least = 0 * ceiling if wanted is None else below(wanted)
+        most = jnp.maximum(least, ceiling * (1 + 4 * float(jnp.finfo(x.dtype).eps)))
+        return FirstBoxes(jnp.hstack([least, 0 * top, most, top, 0, self.members], dtype=x.dtype))
+
+
 class CurvedKernels(Kernels[ProblemData]):
     def __init__(self, problem: ModelProblem[RegionSystem]) -> None:
         self._problem, self._structure = problem, problem.system.structure
         self.width = 2 * (self._structure.links + self._structure.powers) + 2
+        self.first_boxes = FirstRates(self._structure.members)
         self.examine = ExamineRates(self._structure, type(problem.objective))
 
     def load(self, index: Indices, dtype: Dtype) -> ProblemData:
         return self._problem.load(index, dtype)
 
-    def roots(self, data: ProblemData, x: Floats) -> tuple[Indices, Floats]:
-        top, ceiling, wanted = data.model.top, data.model.ceiling, data.limits.min_rate
-        least = 0 * ceiling if wanted is None else below(wanted)
-        most = np.maximum(least, ceiling * (1 + 4 * np.finfo(top.dtype).eps))
-        members = np.broadcast_to([0, self._structure.members], (len(top), 2))
-        return np.arange(len(top)), np.hstack([least, 0 * top, most, top, members], dtype=top.dtype)
-
 
 class CurvedRelaxation(BranchAndBound[ModelProblem[RegionSystem]]):
+    _own_name = "curved-relaxation"
     _system, _objective = RegionSystem, ProportionalFair | SumEfficiency | MinEfficiency
 
     def _kernels(self, problem: ModelProblem[RegionSystem]) -> CurvedKernels:

@@ -8,11 +8,11 @@ import numpy as np
 from jax import Array
 
 from jaxwsr._core.arithmetic import largest, relative_error, stored, tiny, total, up
-from jaxwsr._core.arrays import Dtype, Floats, Indices
+from jaxwsr._core.arrays import Dtype, Indices
 from jaxwsr._objectives import GlobalEfficiency, MinRate, PricedRate, SumRate
 from jaxwsr._objectives.base import Terms
 from jaxwsr._objectives.efficiency import as_efficiency, least_drawn
-from jaxwsr._search.protocol import Kernels, Split, Verdict
+from jaxwsr._search.protocol import FirstBoxes, Kernels, Split, Verdict
 from jaxwsr.methods._base import BranchAndBound
 from jaxwsr.methods._linear.duality import cut
 from jaxwsr.methods._rate_region import points, relaxation
@@ -143,6 +143,17 @@ class ExamineRegion:
         return rounding
 
 
+@dataclasses.dataclass(frozen=True)
+class FirstRegion:
+    """All powers, and all members of the union."""
+
+    members: int
+
+    def __call__(self, data: ProblemData, x: Array) -> FirstBoxes:
+        top = data.model.top
+        return FirstBoxes(jnp.hstack([0 * top, top, 0, self.members], dtype=x.dtype))
+
+
 class RegionKernels(Kernels[ProblemData]):
     """It has no local search: each box's own optimum comes so near that one does not pay."""
 
@@ -151,6 +162,7 @@ class RegionKernels(Kernels[ProblemData]):
     def __init__(self, problem: ModelProblem[RegionSystem]) -> None:
         self._problem, self._structure = problem, problem.system.structure
         self.width = 2 * self._structure.powers + 2
+        self.first_boxes = FirstRegion(self._structure.members)
         own = (kind for kind in (MinRate, PricedRate) if isinstance(problem.objective, kind))
         self.examine = ExamineRegion(self._structure, next(own, GlobalEfficiency))
 
@@ -162,13 +174,9 @@ class RegionKernels(Kernels[ProblemData]):
             weight = np.maximum(weight, tiny(weight))
         return data._replace(terms=Terms(weight, np.zeros_like(weight) if cost is None else cost))
 
-    def roots(self, data: ProblemData, x: Floats) -> tuple[Indices, Floats]:
-        top = data.model.top
-        members = np.broadcast_to([0, self._structure.members], (len(top), 2))
-        return np.arange(len(top)), np.hstack([0 * top, top, members], dtype=top.dtype)
-
 
 class LinearRelaxation(BranchAndBound[ModelProblem[RegionSystem]]):
+    _own_name = "linear-relaxation"
     _system, _objective = RegionSystem, SumRate | MinRate | GlobalEfficiency | PricedRate
 
     def _kernels(self, problem: ModelProblem[RegionSystem]) -> RegionKernels:

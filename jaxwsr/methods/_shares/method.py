@@ -4,6 +4,7 @@ import jax
 import numpy as np
 
 from jaxwsr._core.arrays import Floats, Indices, Mask, below, select
+from jaxwsr._core.batch import page_size, pages
 from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.nested import CappedLedger
 from jaxwsr.methods._base import Run
@@ -11,6 +12,7 @@ from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._shares.bound import Gains, Sharing, share_bound
 from jaxwsr.methods._shares.descent import descend_all
 from jaxwsr.models._network.scaled import Scaled
+from jaxwsr.models._plain import instances_where
 from jaxwsr.models._problem import NetworkProblem
 
 # Smaller networks are proven by branching.
@@ -33,21 +35,19 @@ _DEPTH, _RETREAT = 0.3, 0.6
 
 def bound_by_shares(problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
     """Tighten the bounds of the instances that have no dominant interferers."""
-    system = problem.system
-    if problem.links < _FEWEST_LINKS or system.members > 1 or system.has_rivals:
-        return
-    pages = [index[_is_diffuse(system.scaled(index))] for index in system.pages()]
-    if not any(map(len, pages)):
+    if problem.links < _FEWEST_LINKS or not len(diffuse := instances_where(problem, _is_diffuse)):
         return
     # This finds the incumbents, and proves the networks whose interference hardly matters.
     run(PriceKernels(problem), first := CappedLedger(ledger, min(4, ledger.goal.max_boxes)))
     first.lift()
-    for page in pages:
+    for page in (diffuse[rows] for rows in pages(len(diffuse), page_size(problem.links**2))):
         if len(index := page[ledger.may_go_on(page) & (ledger.value[page] > -np.inf)]):
             _Shares(problem, ledger, run, index).prove()
 
 
 def _is_diffuse(data: Scaled) -> Mask:
+    if data.receivers is not None or data.rivals is not None:
+        return np.zeros(len(data.direct), bool)
     interference = 1 + data.cross.sum(2)
     clarity = (data.direct / (data.direct + interference)).mean(1)
     strongest = (data.cross * (1 - np.eye(data.direct.shape[1]))).max(2)

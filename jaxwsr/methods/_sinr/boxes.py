@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array
 
 from jaxwsr._core.arithmetic import largest, log1p, relative_error, total, up
-from jaxwsr._core.arrays import EPS, Dtype, Floats, Indices, rounded_to
-from jaxwsr._search.protocol import Candidate, Kernels, Verdict
+from jaxwsr._core.arrays import EPS, Dtype, Indices, rounded_to
+from jaxwsr._search.protocol import Candidate, FirstBoxes, Kernels, Verdict
 from jaxwsr.methods._sinr.system import SinrProblem
 from jaxwsr.models._network.interference import loads_at, sum_rate
 from jaxwsr.models._network.scaled import Scaled, floored, negligible_dropped
@@ -49,6 +49,10 @@ def middle_rate(low: Array, high: Array) -> Array:
     return low + (high - low) / (1 + jnp.sqrt((1 + high) / (1 + low)))
 
 
+def first_box(data: Scaled, x: Array) -> FirstBoxes:
+    return FirstBoxes(jnp.concatenate([data.target, jnp.maximum(data.target, data.sinr_cap)]))
+
+
 class SinrKernels(Kernels[Scaled]):
     """A search from the one box of all possible SINRs. As in the papers, no local one comes first.
 
@@ -59,6 +63,7 @@ class SinrKernels(Kernels[Scaled]):
         self, problem: SinrProblem, examine: Callable[[Scaled, Array, Array], Verdict]
     ) -> None:
         self._problem, self.examine, self.width = problem, examine, 2 * problem.links
+        self.first_boxes = first_box
 
     def load(self, index: Indices, dtype: Dtype) -> Scaled:
         system, (weight, _) = self._problem.system, self._problem.terms(index)
@@ -75,6 +80,3 @@ class SinrKernels(Kernels[Scaled]):
             sinr_cap=floored(system.highest_sinr(index), dtype) * scaled.limit * (1 + margin),
         )
         return rounded_to(dtype, data)
-
-    def roots(self, data: Scaled, x: Floats) -> tuple[Indices, Floats]:
-        return np.arange(len(x)), np.hstack([data.target, np.maximum(data.target, data.sinr_cap)])

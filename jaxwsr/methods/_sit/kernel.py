@@ -8,19 +8,20 @@ holds for essential points, and with those of the boxes set aside it holds for a
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxwsr._core.arrays import Dtype, Floats, Indices
+from jaxwsr._core.arrays import Dtype, Indices
 from jaxwsr._core.checks import Numbers
-from jaxwsr._search.protocol import Candidate, Kernels, Verdict
+from jaxwsr._search.protocol import Kernels, Verdict
 
 # Given data, a box, the threshold and ε, returns a verdict for the original problem, and whether
 # the box is certain to hold no essential point above the threshold.
 Judge: TypeAlias = Callable[[Any, Array, Array, Array], tuple[Verdict, Array]]
+_Found = TypeVar("_Found")
 
 
 class WithEpsilon(NamedTuple):
@@ -45,13 +46,13 @@ class SetAside:
 
 
 @dataclasses.dataclass(frozen=True)
-class _WithoutEpsilon:
-    """The local search of the method underneath."""
+class _WithoutEpsilon(Generic[_Found]):
+    """A kernel of the method underneath, which takes a point."""
 
-    improve: Callable[[Any, Array], Candidate]
+    kernel: Callable[[Any, Array], _Found]
 
-    def __call__(self, data: WithEpsilon, x: Array) -> Candidate:
-        return self.improve(data.instance, x)
+    def __call__(self, data: WithEpsilon, x: Array) -> _Found:
+        return self.kernel(data.instance, x)
 
 
 class SitKernels(Kernels[WithEpsilon]):
@@ -60,6 +61,7 @@ class SitKernels(Kernels[WithEpsilon]):
     def __init__(self, base: Kernels[Any], judge: Judge, epsilon: float) -> None:
         self._base, self._epsilon = base, epsilon
         self.width, self.starts, self.examine = base.width, base.starts, SetAside(judge)
+        self.first_boxes, self.first_count = _WithoutEpsilon(base.first_boxes), base.first_count
         self.improve = base.improve and _WithoutEpsilon(base.improve)
 
     def load(self, index: Indices, dtype: Dtype) -> WithEpsilon:
@@ -67,6 +69,3 @@ class SitKernels(Kernels[WithEpsilon]):
         epsilon = min(self._epsilon * (1 - float(info.eps)), float(info.max))
         epsilon *= epsilon >= float(info.tiny)
         return WithEpsilon(self._base.load(index, dtype), np.full(len(index), epsilon, dtype))
-
-    def roots(self, data: WithEpsilon, x: Floats) -> tuple[Indices, Floats]:
-        return self._base.roots(data.instance, x)

@@ -1,6 +1,7 @@
 """The interference network, as users state it."""
 
 import dataclasses
+import weakref
 from typing import Any, Self
 
 import jax
@@ -98,6 +99,8 @@ class Network(PoweredModel):
         )
         self._keep(noise, max_power, total_power, budget, min_rate, sinr_gap)
         arguments.require_some_power(self._limits)
+        if not checks.is_traced(self):
+            _CHECKED[self] = self._has_infinite_gains()
 
     @classmethod
     def from_cells(
@@ -255,13 +258,15 @@ class Network(PoweredModel):
 
     def _checked(self) -> "Network":
         """A pytree that was rebuilt from new leaves has not been checked."""
-        return Network(**vars(self))
+        return self if self in _CHECKED else Network(**vars(self))
 
     def _has_cap(self) -> bool:
         return checks.is_traced(self.sinr_cap) or bool((self.sinr_cap < np.inf).any())
 
     def _has_infinite_gains(self) -> bool:
         """Tell whether some link blocks another. Traced gains count as finite."""
+        if self in _CHECKED:
+            return _CHECKED[self]
         return not checks.is_traced(self.gains) and bool(np.max(self.gains, initial=0) == np.inf)
 
     def __repr__(self) -> str:
@@ -282,6 +287,9 @@ class Network(PoweredModel):
         return network
 
 
+# The networks whose arguments were checked, and whether they have infinite gains. Either takes a
+# pass over the gains.
+_CHECKED: weakref.WeakKeyDictionary[Network, bool] = weakref.WeakKeyDictionary()
 _STATIC = "listens_to", "power_levels"
 _LEAVES = tuple(field.name for field in dataclasses.fields(Network) if field.name not in _STATIC)
 

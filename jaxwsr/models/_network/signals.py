@@ -81,7 +81,7 @@ def split_gains(network: Network) -> tuple[Numbers, Numbers]:
     if (
         isinstance(cross, np.ndarray)
         and isinstance(own, np.ndarray)
-        and own.shape == cross.shape[:-1]
+        and own.shape in (cross.shape[:-1], ones.shape)
     ):
         cross[..., np.arange(len(ones)), wanted] = own  # For few links, far faster than `where`.
     else:

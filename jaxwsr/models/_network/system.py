@@ -5,7 +5,7 @@ from typing import cast
 
 import numpy as np
 
-from jaxwsr._core.arrays import MARGIN, Floats, Indices, Mask
+from jaxwsr._core.arrays import MARGIN, Floats, Indices, Mask, array_module
 from jaxwsr._core.batch import pick
 from jaxwsr._core.checks import Numbers
 from jaxwsr.models._limits import Budget
@@ -113,11 +113,7 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
         return heard
 
     def _alone(self, model: Network, unit: Floats) -> tuple[Floats, Floats]:
-        (direct, cross), sent = signals.split_gains(model), signals.at_receivers(model, unit)
-        sinr = direct * sent / (1 + model.self_interference / model.noise * sent)
-        best = -signals.worst(model, -direct) / model.sinr_gap
-        largest = (np.maximum(best, cross.max(1)) * unit).max(1)
-        return np.minimum(signals.worst(model, sinr), model.sinr_cap) / model.sinr_gap, largest
+        return alone(model, unit)
 
     def _fields(self, index: Indices, model: Network, x: Floats) -> dict[str, Numbers]:
         sinr = signals.sinr_of(model, x)
@@ -180,6 +176,15 @@ class NetworkSystem(PoweredSystem[Network, Scaled], ConvexSystem[Network, Scaled
     def steepness(self, data: Scaled) -> Floats:
         steepness: Floats = data.direct / math.log(2)
         return steepness
+
+
+def alone(network: Network, unit: Numbers) -> tuple[Numbers, Numbers]:
+    """Return each link's SINR after the gap when alone, and the largest scaled gain."""
+    (direct, cross), sent = signals.split_gains(network), signals.at_receivers(network, unit)
+    xp, best = array_module(unit), -signals.worst(network, -direct) / network.sinr_gap
+    sinr = direct * sent / (1 + network.self_interference / network.noise * sent)
+    largest = (xp.maximum(best, cross.max(1)) * unit).max(1)
+    return xp.minimum(signals.worst(network, sinr), network.sinr_cap) / network.sinr_gap, largest
 
 
 def _heard(data: Scaled, x: Floats) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ import pytest
 import jaxwsr
 from jaxwsr import Network, SumRate, solve
 from tests import oracle
+from tests.kernels import without_local_search
 from tests.methods.levels import exhaustive
 from tests.methods.levels.exhaustive import ALWAYS_ON, FIVE, ON_OFF
 
@@ -46,7 +47,7 @@ def test_sum_rates_agree_with_exhaustive_search(kind, links, levels, precision, 
     problem, atol = oracle.stack(instances), 1e-2 if precision == "float32" else 1e-9
     check(instances, solve(*problem, atol=atol, max_boxes=100_000, precision=precision), best, atol)
     # Without local search, the boxes must hold the optimum themselves.
-    monkeypatch.setattr("jaxwsr._search.local.LocalSearch._search", lambda *_: None)
+    without_local_search(monkeypatch)
     check(instances, solve(*problem, atol=atol, max_boxes=100_000, precision=precision), best, atol)
     for boxes in 0, 3:
         assert (solve(*problem, max_boxes=boxes, precision=precision).bound >= best).all()
@@ -55,7 +56,7 @@ def test_sum_rates_agree_with_exhaustive_search(kind, links, levels, precision, 
 @pytest.mark.slow
 def test_tiles_of_one_instance_agree_too(monkeypatch):
     monkeypatch.setattr("jaxwsr.methods._levels.method._MANY_LINKS", 11)
-    monkeypatch.setattr("jaxwsr._search.tile._LARGE_ROW", 11**2)
+    monkeypatch.setattr("jaxwsr._search.lanes._LARGE_ROW", 11**2)
     test_sum_rates_agree_with_exhaustive_search("everything", 11, ON_OFF, "float32", monkeypatch)
 
 

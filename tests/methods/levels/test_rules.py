@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 
+from jaxwsr._core.arithmetic import enable_float64
+from jaxwsr._core.arrays import select
 from jaxwsr.methods._levels import bound, flips
 from jaxwsr.methods._levels.box import Span
 from jaxwsr.methods._levels.kernel import network_of
@@ -40,9 +42,10 @@ class Scene:
         self.problem = posed(*oracle.stack([instance, *others]))
         kernels = PricedLevelKernels(self.problem)
         self.data = kernels.load(np.zeros(1, int), np.dtype(dtype))
-        self.first, self.last = kernels.roots(self.data, np.zeros((1, LINKS)))[1][
-            0, : 2 * LINKS
-        ].reshape(2, -1)
+        with enable_float64(True):
+            box = kernels.first_boxes(select(self.data, 0), np.zeros(LINKS)).box
+            box = np.asarray(box)
+        self.first, self.last = np.reshape(box[: 2 * LINKS], (2, -1))
 
         every = exhaustive.numbers(instance)
         every = every[((self.first <= every) & (every <= self.last)).all(1)]

@@ -13,7 +13,7 @@ from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr.methods._prices import groups
 from jaxwsr.methods._prices.boxes import PriceKernels
 from tests import oracle
-from tests.kernels import posed
+from tests.kernels import posed, without_local_search
 from tests.search.test_device import check_module, trace
 
 INF = np.inf
@@ -36,7 +36,7 @@ def test_optima_agree_with_brute_force(kind, monkeypatch):
     )
     stops = [solve(*oracle.stack(instances), max_boxes=boxes) for boxes in (0, 3, 10_000)]
     # Without first incumbents from local search, the boxes must hold the optimum themselves.
-    monkeypatch.setattr("jaxwsr._search.local.LocalSearch._search", lambda *_: None)
+    without_local_search(monkeypatch)
     stops.append(solve(*oracle.stack(instances), max_boxes=10_000))
     for solution in stops:
         assert (solution.bound >= best).all()

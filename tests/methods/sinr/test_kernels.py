@@ -17,7 +17,7 @@ from jaxwsr.methods._sinr.condense import condense
 from jaxwsr.methods._sinr.least_power import least_power, reach
 from jaxwsr.methods._spectral import kernel as spectral
 from tests import oracle
-from tests.kernels import compiled, trace_tile
+from tests.kernels import compiled, traced_step
 from tests.search.test_device import TARGETS, check_module
 
 COUNT = 200
@@ -189,7 +189,7 @@ def test_kernels_lower(name, platform, dtype):
     method, role = Sinr()._kernels(problem), "improve" if name == "reweighting" else "examine"
     setattr(method, role, kernel)
     with enable_float64(dtype == "float64"):
-        traced = trace_tile(method, 3, role, platform, dtype)
+        traced = traced_step(method, 3, role, platform, dtype)
         assert not re.search(
             r"stablehlo\.log\b|log_plus_one", check_module(traced, platform, dtype)
         )

@@ -12,7 +12,7 @@ from jaxwsr.methods import Sinr
 from jaxwsr.methods._sinr.least_power import least_power
 from jaxwsr.methods._sinr.topology import neediest
 from tests import oracle
-from tests.kernels import applied, trace_tile
+from tests.kernels import applied, traced_step
 from tests.methods.sinr.test_agreement import RANGES, check
 from tests.search.test_device import TARGETS, check_module
 
@@ -96,4 +96,4 @@ def test_a_rate_function_picks_the_better_of_two_rivals():
 def test_the_kernel_lowers(platform, dtype):
     kernels = Sinr()._kernels(Sinr()._pose(*drawn("all")[1]))
     with enable_float64(dtype == "float64"):
-        check_module(trace_tile(kernels, 3, "examine", platform, dtype), platform, dtype)
+        check_module(traced_step(kernels, 3, "examine", platform, dtype), platform, dtype)

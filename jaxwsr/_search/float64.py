@@ -1,0 +1,63 @@
+"""Evaluate a problem's own formulas in float64: on a GPU, whose host is too slow, or in NumPy."""
+
+from collections.abc import Callable, Hashable
+from typing import TypeVar
+
+import jax
+import numpy as np
+
+from jaxwsr._core.arithmetic import kernel_settings
+from jaxwsr._core.batch import page_size
+from jaxwsr._core.checks import Numbers
+from jaxwsr._search.device import Device
+
+# Up to this many numbers for an instance, NumPy is faster along the instances than along the rows.
+_SHORT = 100
+
+_Tree = TypeVar("_Tree")
+
+
+class OnHost:
+    """Runs formulas that are written for NumPy and JAX alike, on a page of instances.
+
+    A formula gets its ``fixed`` arguments, then the arrays that all instances share, and then
+    those with a row for each. Both are dictionaries.
+    """
+
+    def __init__(self, entries: int) -> None:
+        self.page, self._order = page_size(entries + 16), "F" if entries <= _SHORT else "C"
+
+    @np.errstate(all="ignore")
+    def __call__(
+        self,
+        formula: Callable[..., _Tree],
+        fixed: tuple[Hashable, ...],
+        shared: dict[str, Numbers],
+        rows: dict[str, Numbers],
+    ) -> _Tree:
+        """Return the results, which may stay on a device and have further rows."""
+        return formula(*fixed, shared, {n: np.asarray(x, order=self._order) for n, x in rows.items()})
+
+    def fetch(self, results: _Tree, count: int) -> _Tree:
+        return results
+
+
+class OnDevice(OnHost):
+    """Compiles each formula once, for pages of this size."""
+
+    def __init__(self, device: Device, page: int) -> None:
+        self._device, self.page = device, page
+
+    def __call__(
+        self,
+        formula: Callable[..., _Tree],
+        fixed: tuple[Hashable, ...],
+        shared: dict[str, Numbers],
+        rows: dict[str, Numbers],
+    ) -> _Tree:
+        with kernel_settings(float64=True), jax.default_device(self._device.device):
+            return self._device.step(formula, *fixed)(shared, self._device.send(rows, self.page))
+
+    def fetch(self, results: _Tree, count: int) -> _Tree:
+        with kernel_settings(float64=True):
+            return self._device.fetch(results, count)

@@ -1,0 +1,146 @@
+"""What a device holds of a job of instances, each of which has a *slot* in its arrays.
+
+All numbers are in the device's units.
+"""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxwsr._core.arithmetic import relative_error, stored
+from jaxwsr._search.lanes import at
+from jaxwsr._search.protocol import Candidate
+
+# A row is a box, followed by the three numbers of its `Split`, and by its bound.
+EXTRA_COLUMNS = 4
+# The device claims only this share of the tolerance. The rest is for what confirming a point costs.
+_CLAIMED_SHARE = 0.98
+
+
+class Orders(NamedTuple):
+    """What the host has decided for each slot.
+
+    Attributes:
+        value: The incumbent's.
+        threshold: A box whose bound is no higher is pruned.
+        atol: With ``rtol``, the tolerance.
+        trusted: 1 if the device may raise the threshold for its own points. With 0 it parks all
+            boxes once it has such a point, for the host to confirm it first.
+        claimed: The best value that a device has seen, which the host may have failed to confirm.
+        level: A box whose bound is no higher is parked, since others are more urgent.
+        quota: The most boxes to bound.
+        first_bound: The bound of the instance's first boxes, or ``-inf`` to open none.
+    """
+
+    value: Array
+    threshold: Array
+    atol: Array
+    rtol: Array
+    trusted: Array
+    claimed: Array
+    level: Array
+    quota: Array
+    first_bound: Array
+
+    def tolerance(self, value: Array) -> Array:
+        return jnp.maximum(self.atol, self.rtol * jnp.abs(jnp.where(value > -jnp.inf, value, 0)))
+
+    def threshold_for(self, value: Array) -> Array:
+        """Return a bound that will prove this value, unless confirming it loses unusually much."""
+        doubt = relative_error(value) * jnp.abs(value)
+        raised = value + (_CLAIMED_SHARE * self.tolerance(value) - doubt)
+        return jnp.where((self.trusted > 0) & (raised > self.threshold), raised, self.threshold)
+
+
+class Incumbents(NamedTuple):
+    """Each slot's best point.
+
+    Attributes:
+        ticket: The number of the candidate that it was, which breaks ties; -1 for none.
+    """
+
+    x: Array
+    value: Array
+    ticket: Array
+
+    @classmethod
+    def of(cls, x: Array, value: Array) -> Self:
+        return cls(x, value, jnp.full(len(value), -1, np.int32))
+
+    def updated(self, slot: Array, found: Candidate, least: Array, turn: Array) -> "Incumbents":
+        """Take in the rows of candidates that are worth over ``least``, on ever later turns."""
+        nowhere = len(self.value)
+        # Most candidates gain nothing. Dropped at once, they do not queue up at one address.
+        gains = stored(jnp.where(found.value > least, slot, nowhere))
+        value = self.value.at[gains].max(found.value, mode="drop")
+        own = turn * len(slot) + jnp.arange(len(slot), dtype=np.int32)
+        ticket = self.ticket.at[gains].max(
+            jnp.where(found.value == at(value, slot), own, -1), mode="drop"
+        )
+        wins = jnp.where(at(ticket, slot) == own, slot, nowhere)
+        return Incumbents(self.x.at[wins].set(found.x, mode="drop"), value, ticket)
+
+
+class Stack(NamedTuple):
+    """Boxes that await their split. The first rows are in use, and the newest is the last."""
+
+    rows: Array
+    slot: Array
+    used: Array
+
+    def pushed(self, rows: Array, slot: Array, marked: Array) -> "Stack":
+        """Add the marked rows. The caller has made sure of the room."""
+        rank = lax.cumsum(marked.astype(np.int32))
+        place = stored(jnp.where(marked, self.used + rank - 1, len(self.slot)))
+        return Stack(
+            self.rows.at[place].set(rows, mode="drop", wrap_negative_indices=False),
+            self.slot.at[place].set(slot, mode="drop", wrap_negative_indices=False),
+            self.used + rank[-1],
+        )
+
+
+class Sighting(NamedTuple):
+    """A `Fault` that a kernel saw, with its slot and its point. The code is 0 until then."""
+
+    code: Array
+    slot: Array
+    x: Array
+
+
+class Account(NamedTuple):
+    """What each slot has come to.
+
+    The optimum of the boxes that were admitted lies in a box on a stack, or is worth at most the
+    largest of ``threshold``, ``given_up`` and ``set_aside``.
+
+    Attributes:
+        threshold: The highest that any box was cut or pruned against.
+        given_up: The largest bound of a box that no split can help, or that the quota left out.
+        set_aside: The largest `Verdict.set_aside`.
+        boxes: The number that were bounded.
+        asked: The number that were wanted, also beyond the quota.
+    """
+
+    threshold: Array
+    given_up: Array
+    set_aside: Array
+    boxes: Array
+    asked: Array
+
+
+class State(NamedTuple):
+    """A job in the middle of its search.
+
+    Attributes:
+        open: The boxes still to be split. The quotas have paid for their halves.
+        parked: Those that go back to the host.
+    """
+
+    open: Stack
+    parked: Stack
+    best: Incumbents
+    account: Account
+    fault: Sighting
+    rounds: Array
