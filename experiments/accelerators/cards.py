@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import jax
 from jax.experimental import topologies
-from jaxwsr._search.tiling import Tiling
 
 from experiments.accelerators import hlo
 from experiments.accelerators.problems import default_kernels, drawn
 from experiments.accelerators.tracing import traced
 from experiments.tables import header, row
+from jaxwsr._search.shapes import Shapes
 
 
 class Card(NamedTuple):
@@ -75,7 +75,7 @@ def run(options):
         "kernel",
         "compilation, s",
         "working memory, GiB",
-        "launches in a step",
+        "launches in a round",
         "kB for each box",
         "estimated million boxes a second",
     )
@@ -106,18 +106,18 @@ def _measured(problem, options):
 def _compiled(card, kernels, name, variables):
     settings = {"platform": "cuda", "target_config": card.description(), "topology": "1x1x1"}
     device = topologies.get_topology_desc(**settings).devices[0]
-    tiling = Tiling.choose("gpu", variables, None, kernels.bulk)
+    shapes = Shapes.choose("gpu", variables, None, kernels.bulk)
     where = jax.sharding.SingleDeviceSharding(device)
     started = time.perf_counter()
-    program = traced(kernels, name, tiling, variables, "gpu", "float32", where).lower().compile()
+    program = traced(kernels, name, shapes, variables, "gpu", "float32", where).lower().compile()
     seconds = time.perf_counter() - started
-    step, rest = hlo.count(program.as_text())
-    tile, more = rest.plus(step, tiling.steps), "+" * step.open_ended
-    busy = tile.size / (BANDWIDTH_SHARE * card.bandwidth) + tile.launches * LAUNCH_SECONDS
+    step, _ = hlo.count(program.as_text())
+    boxes, more = 2 * shapes.lanes, "+" * step.open_ended
+    busy = step.size / (BANDWIDTH_SHARE * card.bandwidth) + step.launches * LAUNCH_SECONDS
     return (
         f"{seconds:.1f}",
         f"{program.memory_analysis().temp_size_in_bytes / 2**30:.1f}",
         f"{step.launches:,}{more}",
-        f"{tile.size / tiling.size / 1e3:,.1f}{more}",
-        f"{'< ' * step.open_ended}{tiling.size / busy / 1e6:.2g}",
+        f"{step.size / boxes / 1e3:,.1f}{more}",
+        f"{'< ' * step.open_ended}{boxes / busy / 1e6:.2g}",
     )

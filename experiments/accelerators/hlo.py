@@ -40,7 +40,7 @@ class Work(NamedTuple):
 
 
 def count(text):
-    """Return the work of one step of a tile's loop, and all other work of the tile."""
+    """Return the work of one round of a program's loop, and all its other work."""
     computations = _parsed(text)
     entry = computations["ENTRY"]
     (loop,) = (name for name, each in entry.items() if each.operation == "while")

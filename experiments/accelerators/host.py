@@ -1,109 +1,105 @@
-"""What the host and the bus do for each box, with a GPU's tiles and the CPU in its place."""
+"""What the host does, with a GPU's settings and a device that takes no time."""
 
 import time
 from concurrent.futures import Future
 from contextlib import ExitStack
+from functools import partial
 from unittest import mock
 
 import jax
 import numpy as np
-from jaxwsr._search.tile import Explored
-from jaxwsr._search.tiling import Tiling
 
 import jaxwsr
-from experiments.accelerators.problems import default_kernels, drawn
 from experiments.tables import header, row
-from jaxwsr._search import bus, device
-from jaxwsr._search.goal import Goal
+from jaxwsr._search import device, job
+from jaxwsr._search.shapes import Shapes
 
-CHANNELS, TILES, TOLERANCE = 400, 24, 0.01
+# For each number of links, the channels of a sweep and the microseconds that each may take.
+SWEEPS = {4: (10**6, 0.5), 8: (2 * 10**5, 1), 12: (5 * 10**4, 2), 20: (10**4, 8)}
+NOISE, REPEATS = 0.01, 5
 
 
 def run(options):
-    header("problem", "boxes", "tiles filled", "host, ns", "bytes up", "bytes down")
-    for problem in options.problems:
-        model, objective = drawn(problem, 5 if options.quick else CHANNELS, options)
-        kernels, variables = default_kernels(model, objective)
-        tiling = Tiling.choose("gpu", variables, 2048 if options.quick else None, kernels.bulk)
-        meter = Meter(tiling, TILES * tiling.size)
+    header("links", "channels", "host, µs", "target", "bytes up", "bytes down", "lanes filled")
+    for links, (count, target) in ({3: (300, "")} if options.quick else SWEEPS).items():
+        gains = jaxwsr.channels.rayleigh(count, links, seed=options.seed)
+        meter, seconds = Meter(tile=2048 if options.quick else None), []
         with meter.installed():
-            jaxwsr.solve(model, objective, atol=TOLERANCE, progress=False)
-            meter.rewind()
-            started = time.thread_time()
-            boxes = jaxwsr.solve(model, objective, atol=TOLERANCE, progress=False).boxes.sum()
-            seconds = time.thread_time() - started
-        figures = 1e9 * seconds, meter.bytes_up, meter.bytes_down
-        cells = (f"{figure / boxes:,.0f}" for figure in figures)
-        row(f"`{problem}`", f"{boxes:,}", f"{boxes / meter.lanes:.0%}", *cells)
+            for _ in range(1 + REPEATS):
+                started = time.perf_counter()
+                solution = jaxwsr.solve(jaxwsr.Network(gains, NOISE, 1), progress=False)
+                seconds.append(time.perf_counter() - started)
+                meter.rewind()
+        if not (solution.status == "optimal").all():
+            raise RuntimeError(f"some channels of {links} links are not proven")
+        moved = (f"{each / count:,.0f}" for each in (meter.bytes_up, meter.bytes_down))
+        each, filled = 1e6 * np.median(seconds[1:]) / count, solution.boxes.sum() / meter.lanes
+        row(links, f"{count:,}", f"{each:.2f}", target, *moved, f"{filled:.0%}")
 
 
 class Meter:
-    """Counts the bytes of a search, and stops it after about ``most`` boxes.
+    """Has the CPU stand in for a GPU, and counts the bytes and the lanes of a solve.
 
-    The workers' jobs run in the host's own thread. After `rewind`, the same search gets what it
-    fetched the first time, from a device that takes no time.
+    All jobs run in the host's own thread. After `rewind`, the same solve gets what it got the
+    first time, from a device that takes no time. Starting a step or a transfer is then free too.
     """
 
-    def __init__(self, tiling, most=float("inf")):
-        self._tiling, self._most = tiling, most
-        self._tape, self._replay = [], None
+    def __init__(self, tile=None):
+        self._tile, self._tape, self._replay = tile, [], None
         self.bytes_up = self.bytes_down = self.lanes = 0
 
     def rewind(self):
         self._replay = iter(self._tape)
-        self.bytes_up = self.bytes_down = self.lanes = 0
 
     def installed(self):
-        def submit(workers, job):
+        kind, choose, report = device.RemoteDevice, Shapes.choose, job._report
+        step, up, down = kind.step, kind.upload, kind.download
+
+        def submit(workers, work, sort=None):
             future = Future()
-            future.set_result(workers._run(job, workers.buses[0]))
+            future.set_result(workers._run(work, workers._devices[0]))
             return future
 
-        def counted(*which, jitted=device.jitted):
-            def program(*arguments):
-                result = self._taped(jitted(*which))(*arguments)
-                self.lanes += int(result.count) if isinstance(result, Explored) else 0
-                return result
-
-            return program
-
-        up, down = self._taped(bus.RemoteBus.upload), self._taped(bus.RemoteBus.download)
-
         def upload(own, array):
-            self.bytes_up += array.nbytes
+            self.bytes_up += array.nbytes * isinstance(array, np.ndarray)
             return up(own, array)
 
         def download(own, array):
-            fetched = down(own, array)
-            self.bytes_down += fetched.nbytes
-            return fetched
+            self.bytes_down += array.nbytes
+            return down(own, array)
 
-        programs = {
-            n: self._taped(getattr(bus, n)) for n in ("_resized", "_gathered", "_scattered")
-        }
+        def counted(state, *others):
+            if not self._replay:
+                self.lanes += 2 * int(state.rounds) * self._shapes.lanes
+            return report(state, *others)
+
+        def on_a_card(_, variables, tile, bulk=0):
+            self._shapes = choose("gpu", variables, tile or self._tile, bulk)
+            return self._shapes
+
         stack = ExitStack()
         for patch in (
-            mock.patch.object(Tiling, "choose", return_value=self._tiling),
-            mock.patch.multiple(Goal, seconds_left=lambda _: float(self.lanes < self._most)),
+            mock.patch.dict(device.KINDS, cpu=kind),
+            mock.patch.object(Shapes, "choose", on_a_card),
             mock.patch.object(device.Workers, "submit", submit),
-            mock.patch.object(device, "jitted", counted),
-            mock.patch.multiple(bus, **programs),
-            mock.patch.multiple(bus.RemoteBus, upload=upload, download=download),
-            mock.patch.object(jax, "device_put", self._taped(jax.device_put)),
+            # With a clock that stands still, each solve makes the same calls.
+            mock.patch.multiple(job, _report=counted, time=mock.Mock(monotonic=lambda: 1.0)),
+            mock.patch.multiple(
+                kind,
+                step=lambda *given, **named: partial(self._taped, step(*given, **named)),
+                upload=lambda *given: self._taped(upload, *given),
+                download=lambda *given: self._taped(download, *given),
+            ),
         ):
             stack.enter_context(patch)
         return stack
 
-    def _taped(self, function):
-        def call(*arguments):
-            if self._replay:
-                return next(self._replay)
-            first = len(self._tape)
-            result = function(*arguments)
-            self._tape[first:] = [jax.tree.map(_as_the_host_sees_it, result)]
-            return result
-
-        return call
+    def _taped(self, function, *arguments):
+        if self._replay:
+            return next(self._replay)
+        result = function(*arguments)
+        self._tape.append(jax.tree.map(_as_the_host_sees_it, result))
+        return result
 
 
 def _as_the_host_sees_it(array):

@@ -19,6 +19,8 @@ LINEAR = "pass it on a linear scale, not in dB: 10 ** (x / 10)"
 
 def is_traced(*values: object) -> bool:
     """Tell whether any array in these pytrees belongs to a JAX transformation."""
+    if len(values) == 1 and type(values[0]) is np.ndarray:  # Small solves ask this often.
+        return False
     tracer = jax.core.Tracer
     return any(isinstance(leaf, tracer) for leaf in jax.tree.leaves(values))
 

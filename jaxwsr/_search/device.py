@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from collections import deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -24,10 +25,11 @@ from jaxwsr._search.state import Stack
 _MOST_THREADS = 16
 # A CPU device reads an array in place if it begins at a multiple of this many bytes.
 _ALIGNMENT = 64
-# Fewer rows than this are not worth a size of their own.
-_FEWEST_ROWS = 64
+# Fewer rows than the first are not worth a size of their own. From the second on, sizes lie closer.
+_FEWEST_ROWS, _MANY_ROWS = 64, 1024
 # Compiled programs that are kept.
 _MOST_PROGRAMS = 2048
+_QUICK_SECONDS = 0.005
 
 _Tree = TypeVar("_Tree")
 
@@ -43,7 +45,10 @@ def compiler_options(platform: str) -> dict[str, Any] | None:
     passes: dict[str, Any] = {
         "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner"
     }
-    options = passes | {"xla_cpu_enable_concurrency_optimized_scheduler": False, "xla_cpu_prefer_vector_width": 512}
+    options = passes | {
+        "xla_cpu_enable_concurrency_optimized_scheduler": False,
+        "xla_cpu_prefer_vector_width": 512,
+    }
     try:
         with jax.default_device(jax.devices("cpu")[0]):
             jax.jit(lambda: 0, compiler_options=options).lower().compile()
@@ -82,7 +87,11 @@ class Device:
         with suppress(IndexError):
             while True:
                 old = (pair := self._spare.pop())[0].rows
-                if (old.shape, old.dtype, old.device) == ((rows, like.rows.shape[1]), like.rows.dtype, self.device):
+                if (old.shape, old.dtype, old.device) == (
+                    (rows, like.rows.shape[1]),
+                    like.rows.dtype,
+                    self.device,
+                ):
                     return pair
         return self.step(_empty_stacks, (rows, like.rows.shape[1]), like.rows.dtype)()
 
@@ -103,7 +112,7 @@ class Device:
 class RemoteDevice(Device):
     """A device with a memory of its own. Arrays are padded and cut on that side.
 
-    Each size is compiled anew, so the rows that cross are rounded up to a power of four.
+    Each size is compiled anew, so the rows that cross are rounded up to a power of two.
     """
 
     def send(self, arrays: _Tree, rows: int) -> _Tree:
@@ -161,24 +170,45 @@ class Workers:
         self.count, self._submitted = max(threads, len(devices)), 0
         self._pool = ThreadPoolExecutor(self.count + 1, thread_name_prefix="jaxwsr")
 
-    def submit(self, job: Callable[[Device], _Tree]) -> Future[_Tree]:
+    def submit(self, work: Callable[[Device], _Tree], sort: Hashable = None) -> Future[_Tree]:
+        """Start some work. Name its ``sort`` if the host has nothing to do but wait for it.
+
+        If such work has been quick, it runs at once, since a thread would take longer to start.
+        """
         self._submitted += 1
         device = self._devices[self._submitted % len(self._devices)]
-        return self._pool.submit(self._run, job, device)
+        if sort is None:
+            return self._pool.submit(self._run, work, device)
+        seconds = _last_seconds(sort, device.device, self.dtype)
+
+        def timed() -> _Tree:
+            began, found = time.perf_counter(), self._run(work, device)
+            seconds[0] = time.perf_counter() - began
+            return found
+
+        if seconds[0] > _QUICK_SECONDS:
+            return self._pool.submit(timed)
+        (done := Future[_Tree]()).set_result(timed())
+        return done
 
     def close(self, wait: bool = False) -> None:
         """Drop the work that has not begun. The rest goes on by itself, unless told to ``wait``."""
         self._pool.shutdown(wait=wait, cancel_futures=True)
 
-    def _run(self, job: Callable[[Device], _Tree], device: Device) -> _Tree:
+    def _run(self, work: Callable[[Device], _Tree], device: Device) -> _Tree:
         with kernel_settings(self.dtype == np.float64), jax.default_device(device.device):
-            return job(device)
+            return work(device)
+
+
+@lru_cache(_MOST_PROGRAMS)
+def _last_seconds(*sort: Hashable) -> list[float]:
+    return [math.inf]
 
 
 def _rounded(rows: int) -> int:
     size = _FEWEST_ROWS
     while size < rows:
-        size *= 4
+        size *= 4 if size < _MANY_ROWS else 2
     return size
 
 

@@ -80,10 +80,14 @@ class Run:
             if not ledger.goal.seconds_left():
                 ledger.stop(wanted, TIME)
                 return
-            shapes, workers = self._workers(dtype, ledger.x.shape[1], kernels.are_hard, kernels.bulk)
+            shapes, workers = self._workers(
+                dtype, ledger.x.shape[1], kernels.are_hard, kernels.bulk
+            )
             memory = self.resources.memory
             try:
-                Search(kernels, ledger, shapes, workers, memory, self.progress).run(np.flatnonzero(wanted))
+                Search(kernels, ledger, shapes, workers, memory, self.progress).run(
+                    np.flatnonzero(wanted)
+                )
             finally:
                 workers.close(wait=ledger.problem.runs_user_code)
 

@@ -36,7 +36,9 @@ class OnHost:
         rows: dict[str, Numbers],
     ) -> _Tree:
         """Return the results, which may stay on a device and have further rows."""
-        return formula(*fixed, shared, {n: np.asarray(x, order=self._order) for n, x in rows.items()})
+        return formula(
+            *fixed, shared, {n: np.asarray(x, order=self._order) for n, x in rows.items()}
+        )
 
     def fetch(self, results: _Tree, count: int) -> _Tree:
         return results

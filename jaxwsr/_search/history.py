@@ -31,7 +31,14 @@ class Recorder:
         """Mark the instances that have bounded enough boxes since their last step."""
         return boxes > self._boxes[index] * (1 if self.stepwise else 1 + _SPACING)
 
-    def add(self, index: Indices, when: float | None, boxes: NDArray[np.int64], value: Floats, bound: Floats) -> None:
+    def add(
+        self,
+        index: Indices,
+        when: float | None,
+        boxes: NDArray[np.int64],
+        value: Floats,
+        bound: Floats,
+    ) -> None:
         """Note a step of these instances, at a reading of ``time.monotonic`` or else now."""
         if len(index) or not self._entries:
             seconds = np.full(len(index), (when or time.monotonic()) - self._started)

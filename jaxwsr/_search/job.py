@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Generic, NamedTuple, Self
 
@@ -69,6 +69,7 @@ class Job(Generic[Data]):
         orders: None if there is nothing to do but that.
         sent: The boxes to go on with. Without any, the instances begin with their first boxes.
         room: The most boxes that its stacks may hold.
+        is_last: Whether no other job can begin before it ends.
         climbed: The result of the local search, as soon as there is one.
         reports: Likewise, of the branching. Only a history needs more than the last.
     """
@@ -80,6 +81,7 @@ class Job(Generic[Data]):
     orders: Orders | None = None
     sent: Boxes | None = None
     room: int = 0
+    is_last: bool = False
     climbed: Candidate | None = None
     reports: list[Report] = dataclasses.field(default_factory=list)
 
@@ -87,6 +89,12 @@ class Job(Generic[Data]):
     def highest(self) -> Floats:
         """The largest bound that each slot was sent."""
         return (self.sent or _no_boxes(1, self.x)).highest(len(self.index))
+
+    def sort(self, kernels: Kernels[Data], shapes: Shapes) -> Hashable:
+        """Return what decides which compiled code it needs."""
+        columns, tree = jax.tree.flatten(self.table)
+        steps = kernels.improve, self.orders and (kernels.first_boxes, kernels.examine)
+        return steps, shapes, tree, *(column.shape[1:] for column in columns)
 
     def run(
         self,

@@ -42,13 +42,22 @@ def to_lanes(rows: Array, index: Array) -> Array:
 
 
 def to_rows(x: Array) -> Array:
-    """Turn ``[2, ..., lane]`` into rows, with each lane's two next to each other."""
-    return stored_on_cpu(jnp.moveaxis(x, -1, 0).ravel()).reshape(-1, *x.shape[1:-1])
+    """Turn ``[2, column, lane]`` into ``[2, lane, column]``, in memory too."""
+    return stored_on_cpu(x.mT.ravel()).reshape(x.mT.shape)
 
 
 def at(column: Array, index: Array) -> Array:
     """Return ``column[index]``, for an index that is known to be in range."""
     return column.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def written(column: Array, index: Array, values: Array) -> Array:
+    """Set entries. Here and in `raised`, an index past the end is passed over."""
+    return column.at[index].set(values, mode="drop", wrap_negative_indices=False)
+
+
+def raised(column: Array, index: Array, values: Array) -> Array:
+    return column.at[index].max(values, mode="drop", wrap_negative_indices=False)
 
 
 def _for_lanes(column: Array, slot: Array) -> Array:

@@ -89,7 +89,9 @@ class Ledger(Standing):
     def offer(self, index: Indices, found: Candidate) -> Indices:
         """Confirm a candidate in the device's units for each instance; return those that gained."""
         x, value = map(np.asarray, found)
-        rows = np.flatnonzero(value * self.problem.value_unit[index] > self.value[index])
+        # Most often it is the incumbent again, whose value the device rounds in its own way.
+        gain = value * (1 - 4 * np.finfo(value.dtype).eps * np.sign(value))
+        rows = np.flatnonzero(gain * self.problem.value_unit[index] > self.value[index])
         if not len(rows):
             return rows
         index = index[rows]
@@ -115,7 +117,9 @@ class Ledger(Standing):
         """Note the bounds of boxes that the search has dropped unproven. They stay in `record`."""
         self._aside[index] = np.maximum(self._aside[index], bound)
 
-    def record(self, index: Indices, bound: Floats | float = np.inf, when: float | None = None) -> None:
+    def record(
+        self, index: Indices, bound: Floats | float = np.inf, when: float | None = None
+    ) -> None:
         """Enter proven bounds, and add a step to the history if one is kept.
 
         ``when`` is the clock's reading at a step in the middle of a search.

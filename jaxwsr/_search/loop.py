@@ -80,7 +80,8 @@ class Search(Generic[Data]):
     def _launch(self, job: Job[Data]) -> futures.Future[None]:
         ledger = self._ledger
         settings = self._kernels, self._shapes, ledger.goal.seconds_left, bool(ledger.recorder)
-        return self._workers.submit(partial(job.run, *settings))
+        sort = job.sort(self._kernels, self._shapes) if job.is_last else None
+        return self._workers.submit(partial(job.run, *settings), sort)
 
     def _has_ended(self, job: Job[Data]) -> bool:
         """Wait for a job, but not past the deadline."""
@@ -149,7 +150,9 @@ class Search(Generic[Data]):
         allowed = ledger.goal.max_boxes - ledger.boxes[index]
 
         # Where a point that the device trusted has failed, its bounds are true but prove nothing.
-        failed = unproven & (report.account.threshold > threshold) & (allowed > report.account.boxes)
+        failed = (
+            unproven & (report.account.threshold > threshold) & (allowed > report.account.boxes)
+        )
         books.trusted[index[failed]], held = False, index[~failed]
         books.closed[held] = np.maximum(books.closed[held], closed[~failed])
         books.claimed[held] = np.fmax(books.claimed[held], (report.found.value * unit)[~failed])

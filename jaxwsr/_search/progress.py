@@ -35,7 +35,9 @@ class Progress:
         if self._bar is None:
             self._bar = new_bar(total=len(ledger.value), initial=proven, bar_format=_FORMAT)
         self._bar.n = proven
-        self._bar.set_postfix_str(f"{what_is_left(ledger.value[left], ledger.bound[left])}, {boxes:,} boxes")
+        self._bar.set_postfix_str(
+            f"{what_is_left(ledger.value[left], ledger.bound[left])}, {boxes:,} boxes"
+        )
         self._due = time.monotonic() + _PAUSE_SECONDS
 
     def close(self) -> None:

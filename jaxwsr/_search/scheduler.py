@@ -19,6 +19,8 @@ from jaxwsr._search.state import Orders
 CROWDED, _CRAMPED = 1 / 3, 2 / 3
 # An instance's first quota is this share of a tile, and a late one this share of its boxes so far.
 _GROWTH = 1 / 8
+# From this share of a box limit on, the device splits only boxes with high bounds.
+_NEAR = 1 / 16
 # A turn begins with one waiting box for so many of its quota.
 _BOXES_PER_ROW = 8
 # The first shake comes after this many rounds over the variables: large instances are seldom
@@ -95,12 +97,13 @@ class Scheduler(Generic[Data]):
         if starts and len(self.waiting) == len(instances) <= min(fits, self._fewest()):
             # So few need not come back to the host in between.
             job, self.waiting = self.first(instances), instances[:0]
-            job.starts = self._first_starts(job.x, starts)
+            job.starts, job.is_last = self._first_starts(job.x, starts), True
             yield job
         elif starts:
             yield from self._climbs(instances, starts, self._first_starts)
         while len(self.waiting) or self._frontier.queues or self._running:
-            yield self._admission() or self._shake() or self._turns()
+            job = self._admission()
+            yield (self._shake() or self._turns()) if not job and self._frontier.queues else job
         if kernels.shaken is not None:
             stopped = ledger.unproven(instances) & (ledger.cause[instances] != PRECISION)
             yield from self._climbs(instances[stopped], _LAST_STARTS, self._shaken)
@@ -129,8 +132,10 @@ class Scheduler(Generic[Data]):
     def _admissible(self) -> int:
         """Return how many instances to admit. Jobs shrink at the end, so that all end alike."""
         shapes, each = self._shapes, max(1, self.first_boxes[0] / self.first_boxes[1])
-        share = len(self.waiting) / shapes.workers
-        share = min(max(share / 2, shapes.tile / each), share + 1, shapes.boxes / each)
+        share = max(len(self.waiting) / (2 * shapes.workers), shapes.rows / each)
+        share = min(
+            share, (len(self.waiting) + self.first_boxes[1]) / shapes.workers, shapes.boxes / each
+        )
         fits = min(shapes.slots, self._room() // (2 * self._first_rows))
         return max(1, int(min(max(share, self._fewest()), fits)))
 
@@ -156,12 +161,19 @@ class Scheduler(Generic[Data]):
         for instance, quota in self._quotas():
             queue, boxes = frontier.queues[instance], int(self._ledger.boxes[instance])
             count = max(1, quota // (2 if self._in_order else _BOXES_PER_ROW))
-            if turns and (len(turns) >= most or boxes_left < quota or rows_left < min(count, len(queue))):
+            if turns and (
+                len(turns) >= most or boxes_left < quota or rows_left < min(count, len(queue))
+            ):
                 break
             if not len(queue.urgent) or (boxes >= queue.expiry and not is_crowded):
                 queue.rank(count, boxes, self._kernels.oldest_first, self._in_order)
-            level = -np.inf if is_crowded else np.inf if self._in_order else queue.level
-            turns.append((instance, level, quota, rows := frontier.take(instance, min(count, rows_left))))
+            # Strict order costs transfers, and pays only in the bound at a stop.
+            is_near_limit = boxes > _NEAR * self._ledger.goal.max_boxes
+            level = np.inf if self._in_order else queue.level if is_near_limit else -np.inf
+            level = -np.inf if is_crowded else level
+            turns.append(
+                (instance, level, quota, rows := frontier.take(instance, min(count, rows_left)))
+            )
             rows_left, boxes_left = rows_left - len(rows), boxes_left - quota
         if not turns:
             return None
@@ -178,7 +190,8 @@ class Scheduler(Generic[Data]):
         promised = outstanding(self._running, index)[1]
         served = ledger.boxes[index] + promised
         quota = np.maximum(np.minimum(served, shapes.tile / 2), _GROWTH * served)
-        quota, order = quota.clip(self._first_quota, shapes.boxes), served.argsort(kind="stable")
+        fewest = max(self._first_quota, shapes.tile * shapes.workers / max(1, len(index)))
+        quota, order = quota.clip(fewest, shapes.boxes), served.argsort(kind="stable")
         if ledger.is_stepwise:
             quota = 2.0 * (promised == 0)
         elif len(frontier) > _CRAMPED * frontier.capacity:
@@ -189,7 +202,7 @@ class Scheduler(Generic[Data]):
 
     def _shake(self) -> Job[Data] | None:
         """Search near the incumbents that are due, since a hard instance may well be stopped."""
-        if self._kernels.shaken is None or not self._frontier.queues:
+        if self._kernels.shaken is None:
             return None
         starts, boxes = 2 * self._shapes.lanes, self._ledger.boxes
         first = _FIRST_PAUSE * starts // self._ledger.x.shape[1]
@@ -210,7 +223,9 @@ class Scheduler(Generic[Data]):
         shapes = self._shapes
         shared = max(1, 2 * shapes.lanes // starts, -(-len(index) // (2 * shapes.workers)))
         for rows in pages(len(index), min(shared, shapes.climbers(starts))):
-            yield self._climb(index[rows], starts, points)
+            job = self._climb(index[rows], starts, points)
+            job.is_last = len(rows) == len(index)
+            yield job
         while self._running:
             yield None
 
@@ -229,7 +244,9 @@ class Scheduler(Generic[Data]):
     def _shaken(self, x: Floats, starts: int) -> Floats:
         assert self._kernels.shaken is not None
         self._shakes += 1
-        return self._kernels.shaken(x[:, None].repeat(starts, 1), np.random.default_rng(self._shakes))
+        return self._kernels.shaken(
+            x[:, None].repeat(starts, 1), np.random.default_rng(self._shakes)
+        )
 
     @np.errstate(over="ignore")
     def _job(self, index: Indices, level: Floats | float, quota: Floats) -> Job[Data]:
@@ -241,6 +258,10 @@ class Scheduler(Generic[Data]):
         orders.first_bound[:] = -rounded_down(ledger.bound[index] / -unit, dtype)
         orders.atol[:], orders.rtol[:] = goal.atol / unit, goal.rtol
         orders.claimed[:] = np.maximum(self._books.claimed[index], value) / unit
-        orders.trusted[:], orders.level[:], orders.quota[:] = self._books.trusted[index], level, quota
+        orders.trusted[:], orders.level[:], orders.quota[:] = (
+            self._books.trusted[index],
+            level,
+            quota,
+        )
         x = ledger.scaled_x(index).astype(dtype)
         return Job(index, self._kernels.load(index, dtype), x, orders=orders)

@@ -3,6 +3,7 @@
 All numbers are in the device's units.
 """
 
+from itertools import accumulate
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -10,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import relative_error, stored
-from jaxwsr._search.lanes import at
+from jaxwsr._search.lanes import at, raised, written
 from jaxwsr._search.protocol import Candidate
 
 # A row is a box, followed by the three numbers of its `Split`, and by its bound.
@@ -69,18 +70,17 @@ class Incumbents(NamedTuple):
     def of(cls, x: Array, value: Array) -> Self:
         return cls(x, value, jnp.full(len(value), -1, np.int32))
 
-    def updated(self, slot: Array, found: Candidate, least: Array, turn: Array) -> "Incumbents":
-        """Take in the rows of candidates that are worth over ``least``, on ever later turns."""
-        nowhere = len(self.value)
+    def updated(self, slot: Array, pairs: Candidate, least: Array, turn: Array) -> "Incumbents":
+        """Take in each lane's better candidate if it is worth over ``least``. Turns must rise."""
+        nowhere, (x, value) = len(self.value), pairs
+        found = Candidate(x[0], jnp.fmax(value[0], -jnp.inf)).or_better(Candidate(x[1], value[1]))
         # Most candidates gain nothing. Dropped at once, they do not queue up at one address.
         gains = stored(jnp.where(found.value > least, slot, nowhere))
-        value = self.value.at[gains].max(found.value, mode="drop")
-        own = turn * len(slot) + jnp.arange(len(slot), dtype=np.int32)
-        ticket = self.ticket.at[gains].max(
-            jnp.where(found.value == at(value, slot), own, -1), mode="drop"
-        )
+        value = raised(self.value, gains, found.value)
+        own = turn * len(slot) + np.arange(len(slot), dtype=np.int32)
+        ticket = raised(self.ticket, gains, jnp.where(found.value == at(value, slot), own, -1))
         wins = jnp.where(at(ticket, slot) == own, slot, nowhere)
-        return Incumbents(self.x.at[wins].set(found.x, mode="drop"), value, ticket)
+        return Incumbents(written(self.x, wins, found.x.T), value, ticket)
 
 
 class Stack(NamedTuple):
@@ -91,14 +91,12 @@ class Stack(NamedTuple):
     used: Array
 
     def pushed(self, rows: Array, slot: Array, marked: Array) -> "Stack":
-        """Add the marked rows. The caller has made sure of the room."""
-        rank = lax.cumsum(marked.astype(np.int32))
-        place = stored(jnp.where(marked, self.used + rank - 1, len(self.slot)))
-        return Stack(
-            self.rows.at[place].set(rows, mode="drop", wrap_negative_indices=False),
-            self.slot.at[place].set(slot, mode="drop", wrap_negative_indices=False),
-            self.used + rank[-1],
-        )
+        """Add the marked ``rows[:, lane]``, lane by lane. The caller has made sure of the room."""
+        ranks = list(accumulate(marked.astype(np.int32)))
+        after = self.used + lax.cumsum(ranks[-1])
+        place = stored(jnp.where(marked, after - ranks[-1] + jnp.stack(ranks) - 1, len(self.slot)))
+        slot = jnp.broadcast_to(slot, place.shape)
+        return Stack(written(self.rows, place, rows), written(self.slot, place, slot), after[-1])
 
 
 class Sighting(NamedTuple):

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxwsr._core.arithmetic import stored, stored_on_cpu
-from jaxwsr._search.lanes import at, in_pairs, to_lanes, to_rows
+from jaxwsr._core.arithmetic import stored
+from jaxwsr._search.lanes import at, in_pairs, raised, to_lanes, to_rows
 from jaxwsr._search.protocol import ABSENT, WHOLE, Candidate, Data, FirstBoxes, Verdict
 from jaxwsr._search.shapes import Shapes
 from jaxwsr._search.state import EXTRA_COLUMNS, Account, Incumbents, Orders, Sighting, Stack, State
@@ -40,8 +40,8 @@ def climb(
     def step(turn: Array, best: Incumbents) -> Incumbents:
         pair = jnp.minimum(turn * shapes.lanes + np.arange(shapes.lanes, dtype=np.int32), count - 1)
         own = stored(at(slot, pair))
-        found = jax.tree.map(to_rows, in_pairs(improve, table, own, to_lanes(starts, pair)))
-        return best.updated(own.repeat(2), found, at(best.value, own).repeat(2), turn)
+        found = in_pairs(improve, table, own, to_lanes(starts, pair))
+        return best.updated(own, found, at(best.value, own), turn)
 
     nothing = jnp.full(shapes.slots, -jnp.inf, starts.dtype)
     first = Incumbents.of(jnp.zeros((shapes.slots, starts.shape[-1]), starts.dtype), nothing)
@@ -70,24 +70,28 @@ def admit(
         rows, slot = (lax.dynamic_slice_in_dim(each, first, shapes.lanes) for each in sent[:2])
         is_sent = first + lanes < sent.used
         asked = account.asked.at[jnp.where(is_sent, slot, shapes.slots)].add(2, mode="drop")
-        return stack.pushed(rows, slot, is_sent), account._replace(asked=asked)
+        return stack.pushed(rows[None], slot, is_sent[None]), account._replace(asked=asked)
 
     def open_first(turn: Array, carry: tuple[Stack, Account]) -> tuple[Stack, Account]:
         (stack, account), slot = carry, turn * shapes.lanes + lanes[: shapes.slots]
         own = jax.tree.map(partial(at, index=jnp.minimum(slot, fresh - 1)), (table, x, orders))
-        rows, asked, unpaid = jax.vmap(partial(_first_rows, first_boxes))(*own)
-        is_new = (rows[..., -EXTRA_COLUMNS:-2] != ABSENT).any(-1) & (slot < fresh)[:, None]
+        rows, asked, unpaid = jax.vmap(partial(_first_rows, first_boxes), out_axes=(1, 0, 0))(*own)
+        is_new = (rows[..., -EXTRA_COLUMNS:-2] != ABSENT).any(-1) & (slot < fresh)
         slot = jnp.where(slot < fresh, slot, shapes.slots)
-        stack = stack.pushed(rows.reshape(is_new.size, -1), slot.repeat(rows.shape[1]), is_new.ravel())
+        stack = stack.pushed(rows, slot, is_new)
         given_up = account.given_up.at[slot].set(unpaid, mode="drop")
-        return stack, account._replace(asked=account.asked.at[slot].set(asked, mode="drop"), given_up=given_up)
+        return stack, account._replace(
+            asked=account.asked.at[slot].set(asked, mode="drop"), given_up=given_up
+        )
 
     given, (stack, parked) = Orders(*orders.T), (each._replace(used=zero) for each in spare)
     nothing, zeros = jnp.full_like(given.value, -jnp.inf), jnp.zeros(shapes.slots, np.int32)
     carry = stack, Account(given.threshold_for(given.value), nothing, nothing, zeros, zeros)
     carry = lax.fori_loop(zero, -(-sent.used // shapes.lanes), take_sent, carry)
     stack, account = lax.fori_loop(zero, -(-fresh // shapes.lanes), open_first, carry)
-    return State(stack, parked, Incumbents.of(x, given.value), account, Sighting(zero, zero, x[0]), zero)
+    return State(
+        stack, parked, Incumbents.of(x, given.value), account, Sighting(zero, zero, x[0]), zero
+    )
 
 
 def _first_rows(
@@ -106,9 +110,8 @@ def _first_rows(
 
 
 class _Halves(NamedTuple):
-    """A round's boxes, each a row. One that is not ``live`` only fills a lane."""
+    """A round's boxes, as ``[2, lane]``. One that is not ``live`` only fills its place."""
 
-    rows: Array
     slot: Array
     live: Array
     verdict: Verdict
@@ -136,7 +139,7 @@ def branch(
     def one_round(state: State) -> State:
         width = (room - state.open.used - state.parked.used) // _NARROWING
         state, halves = _bound(examine, shapes, table, state, jnp.clip(width, 1, shapes.lanes))
-        given = Orders(*stored_on_cpu(at(orders, halves.slot).T))
+        given = Orders(*to_lanes(orders, halves.slot))
         return _prune(_update(state, halves, given), halves, given)
 
     state = lax.while_loop(lambda s: can_go_on(s) & (s.rounds < last), one_round, state)
@@ -170,44 +173,44 @@ def _bound(
     threshold = stored(at(state.account.threshold, slot))
     columns = rows[-EXTRA_COLUMNS:-2]
     live = taken & (rows[-1] > threshold) & (columns != ABSENT)
-    verdict, live = jax.tree.map(to_rows, (in_pairs(examine_half, table, slot, columns), live))
+    verdict, live = in_pairs(examine_half, table, slot, columns), live
     state = state._replace(open=stack._replace(used=first), rounds=state.rounds + 1)
-    return state, _Halves(verdict.box, stored(slot.repeat(2)), live, verdict)
+    return state, _Halves(slot, live, verdict)
 
 
 def _update(state: State, halves: _Halves, given: Orders) -> State:
     """Take in the better points, and raise the thresholds that they allow."""
-    (_, slot, live, verdict), account, fault = halves, state.account, state.fault
-    before = at(state.best.value, slot)
-    least = jnp.where(live, before + _WORTHWHILE * given.tolerance(before), jnp.inf)
-    best = state.best.updated(slot, verdict.candidate, least, state.rounds)
+    (slot, live, verdict), account, fault = halves, state.account, state.fault
+    before, found = at(state.best.value, slot), verdict.candidate.unless(~live)
+    least = before + _WORTHWHILE * given.tolerance(before)
+    best = state.best.updated(slot, found, least, state.rounds)
     account = account._replace(
-        threshold=_raised(account.threshold, slot, given.threshold_for(at(best.value, slot))),
-        boxes=account.boxes.at[slot].add(live.astype(np.int32), mode="promise_in_bounds"),
+        threshold=raised(account.threshold, slot, given.threshold_for(at(best.value, slot))),
+        boxes=_counted(account.boxes, slot, live),
     )
     if verdict.set_aside is not None:
-        aside = jnp.where(live, verdict.set_aside, -jnp.inf)
-        account = account._replace(set_aside=_raised(account.set_aside, slot, aside))
+        aside = _highest(live, verdict.set_aside)
+        account = account._replace(set_aside=raised(account.set_aside, slot, aside))
     if verdict.fault is not None:
         code = jnp.where(live, verdict.fault, 0).astype(np.int32)
-        row = jnp.argmax(code > 0)
-        fault = Sighting(code[row], slot[row], verdict.candidate.x[row])
+        side, lane = jnp.divmod(jnp.argmax(code > 0), len(slot))
+        fault = Sighting(code[side, lane], slot[lane], found.x[side, :, lane])
     return state._replace(best=best, account=account, fault=fault)
 
 
 def _prune(state: State, halves: _Halves, given: Orders) -> State:
     """Drop the halves that cannot beat their threshold, and put each other one on a stack."""
-    (rows, slot, live, verdict), account = halves, state.account
+    (slot, live, verdict), account, bound = halves, state.account, halves.verdict.bound
     value, threshold = at(state.best.value, slot), at(account.threshold, slot)
-    alive = live & (verdict.bound > threshold)
+    alive = live & (bound > threshold)
     # A NaN, from numbers past the device's range, is hopeless too.
-    kept = alive & (verdict.bound - HOPELESS * verdict.rounding > jnp.maximum(value, given.claimed))
-    urgent = kept & (verdict.bound > given.level) & (value <= jnp.maximum(threshold, given.claimed))
-    # Each decision is made once. Were it repeated with other rounding, a box could get lost.
-    alive, kept, urgent = stored((alive, kept, urgent))
-    asked = account.asked.at[slot].add(2 * urgent.astype(np.int32), mode="promise_in_bounds")
-    paid = stored(urgent & (at(asked, slot) <= given.quota))
-    given_up = _raised(account.given_up, slot, jnp.where(alive & ~kept, verdict.bound, -jnp.inf))
+    kept = alive & (bound - HOPELESS * verdict.rounding > jnp.maximum(value, given.claimed))
+    # This decision is made once. Were it repeated with other rounding, a box could get lost.
+    kept = stored(kept)
+    urgent = kept & (bound > given.level) & (value <= jnp.maximum(threshold, given.claimed))
+    asked = _counted(account.asked, slot, urgent, each=2)
+    paid, rows = stored(urgent & (at(asked, slot) <= given.quota)), to_rows(verdict.box)
+    given_up = raised(account.given_up, slot, _highest(alive & ~kept, bound))
     return state._replace(
         open=state.open.pushed(rows, slot, paid),
         parked=state.parked.pushed(rows, slot, kept & ~paid),
@@ -215,5 +218,10 @@ def _prune(state: State, halves: _Halves, given: Orders) -> State:
     )
 
 
-def _raised(column: Array, slot: Array, values: Array) -> Array:
-    return column.at[slot].max(values, mode="promise_in_bounds", wrap_negative_indices=False)
+def _counted(column: Array, slot: Array, marked: Array, each: int = 1) -> Array:
+    first, second = marked.astype(np.int32)
+    return column.at[slot].add(each * (first + second), mode="drop", wrap_negative_indices=False)
+
+
+def _highest(marked: Array, bound: Array) -> Array:
+    return jnp.maximum(*jnp.where(marked, bound, -jnp.inf))

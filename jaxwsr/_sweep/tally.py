@@ -115,4 +115,6 @@ class Tally:
         if self._original is not None:
             fields["details"] = {_ORIGINAL: np.fmax(self._original.reshape(shape), fields["value"])}
         width = np.strings.str_len(fields["status"]).max(initial=1)
-        return Solution(method=self._method, **fields | {"status": fields["status"].astype(f"U{width}")})
+        return Solution(
+            method=self._method, **fields | {"status": fields["status"].astype(f"U{width}")}
+        )

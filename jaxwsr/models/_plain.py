@@ -54,12 +54,17 @@ class PlainProblem(ModelProblem[NetworkSystem]):
         self._shared = {name: array for name, array in given.items() if array.ndim < 2}
         self._own = {name: array for name, array in given.items() if array.ndim >= 2}
         self.x_unit, self.value_unit, self._largest, *self._outset = self._over_all(_posed)
-        if not (self._largest <= LARGEST_SNR).all() or (objective._weights > LARGEST_WEIGHT / 2).any():
+        if (
+            not (self._largest <= LARGEST_SNR).all()
+            or (objective._weights > LARGEST_WEIGHT / 2).any()
+        ):
             ModelProblem(network, objective, kind)  # It words the refusal.
 
     @cached_property
     def system(self) -> NetworkSystem:  # type: ignore[override]
-        return self._kind(self.model, np.broadcast_to(self.objective._weights, (*self.shape, self.links)))
+        return self._kind(
+            self.model, np.broadcast_to(self.objective._weights, (*self.shape, self.links))
+        )
 
     def fits(self, dtype: Dtype) -> Mask:
         fits: Mask = self._largest <= LARGEST[dtype.name]
@@ -77,7 +82,9 @@ class PlainProblem(ModelProblem[NetworkSystem]):
         sinr, rates = self._over_all(_described, x=x)
         return {"power": x.copy(), "sinr": sinr, "rates": rates}
 
-    def _over_all(self, formula: Callable[..., Any], *fixed: Hashable, **rows: Numbers) -> list[Numbers]:
+    def _over_all(
+        self, formula: Callable[..., Any], *fixed: Hashable, **rows: Numbers
+    ) -> list[Numbers]:
         return self._over(np.arange(math.prod(self.shape)), formula, *fixed, **rows)
 
     def _over(
@@ -95,7 +102,11 @@ class PlainProblem(ModelProblem[NetworkSystem]):
         return results
 
     def _page(
-        self, index: Indices, formula: Callable[..., _Tree], fixed: tuple[Hashable, ...], rows: _Arrays
+        self,
+        index: Indices,
+        formula: Callable[..., _Tree],
+        fixed: tuple[Hashable, ...],
+        rows: _Arrays,
     ) -> _Tree:
         core = {"gains": (self.links, self.links)}
         for name, array in self._own.items():
@@ -111,7 +122,9 @@ def from_scaled(
     The function must take arrays of NumPy and JAX. The result may be on a device, with more rows.
     """
     if isinstance(problem, PlainProblem):
-        return problem._page(index, _of_scaled, (function, fixed), {"unit": problem.value_unit[index]})
+        return problem._page(
+            index, _of_scaled, (function, fixed), {"unit": problem.value_unit[index]}
+        )
     weight, cost = problem.terms(index)
     return function(problem.system.scaled(index)._replace(weight=weight, cost=cost), *fixed)
 

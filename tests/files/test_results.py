@@ -85,6 +85,26 @@ def test_format_2_stays_loadable(suffix):
     assert_same_details(loaded, detailed((2, 2)))
 
 
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_format_3_stays_loadable(suffix):
+    loaded = load_solution(Path(__file__).parent / "stored" / f"format_3{suffix}")
+    assert_same(loaded, example((2, 2)))
+    assert_same_details(loaded, detailed((2, 2)))
+    assert loaded.method == "level-prices"
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("method", ["max-min", None])
+def test_the_method_is_kept(method, suffix, tmp_path):
+    save_solution(tmp_path / f"a{suffix}", dataclasses.replace(example((3,)), method=method))
+    assert load_solution(tmp_path / f"a{suffix}")[1].method == method
+
+
+def test_a_method_cannot_become_a_formula(tmp_path):
+    with pytest.raises(ValueError, match="method is '=1"):
+        save_solution(tmp_path / "a.csv", dataclasses.replace(example((3,)), method="=1+1"))
+
+
 def test_a_detail_that_cannot_be_saved_is_named(tmp_path):
     solution = dataclasses.replace(example((2,)), details={"notes": np.array([None, {}])})
     with pytest.warns(UserWarning, match=r"details\['notes'\] is not saved"):
@@ -131,9 +151,9 @@ def test_a_table_survives_a_spreadsheet(tmp_path):
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_a_newer_format_is_refused(suffix, tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(_results, "FORMAT_VERSION", 3)
+        patch.setattr(_results, "FORMAT_VERSION", 4)
         save_solution(tmp_path / f"a{suffix}", detailed((2,)))
-    with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
+    with pytest.raises(ValueError, match=r"format version 4.*upgrade"):
         load_solution(tmp_path / f"a{suffix}")
 
 

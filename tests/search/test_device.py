@@ -1,18 +1,23 @@
 """What must hold on accelerators, checked on a CPU."""
 
+import os
 import re
 import subprocess
 import sys
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
-from jaxwsr._search.tiling import Tiling
+from jax import lax
 
 import jaxwsr
 from experiments.accelerators.host import Meter
+from experiments.soak import tampering
 from jaxwsr import Network, Resources, solve
 from jaxwsr._core.arithmetic import enable_float64
+from jaxwsr._core.quotients import with_refined_quotients
+from jaxwsr._search.shapes import Shapes
 from jaxwsr.methods._prices.boxes import PriceKernels
 from tests import oracle
 from tests.kernels import posed, traced_step
@@ -35,7 +40,7 @@ def check_module(traced, platform, dtype):
 
 @pytest.mark.parametrize(("platform", "dtype"), TARGETS)
 @pytest.mark.parametrize("kind", ["plain", "both"])
-@pytest.mark.parametrize("kernel", ["examine", "improve"])
+@pytest.mark.parametrize("kernel", ["examine", "improve", "first_boxes"])
 def test_kernels_lower(kernel, kind, platform, dtype):
     with enable_float64(dtype == "float64"):
         module = check_module(trace(kernel, kind, platform, dtype), platform, dtype)
@@ -62,60 +67,92 @@ def test_another_batch_size_compiles_nothing():
     )
     resources = Resources(tile_size=192)
     solve(Network(jaxwsr.channels.rayleigh(5, 3), 0.1, 1), resources=resources)
-    assert len(compilations) == 2
-    for count in 1, 700:
+    assert (first := len(compilations)) == 4  # The three steps, and the empty stacks.
+    for count in 1, 700, 5000:
         solve(Network(jaxwsr.channels.rayleigh(count, 3), 1, 2), atol=0.01, resources=resources)
-    assert len(compilations) == 2
-
-
-@pytest.mark.slow
-def test_an_accelerators_tiling_gives_the_same_optima(monkeypatch):
-    network = Network(jaxwsr.channels.rayleigh(5000, 3), 0.1, 1)
-    expected = solve(network)
-    monkeypatch.setattr(Tiling, "choose", lambda *_, choose=Tiling.choose: choose("cuda", 3, 2**14))
-    solution = solve(network)
-    assert (solution.status == "optimal").all()
-    np.testing.assert_allclose(solution.value, expected.value, atol=1e-3)
+    assert len(compilations) == first
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("precision", ["float32", "float64"])
-def test_boxes_that_spill_to_the_host_change_nothing(precision, monkeypatch):
-    network = Network(jaxwsr.channels.square(40, 3, side=3), 1e-4, 1)
-    monkeypatch.setattr(Tiling, "choose", lambda *_: Tiling(4, 32, remote=True))
-    expected = solve(network, precision=precision)
-    monkeypatch.setattr("jaxwsr._search.pool.device_bytes", lambda _: 1000)
-    solution = solve(network, precision=precision)
+def test_a_gpus_settings_give_the_same_optima(precision):
+    rng = np.random.default_rng(0)
+    gains = jaxwsr.channels.rayleigh(5000, 3) * (rng.random((5000, 3, 3)) > 0.1)
+    network = Network(gains, [[[0.1]], [[2.0]]], rng.uniform(1, 2, (5000, 3)), sinr_gap=1.5)
+    objective = jaxwsr.SumRate(rng.integers(0, 3, (5000, 3)) * np.log(2))
+    expected = solve(network, objective)
+    with Meter(2**12).installed():
+        solution = solve(network, objective, precision=precision)
     assert (solution.status == "optimal").all()
-    np.testing.assert_array_equal(solution.bound, expected.bound)
-    np.testing.assert_array_equal(solution.boxes, expected.boxes)
+    assert (solution.bound >= expected.value).all()
+    assert (solution.power <= network.max_power).all()
+    np.testing.assert_allclose(solution.rates, jaxwsr.rates(network, solution.power), rtol=1e-13)
+    np.testing.assert_allclose(solution.value, (objective.weights * solution.rates).sum(-1))
 
 
 @pytest.mark.slow
-def test_the_boxes_stay_on_the_device():
-    gains, tiling = jaxwsr.channels.rayleigh(30, 20), Tiling.choose("gpu", 20, 4096)
-    with (meter := Meter(tiling)).installed():
-        boxes = solve(Network(gains, 1, 1), atol=0.01).boxes.sum()
-    assert boxes > 10 * tiling.size
+def test_the_boxes_of_easy_instances_stay_on_the_device():
+    with (meter := Meter(2**15)).installed():
+        boxes = solve(Network(jaxwsr.channels.rayleigh(256, 20), 0.01, 1), atol=0.01).boxes.sum()
+    assert boxes > 100_000
     assert meter.bytes_up + meter.bytes_down < 100 * boxes
 
 
-def test_many_antennas_get_small_tiles_on_an_accelerator(monkeypatch):
-    def on_a_card(_, *rest, choose=Tiling.choose):
+def test_many_antennas_get_few_lanes_on_an_accelerator(monkeypatch):
+    def on_a_card(_, *rest, choose=Shapes.choose):
         raise LookupError(choose("gpu", *rest))
 
-    monkeypatch.setattr(Tiling, "choose", on_a_card)
+    monkeypatch.setattr(Shapes, "choose", on_a_card)
     with pytest.raises(LookupError) as chosen:
         solve(jaxwsr.models.Simo(np.ones((20, 20, 2)), 1, 1))
     # Compiled for an A100, such a box has 6 MB of working memory.
-    assert chosen.value.args[0].step_size * 6e6 < 4 * 2**30
+    assert 2 * chosen.value.args[0].lanes * 6e6 < 4 * 2**30
 
 
+@pytest.mark.slow
 def test_one_small_channel_moves_little():
-    with (meter := Meter(Tiling.choose("gpu", 3, None))).installed():
+    with (meter := Meter()).installed():
         solution = solve(Network(jaxwsr.channels.rayleigh(1, 3), 0.1, 1))
     assert solution.status == "optimal"
     assert meter.bytes_up + meter.bytes_down < 2**22
+
+
+def test_a_tpus_quotients_are_refined_to_their_allowance():
+    def divided(a, b):
+        return lax.fori_loop(0, 1, lambda *_: lax.cond(a[0] > 0, jnp.divide, jnp.add, a, b), a)
+
+    a, b = (10 ** np.random.default_rng(0).uniform(-18, 18, (2, 100_000))).astype("f")
+    a[1:5], b[1:5] = [1, 1, 0, np.inf], [0, np.inf, 3, 3]
+    with tampering.imitated_tpu():
+        rough, refined = (jax.jit(f)(a, b) for f in (divided, with_refined_quotients(divided, 0)))
+    exact, rounding = a[5:] / b[5:].astype(float), 2.0**-24
+    assert np.abs(np.asarray(rough)[5:] / exact - 1).max() > 198 * rounding
+    assert np.abs(np.asarray(refined)[5:] / exact - 1).max() <= 4 * rounding
+    assert refined[1:5].tolist() == [np.inf, 0, 0, np.inf]
+
+
+FORKED = """
+import os, jaxwsr
+
+network = jaxwsr.Network([[1.0, 0.5], [0.5, 1.0]], 0.1, 1)
+jaxwsr.solve(network)
+if not os.fork():
+    import signal
+    signal.alarm(60)
+    try:
+        jaxwsr.solve(network)
+    except RuntimeError as error:
+        print(error, flush=True)
+    os._exit(0)
+os.wait()
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_forked_worker_is_told_to_spawn():
+    done = subprocess.run([sys.executable, "-c", FORKED], capture_output=True, text=True)
+    assert "start workers with 'spawn'" in done.stdout
 
 
 SEVERAL_DEVICES = """

@@ -2,12 +2,12 @@
 
 import signal
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxwsr
 from jaxwsr import Network, Resources, solve
-from jaxwsr._search import table
 from jaxwsr._search.goal import Goal
 from jaxwsr._search.loop import Search
 
@@ -21,15 +21,15 @@ SPARSE = Network(jaxwsr.channels.itu1411(3, 16, side=400), 6.3e-14, 10)
 def after_boxes(monkeypatch):
     """Arrange for something to happen once, when the search has bounded so many boxes."""
 
-    def arrange(boxes, action, land=Search._land):
+    def arrange(boxes, action, enter=Search._enter):
         pending = [action]
 
-        def land_and_look(search):
-            land(search)
+        def enter_and_look(search, *given, **named):
+            enter(search, *given, **named)
             if search._ledger.boxes.sum() >= boxes and pending:
                 pending.pop()()
 
-        monkeypatch.setattr(Search, "_land", land_and_look)
+        monkeypatch.setattr(Search, "_enter", enter_and_look)
 
     return arrange
 
@@ -81,13 +81,25 @@ def test_many_hard_instances_fit_a_small_memory():
     assert (solution.status == "optimal").all()
 
 
+def test_a_batch_gives_up_nothing_that_its_memory_proves_one_at_a_time():
+    gains = jaxwsr.channels.rayleigh(300, LINKS) * np.where(np.eye(LINKS), 1, 0.1)
+    solution = solve(Network(gains, 0.01, 1), resources=Resources(memory=2**21))
+    assert (solution.status == "optimal").all()
+
+
 @pytest.mark.slow
-def test_a_table_that_overflows_changes_nothing(monkeypatch):
-    network, resources = Network(EASY, 1, 1), Resources(tile_size=1024)
-    expected = solve(network, resources=resources)
-    monkeypatch.setattr(table, "_MOST_BYTES", 1000)
-    solution = solve(network, resources=resources)
-    np.testing.assert_array_equal(solution.bound, expected.bound)
+def test_a_programs_easy_instances_do_not_wait_for_its_hard_ones(time_ends):
+    """Where all of a plateau is optimal, no box is pruned until it is tiny."""
+
+    def objective(x, y, plateau):
+        return jnp.sum(x - plateau * y)
+
+    plateau, resources = np.repeat([1.0, 0.5], [20, 200]), Resources(tile_size=1024)
+    options = {"atol": 1e-3, "resources": resources}
+    alone = jaxwsr.maximize(objective, [0] * 4, [1] * 4, parameters=plateau[20:], **options)
+    time_ends(alone.boxes.sum() + 20 * 4 * alone.boxes.max() + 40_000)
+    solution = jaxwsr.maximize(objective, [0] * 4, [1] * 4, parameters=plateau, **options)
+    assert solution.status.tolist() == ["time_limit"] * 20 + ["optimal"] * 200
 
 
 def test_a_stopped_search_has_the_best_pattern_of_links():
@@ -110,6 +122,18 @@ def test_ctrl_c_keeps_what_was_proven(after_boxes):
     rates = jaxwsr.rates(Network(EASY, 1, 1), solution.power)
     np.testing.assert_allclose(solution.value, rates.sum(1))
     assert signal.getsignal(signal.SIGINT) is before
+
+
+def test_ctrl_c_during_the_set_up_keeps_a_solution_too(monkeypatch):
+    def interrupted(network, checked=Network._checked):
+        signal.raise_signal(signal.SIGINT)
+        return checked(network)
+
+    monkeypatch.setattr(Network, "_checked", interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(Network(EASY, 1, 1))
+    best_alone = np.log2(1 + EASY.diagonal(axis1=1, axis2=2).max(1))
+    np.testing.assert_allclose(caught.value.solution.value, best_alone)
 
 
 def test_a_second_ctrl_c_does_not_wait(after_boxes):

@@ -9,6 +9,7 @@ import pytest
 
 import jaxwsr
 from jaxwsr import Network, Resources, solve
+from jaxwsr.models._plain import PlainProblem
 from tests.kernels import without_local_search
 
 NETWORK = Network(jaxwsr.channels.square(12, 8, side=7), 1e-4, 1)
@@ -44,20 +45,22 @@ def test_box_limit(limit, exact):
 
 
 @pytest.mark.usefixtures("poor_start")
-@pytest.mark.parametrize("limit", [0, 3, 6, 11, 20])
+@pytest.mark.parametrize("limit", [0, 1, 3, 6, 11])
 def test_time_limit(limit, exact, monkeypatch):
-    """The clock moves a second with each tile, so the search stops at the same place anywhere."""
+    """The clock moves a second with each job, so the search stops at the same place anywhere."""
     now, ticks = [0], itertools.count(1)
     submit = jaxwsr._search.device.Workers.submit
 
     def submit_and_tick(*arguments):
+        (future := submit(*arguments)).result()
         now[0] = next(ticks)
-        return submit(*arguments)
+        return future
 
     monkeypatch.setattr("jaxwsr._search.device.Workers.submit", submit_and_tick)
     for module in "_solve", "_search.goal":
         monkeypatch.setattr(f"jaxwsr.{module}.time", SimpleNamespace(monotonic=lambda: now[0]))
-    check_stop(solve(NETWORK, time_limit=limit), exact, "time_limit")
+    solution = solve(NETWORK, time_limit=limit, resources=Resources(tile_size=256))
+    check_stop(solution, exact, "time_limit")
 
 
 @pytest.mark.slow
@@ -80,6 +83,23 @@ def test_float64_takes_over_where_float32_falls_short():
     network, heavy = Network(jaxwsr.channels.rayleigh(20, 3), 1, 1), jaxwsr.SumRate(1e5)
     assert "precision_limit" in solve(network, heavy, precision="float32").status
     assert (solve(network, heavy).status == "optimal").all()
+
+
+@pytest.mark.usefixtures("poor_start")
+@pytest.mark.parametrize("failing", [1, 2])
+def test_a_point_that_fails_on_the_host_costs_no_proof(failing, exact, monkeypatch):
+    """The first comes from an instance's first boxes, and the second from those that waited."""
+    offers, confirm = np.zeros(len(NETWORK), int), PlainProblem.confirm
+
+    def spoilt(problem, index, x):
+        offers[index] += 1
+        return confirm(problem, index, np.where(offers[index, None] == failing, 0, x))
+
+    monkeypatch.setattr(PlainProblem, "confirm", spoilt)
+    solution = solve(NETWORK, resources=Resources(tile_size=1024))
+    assert offers.max() > failing
+    assert (solution.status == "optimal").all()
+    assert (solution.bound >= exact.value).all()
 
 
 def test_an_early_stop_meets_the_minimum_rates():

@@ -8,6 +8,7 @@ from hypothesis import given
 
 import jaxwsr
 from jaxwsr import Network, SumRate, solve
+from jaxwsr._solve.choice import METHODS
 from tests import oracle
 from tests.kernels import without_local_search
 
@@ -208,3 +209,25 @@ def test_a_solution_prints_as_a_short_summary():
     assert "lower them" in batch
     assert len(batch.splitlines()) == 3
     assert "value 2," in repr(solve(Network([[3.0]], 1, 1)))
+
+
+@pytest.mark.parametrize(
+    ("objective", "options", "name"),
+    [
+        (jaxwsr.SumRate(), {}, "prices"),
+        (jaxwsr.SumRate(), {"power_levels": [0, 1]}, "level-prices"),
+        (jaxwsr.MinRate(), {}, "max-min"),
+    ],
+)
+def test_a_solution_names_its_algorithm(objective, options, name, tmp_path):
+    network = jaxwsr.Network(jaxwsr.channels.rayleigh(2, 3), 0.1, 1, **options)
+    assert jaxwsr.solve(network, objective, time_limit=0)[0].method == name
+    assert jaxwsr.solve(network, objective, method=name, time_limit=0).method == name
+    jaxwsr.sweep(network, objective, out=tmp_path / "a.npz", time_limit=0)
+    assert jaxwsr.files.load_solution(tmp_path / "a.npz").method == name
+
+
+def test_every_method_has_a_name_of_its_own():
+    names = [kind._algorithm() for kind in METHODS]
+    assert "auto" not in names
+    assert len(set(names)) == len(names)

@@ -63,7 +63,9 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
         climb_on_host(problem, ledger)
         bound_by_shares(problem, ledger, run)
         bound_by_groups(problem, ledger, run)
-        if is_plain(problem.model, problem.objective):  # Nothing can stall, so beginning again would only cost.
+        if is_plain(
+            problem.model, problem.objective
+        ):  # Nothing can stall, so beginning again would only cost.
             run(self._kernels(problem), ledger)
         else:
             exact = PriceKernels(problem, exact=True)
