@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments.accelerators.tracing import traced
 from jaxwsr._core.arithmetic import enable_float64, kernel_settings
-from jaxwsr._search.device import compiler_options
+from jaxwsr._devices.device import compiler_options
 from jaxwsr._search.lanes import in_pairs
 from jaxwsr._search.protocol import Candidate
 from jaxwsr._search.shapes import Shapes
@@ -29,10 +29,10 @@ def posed(model, objective):
 
 def without_local_search(monkeypatch):
     """A good first incumbent would hide a box that was wrongly pruned."""
-    monkeypatch.setattr("jaxwsr._search.job._climbed", _nothing_found)
+    monkeypatch.setattr("jaxwsr._search.runner.JobRunner._climb", _nothing_found)
 
 
-def _nothing_found(kernels, shapes, table, starts, device):
+def _nothing_found(runner, table, starts, device):
     return Candidate(starts[:, 0], np.full(len(starts), -np.inf, starts.dtype))
 
 

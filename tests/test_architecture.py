@@ -54,12 +54,12 @@ def test_a_part_imports_only_those_after_it():
     assert upward == []
 
 
-def test_only_the_search_writes_a_ledgers_arrays():
+def test_only_the_search_writes_the_arrays_of_results():
     written = [
         f"{path.name}: {ast.unparse(node)}"
         for path in PACKAGE.rglob("*.py")
         for node in nodes(path)
-        if part_of(path) != "_search"
+        if part_of(path) not in ("_search", "_tracking")
         and isinstance(getattr(node, "ctx", None), ast.Store)
         and re.match(r"[\w.]*\.(x|value|bound|boxes|cause)\[", ast.unparse(node))
     ]

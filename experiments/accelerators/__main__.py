@@ -16,7 +16,7 @@ def main(argv=None):
     add("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS), metavar="NAME")
     add("--links", type=int, default=20, help="where a problem can have so many; default: 20")
     add("--seed", type=int, default=0)
-    add("--quick", action="store_true", help="small tiles and few boxes, to check that it runs")
+    add("--quick", action="store_true", help="few lanes and few boxes, to check that it runs")
     options = parser.parse_args(argv)
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")

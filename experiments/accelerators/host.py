@@ -11,7 +11,9 @@ import numpy as np
 
 import jaxwsr
 from experiments.tables import header, row
-from jaxwsr._search import device, job
+from jaxwsr._devices import device
+from jaxwsr._devices.workers import Workers
+from jaxwsr._search import runner
 from jaxwsr._search.shapes import Shapes
 
 # For each number of links, the channels of a sweep and the microseconds that each may take.
@@ -52,7 +54,7 @@ class Meter:
         self._replay = iter(self._tape)
 
     def installed(self):
-        kind, choose, report = device.RemoteDevice, Shapes.choose, job._report
+        kind, choose, report = device.RemoteDevice, Shapes.choose, runner._report
         step, up, down = kind.step, kind.upload, kind.download
 
         def submit(workers, work, sort=None):
@@ -81,9 +83,9 @@ class Meter:
         for patch in (
             mock.patch.dict(device.KINDS, cpu=kind),
             mock.patch.object(Shapes, "choose", on_a_card),
-            mock.patch.object(device.Workers, "submit", submit),
+            mock.patch.object(Workers, "submit", submit),
             # With a clock that stands still, each solve makes the same calls.
-            mock.patch.multiple(job, _report=counted, time=mock.Mock(monotonic=lambda: 1.0)),
+            mock.patch.multiple(runner, _report=counted, time=mock.Mock(monotonic=lambda: 1.0)),
             mock.patch.multiple(
                 kind,
                 step=lambda *given, **named: partial(self._taped, step(*given, **named)),

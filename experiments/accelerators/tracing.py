@@ -3,8 +3,8 @@
 import jax
 import numpy as np
 
+from jaxwsr._devices.device import jitted
 from jaxwsr._search import steps
-from jaxwsr._search.device import jitted
 from jaxwsr._search.state import EXTRA_COLUMNS, Orders, Stack
 
 
@@ -25,7 +25,14 @@ def traced(kernels, name, shapes, variables, platform, dtype, sharding=None):
         return climb.trace(table, *starts, count)
     orders, x = shaped(shapes.slots, len(Orders._fields)), shaped(shapes.slots, variables)
     admit = jitted(steps.admit, platform, (kernels.first_boxes, shapes), 0)
-    arguments = (stack(shapes.rows),) * 2, table, orders, x, stack(shapes.rows // 2), count
+    arguments = (
+        (stack(shapes.rows),) * 2,
+        table,
+        orders,
+        x,
+        stack(shapes.rows // 2)[:2],
+        shaped(2, kind="i"),
+    )
     if name == "first_boxes":
         return admit.trace(*arguments)
     state = jax.tree.map(lambda x: shaped(*x.shape, kind=x.dtype), admit.eval_shape(*arguments))

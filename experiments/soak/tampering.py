@@ -11,8 +11,10 @@ from jax import lax
 from jax._src.interpreters import mlir
 
 from jaxwsr._core import arithmetic
-from jaxwsr._search import ledger, steps
-from jaxwsr._search.device import KINDS, Device
+from jaxwsr._devices import workers
+from jaxwsr._devices.device import KINDS, Device
+from jaxwsr._search import steps
+from jaxwsr._tracking import results as tracked
 
 # Units in the last place by which each float32 result is moved.
 _LIBRARY = (lax.log_p, lax.log1p_p, lax.exp_p, lax.expm1_p, lax.pow_p, lax.tanh_p)
@@ -82,7 +84,7 @@ def weakened(weakness):
 
     with ExitStack() as stack:
         if weakness:
-            stack.enter_context(mock.patch.object(ledger, "reconciled", in_silence))
+            stack.enter_context(mock.patch.object(tracked, "reconciled", in_silence))
         if weakness == "bound":
             stack.enter_context(mock.patch.object(Device, "step", step_lowered))
         elif weakness == "rounding":
@@ -119,7 +121,9 @@ def _device_log(x, x_minus_one):
 @contextmanager
 def _compiled_afresh():
     jax.clear_caches()
+    workers._last_seconds.cache_clear()
     try:
         yield
     finally:
         jax.clear_caches()
+        workers._last_seconds.cache_clear()

@@ -10,7 +10,7 @@ from typing import Any
 _LOOPBACK = "127.0.0.1"
 _WORKERS_PER_CORE = 4
 _CONNECT_SECONDS = 10
-# With this set, glibc hands each tile's arrays back to the system, and must fetch them again.
+# With this set, glibc hands each job's arrays back to the system, and must fetch them again.
 _TRIMMING = "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_"
 # Ctrl-C reaches every process on the terminal, but it is for the command to end its workers.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"

@@ -130,7 +130,8 @@ class Solution:
 
         fields: dict[str, Any] = jax.tree.map(part, vars(self) | {"details": None, "method": None})
         fields["details"] = {name: part(array) for name, array in self.details.items()}
-        return Solution(**fields | {"method": self.method})
+        fields["method"] = self.method
+        return Solution(**fields)
 
     def __len__(self) -> int:
         return length_of(self.value.shape, "Solution")

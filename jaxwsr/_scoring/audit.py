@@ -10,7 +10,7 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr._core.solution import CUSTOM_RATE, Solution
 from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._objectives.base import comparable
-from jaxwsr._search.ledger import ESSENTIAL
+from jaxwsr._tracking.results import ESSENTIAL
 from jaxwsr.models._antennas.miso import Miso
 from jaxwsr.models._base import Model, PoweredModel
 from jaxwsr.models._catalogue import system_of

@@ -13,15 +13,16 @@ import numpy as np
 from jaxwsr._core import checks
 from jaxwsr._core.arrays import Dtype, Indices, rounded_to, select
 from jaxwsr._core.batch import pages
-from jaxwsr._search.device import Device, RemoteDevice, Workers, kind_of
-from jaxwsr._search.float64 import OnDevice, OnHost
-from jaxwsr._search.goal import Goal
-from jaxwsr._search.job import GLANCE
-from jaxwsr._search.ledger import PRECISION, TIME, Ledger
+from jaxwsr._devices.device import Device, RemoteDevice, kind_of
+from jaxwsr._devices.float64 import OnDevice, OnHost
+from jaxwsr._devices.workers import Workers
 from jaxwsr._search.loop import Search
-from jaxwsr._search.progress import Progress
 from jaxwsr._search.protocol import Data, Kernels
+from jaxwsr._search.runner import GLANCE
 from jaxwsr._search.shapes import Shapes
+from jaxwsr._tracking.goal import Goal
+from jaxwsr._tracking.progress import Progress
+from jaxwsr._tracking.results import PRECISION, TIME, Results
 
 # The entries in a page of `Run.mapped`: within a CPU's cache, and enough to fill an accelerator.
 _CPU_PAGE, _REMOTE_PAGE = 2**13, 2**21
@@ -36,15 +37,15 @@ class Resources:
     """What a solve may use. It changes the speed, and never the truth of a bound.
 
     Attributes:
-        memory: Bytes for the open boxes. They stay on an accelerator while they take under a
-            quarter of its memory, and the rest go to the host.
-        tile_size: Boxes sent to a device at a time. By default it suits the backend.
+        memory: Bytes for the open boxes, on the devices and on the host together.
+        tile_size: The portion, in boxes, in which a device's work is shared among instances. A
+            smaller one also takes less of the device's memory. By default it suits the backend.
         devices: JAX devices of one kind. By default, all local ones.
     """
 
     memory: int = 2**30
     tile_size: int | None = None
-    devices: Sequence[Any] | None = None
+    devices: Sequence[jax.Device] | None = None
 
     def __post_init__(self) -> None:
         vars(self)["memory"] = int(checks.option("memory", self.memory, 4096, whole=True))
@@ -71,25 +72,25 @@ class Run:
     resources: Resources
     progress: Progress
 
-    def __call__(self, kernels: Kernels[Data], ledger: Ledger, /) -> None:
-        """Search as far as the ledger's goal allows. Each precision takes what the last left."""
+    def __call__(self, kernels: Kernels[Data], results: Results, /) -> None:
+        """Search as far as the goal allows. Each precision takes what the last left."""
         for dtype in map(np.dtype, self.precisions):
-            wanted = ledger.unproven() & (ledger.cause == PRECISION) & ledger.problem.fits(dtype)
+            wanted = results.unproven() & (results.cause == PRECISION) & results.problem.fits(dtype)
             if not wanted.any():
                 continue
-            if not ledger.goal.seconds_left():
-                ledger.stop(wanted, TIME)
+            if not results.goal.seconds_left():
+                results.stop(wanted, TIME)
                 return
-            shapes, workers = self._workers(
-                dtype, ledger.x.shape[1], kernels.are_hard, kernels.bulk
-            )
-            memory = self.resources.memory
+            workers = self._workers(dtype)
+            shapes = self._shapes(workers.platform, results.x.shape[1], kernels.bulk)
+            if kernels.are_hard and not workers.is_remote:
+                shapes = shapes.solo()
+            shapes = shapes._replace(workers=workers.count)
+            search = Search(kernels, results, shapes, workers, self.resources.memory, self.progress)
             try:
-                Search(kernels, ledger, shapes, workers, memory, self.progress).run(
-                    np.flatnonzero(wanted)
-                )
+                search.run(np.flatnonzero(wanted))
             finally:
-                workers.close(wait=ledger.problem.runs_user_code)
+                workers.close(wait=results.problem.runs_user_code)
 
     def mapped(
         self,
@@ -100,9 +101,9 @@ class Run:
     ) -> Iterator[tuple[Indices, _Tree]]:
         """Yield pages of ``count`` rows with ``function(*arguments(page))``, until time is up.
 
-        It is for work that is too heavy for a tile. A row has about so many ``entries``.
+        It is for work that is too heavy for a round. A row has about so many ``entries``.
         """
-        shapes, workers = self._workers(np.dtype(self.precisions[0]), 1)
+        workers = self._workers(np.dtype(self.precisions[0]))
         size = max(1, (_REMOTE_PAGE if workers.is_remote else _CPU_PAGE) // entries)
         waiting = deque(pages(count, size))
         flying: deque[tuple[Indices, futures.Future[_Tree]]] = deque()
@@ -128,18 +129,14 @@ class Run:
         if self.goal.seconds_left() > _COMPILING_SECONDS:
             first = _devices(self.resources, np.dtype(self.precisions[0]))[0]
             if kind_of(first) is RemoteDevice:
-                shapes = Shapes.choose(first.platform, links, self.resources.tile_size)
-                return OnDevice(RemoteDevice(first), shapes.slots)
+                return OnDevice(RemoteDevice(first), self._shapes(first.platform, links).slots)
         return OnHost(links**2)
 
-    def _workers(
-        self, dtype: Dtype, variables: int, are_hard: bool = False, bulk: int = 0
-    ) -> tuple[Shapes, Workers]:
-        devices = _devices(self.resources, dtype)
-        shapes = Shapes.choose(devices[0].platform, variables, self.resources.tile_size, bulk)
-        workers = Workers(devices, dtype)
-        shapes = shapes.solo() if are_hard and not workers.is_remote else shapes
-        return shapes._replace(workers=workers.count), workers
+    def _workers(self, dtype: Dtype) -> Workers:
+        return Workers(_devices(self.resources, dtype), dtype)
+
+    def _shapes(self, platform: str, variables: int, bulk: int = 0) -> Shapes:
+        return Shapes.choose(platform, variables, self.resources.tile_size, bulk)
 
 
 def choose_precisions(precision: str | None, goal: Goal) -> list[str]:
@@ -149,7 +146,7 @@ def choose_precisions(precision: str | None, goal: Goal) -> list[str]:
     return ["float32", "float64"] if goal.atol >= 1e-3 or goal.rtol >= 1e-4 else ["float64"]
 
 
-def _devices(resources: Resources, dtype: Dtype) -> list[Any]:
+def _devices(resources: Resources, dtype: Dtype) -> list[jax.Device]:
     devices = list(resources.devices or jax.local_devices())
     if dtype == np.float64 and devices[0].platform == "tpu":  # A TPU has no float64.
         return list(jax.local_devices(backend="cpu"))

@@ -30,7 +30,7 @@ class Queue:
         return len(self.urgent) + sum(map(len, self.others))
 
     def highest(self) -> float:
-        return max(part[:, 0].max(initial=-np.inf) for part in (self.urgent, *self.others))
+        return max(float(part[:, 0].max(initial=-np.inf)) for part in (self.urgent, *self.others))
 
     def rank(self, fewest: int, boxes: int, by_age: bool, exactly: bool) -> None:
         """Let the highest bounds go next, or else the oldest boxes: ``fewest``, or more."""

@@ -1,12 +1,10 @@
-"""What the search asks of a problem and of its kernels.
+"""What the search asks of a method's kernels.
 
-A problem lives on the host, in float64 and in the user's units, and has the last word on what is
-feasible. Kernels live on the device, in scaled units, and prove bounds. They are pure functions of
-one box whose arrays may carry a trailing axis of further boxes.
+Kernels live on the device, in scaled units, and prove bounds. They are pure functions of one box
+whose arrays may carry a trailing axis of further boxes. Their data may be of any type, complex too.
 """
 
 import abc
-import enum
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
 
@@ -14,9 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxwsr._core.arrays import Dtype, Floats, Indices, Mask
-from jaxwsr._core.checks import Numbers
-from jaxwsr._search.goal import Goal
+from jaxwsr._core.arrays import Dtype, Floats, Indices
 
 # What the kernels read of an instance: a pytree of arrays.
 Data = TypeVar("Data")
@@ -59,13 +55,6 @@ class FirstBoxes(NamedTuple):
     columns: Array | None = None
 
 
-class Fault(enum.IntEnum):
-    """What was wrong with a user's function in some box."""
-
-    NAN = 1
-    NOT_MONOTONIC = 2
-
-
 class Verdict(NamedTuple):
     """What a kernel found out about a box.
 
@@ -88,50 +77,6 @@ class Verdict(NamedTuple):
     candidate: Candidate
     fault: Array | None = None
     set_aside: Array | None = None
-
-
-class Problem(abc.ABC):
-    """A flat batch of maximisation problems.
-
-    Attributes:
-        shape: The batch's shape, as the user gave it.
-        x_unit: ``[instance, variable]``; the device's x times this is the user's.
-        value_unit: ``[instance]``; likewise for values. Powers of two, so that scaling is exact.
-        runs_user_code: Whether its kernels do. The search then does not end, even at a time limit,
-            while one compiles or runs.
-    """
-
-    shape: tuple[int, ...]
-    x_unit: Floats
-    value_unit: Floats
-    runs_user_code = False
-
-    @abc.abstractmethod
-    def fits(self, dtype: Dtype) -> Mask:
-        """Mark the instances whose numbers are within this arithmetic's range."""
-
-    @abc.abstractmethod
-    def outset(self, goal: Goal) -> tuple[Floats, Floats, Floats]:
-        """Return a point, its value and a bound for every instance, without any search."""
-
-    @abc.abstractmethod
-    def confirm(self, index: Indices, x: Floats) -> tuple[Floats, Floats]:
-        """Move nearly feasible points into the feasible set, and give their values or ``-inf``."""
-
-    @abc.abstractmethod
-    def doubt(self, index: Indices, x: Floats, value: Floats) -> Floats:
-        """Return by how much rounding may have raised the values of confirmed points."""
-
-    @abc.abstractmethod
-    def describe(self, x: Floats) -> dict[str, Numbers]:
-        """Return what follows from each instance's point, with the instance axis first.
-
-        ``power``, ``rates`` and ``sinr`` become the solution's fields, and the rest its details.
-        """
-
-    def error_for(self, fault: Fault, instance: int, x: Floats) -> Exception:
-        """Explain a fault that a kernel saw at the device's point x."""
-        return ValueError(f"{fault.name} in instance {instance}, at {x * self.x_unit[instance]}")
 
 
 class Kernels(abc.ABC, Generic[Data]):

@@ -1,38 +1,34 @@
 """Whose turn it is: which instances and boxes go into the next job, and with what orders."""
 
-from collections.abc import Callable, Collection, Iterator
+import math
+from collections.abc import Collection, Iterator
+from itertools import islice
 from typing import Generic, NamedTuple, Self
 
 import numpy as np
 
 from jaxwsr._core.arrays import Dtype, Floats, Indices, Mask, rounded_down
-from jaxwsr._core.batch import pages
 from jaxwsr._search.frontier import Frontier
 from jaxwsr._search.job import Boxes, Job
-from jaxwsr._search.ledger import PRECISION, Ledger
+from jaxwsr._search.local import LocalSearch
 from jaxwsr._search.protocol import Data, Kernels
 from jaxwsr._search.shapes import Shapes
 from jaxwsr._search.state import Orders
+from jaxwsr._tracking.results import Results
 
 # Shares of the memory. From the first on, no instance is admitted and the newest boxes go first,
 # which finishes subtrees. From the second on, one instance is finished before the next goes on.
 CROWDED, _CRAMPED = 1 / 3, 2 / 3
 # An instance's first quota is this share of a tile, and a late one this share of its boxes so far.
-_GROWTH = 1 / 8
-# From this share of a box limit on, the device splits only boxes with high bounds.
-_NEAR = 1 / 16
+_FIRST_SHARE, _GROWTH = 1 / 4, 1 / 8
 # A turn begins with one waiting box for so many of its quota.
 _BOXES_PER_ROW = 8
-# The first shake comes after this many rounds over the variables: large instances are seldom
-# proven, and seldom solved by the first local search. A pause then lasts this many rounds, or this
-# share of the boxes since the last gain.
-_FIRST_PAUSE, _SHORT_PAUSE, _PAUSE_SHARE = 2560, 32, 1 / 4
-# The starts of a last shake, for an instance that a limit has stopped.
-_LAST_STARTS = 16
+# From this share of a box limit on, the device splits only the boxes with the highest bounds.
+_NEAR = 1 / 16
 
 
 class Bookkeeping(NamedTuple):
-    """What the search keeps of each instance besides the ledger, in the user's units.
+    """What the search keeps of each instance besides its results, in the user's units.
 
     Attributes:
         closed: The largest bound of the boxes that are done with.
@@ -47,17 +43,18 @@ class Bookkeeping(NamedTuple):
 
     @classmethod
     def blank(cls, count: int, trusted: bool) -> Self:
-        return cls(*np.full((2, count), -np.inf), np.full(count, trusted), np.full(count, -1))
+        closed, claimed = np.full((2, count), -np.inf)
+        return cls(closed, claimed, np.full(count, trusted), np.full(count, -1))
 
 
 def outstanding(jobs: Collection[Job[Data]], index: Indices) -> tuple[Floats, Floats]:
     """Return the largest bound and the quotas that these instances' waiting boxes have out."""
     bound, quota = np.full(len(index), -np.inf), np.zeros(len(index))
     for job in jobs:
-        if job.sent and job.orders:
+        if job.sent and job.orders is not None:
             _, here, there = np.intersect1d(index, job.index, True, return_indices=True)
             bound[here] = np.maximum(bound[here], job.highest[there])
-            quota[here] += job.orders.quota[there]
+            quota[here] += job.orders["quota"][there]
     return bound, quota
 
 
@@ -72,52 +69,59 @@ class Scheduler(Generic[Data]):
     def __init__(
         self,
         kernels: Kernels[Data],
-        ledger: Ledger,
+        results: Results,
         books: Bookkeeping,
         frontier: Frontier,
         running: Collection[Job[Data]],
         shapes: Shapes,
         dtype: Dtype,
     ) -> None:
-        self._kernels, self._ledger, self._books, self._frontier = kernels, ledger, books, frontier
+        self._kernels, self._results, self._books, self._frontier = (
+            kernels,
+            results,
+            books,
+            frontier,
+        )
         self._running, self._shapes, self._dtype = running, shapes, dtype
-        self._in_order = ledger.is_stepwise or kernels.oldest_first
+        self._in_order = results.is_stepwise or kernels.oldest_first
         self._first_rows = -(-kernels.first_count // 2)
-        self._first_quota = max(2 * kernels.first_count, int(_GROWTH * shapes.tile))
-        self._shaken_at: dict[int, int] = {}
-        self._shakes = 0
+        self._first_quota = max(2 * kernels.first_count, int(_FIRST_SHARE * shapes.tile))
+        # Under a box limit, most boxes should go to the highest bounds, and that takes turns.
+        share = max(_GROWTH * results.goal.max_boxes, shapes.lanes, 2 * self._first_rows)
+        self._most_quota = min(share, shapes.boxes)
+        self._local = LocalSearch(kernels, results, shapes, dtype)
         self.waiting: Indices = np.zeros(0, np.intp)
         self.first_boxes = np.array([self._first_quota, 1])
 
     def jobs(self, instances: Indices) -> Iterator[Job[Data] | None]:
         """Yield each job, or None if the next depends on one that is running."""
-        ledger, kernels = self._ledger, self._kernels
-        starts = 0 if kernels.starts is None else len(kernels.starts) + 1
-        fits = min(self._shapes.climbers(starts), self._admissible())
-        if starts and len(self.waiting) == len(instances) <= min(fits, self._fewest()):
-            # So few need not come back to the host in between.
-            job, self.waiting = self.first(instances), instances[:0]
-            job.starts, job.is_last = self._first_starts(job.x, starts), True
+        local, queues, gained_at = self._local, self._frontier.queues, self._books.gained_at
+        few = min(self._fewest(), self._admissible(), self._shapes.climbers(local.first_count))
+        if local.first_count and len(self.waiting) == len(instances) <= few:
+            # They need not come back to the host in between.
+            whole, self.waiting = self.first(instances), instances[:0]
+            whole.starts, whole.is_alone = local.first_starts(whole.x, local.first_count), True
+            yield whole
+        else:
+            yield from self._to_the_end(local.begin(instances))
+        while len(self.waiting) or queues or self._running:
+            if (job := self._admission()) is None and queues:
+                index = np.fromiter(queues, np.intp)
+                job = local.shake(index, gained_at) or self._turns(index)
             yield job
-        elif starts:
-            yield from self._climbs(instances, starts, self._first_starts)
-        while len(self.waiting) or self._frontier.queues or self._running:
-            job = self._admission()
-            yield (self._shake() or self._turns()) if not job and self._frontier.queues else job
-        if kernels.shaken is not None:
-            stopped = ledger.unproven(instances) & (ledger.cause[instances] != PRECISION)
-            yield from self._climbs(instances[stopped], _LAST_STARTS, self._shaken)
-        if kernels.improve is not None:
-            gained = np.flatnonzero(self._books.gained_at >= 0)
-            yield from self._climbs(gained, 1, lambda x, _: x[:, None])
+        yield from self._to_the_end(local.shake_stopped(instances))
+        yield from self._to_the_end(local.polish(np.flatnonzero(gained_at >= 0)))
+
+    def _to_the_end(self, jobs: Iterator[Job[Data]]) -> Iterator[Job[Data] | None]:
+        yield from jobs
+        while self._running:
+            yield None
 
     def first(self, index: Indices) -> Job[Data]:
         """Return a job that begins with these instances' first boxes."""
-        most = self._ledger.goal.max_boxes
-        # Near a box limit, most boxes should go to the highest bounds, and that takes turns.
-        quota = min(self._first_quota, max(most / 4, self._shapes.lanes, 2 * self._first_rows))
+        most, quota = self._results.goal.max_boxes, min(self._first_quota, self._most_quota)
         level = np.inf if self._in_order else -np.inf
-        job = self._job(index, level, np.minimum(quota, most - self._ledger.boxes[index]))
+        job = self._job(index, level, np.minimum(quota, most - self._results.boxes[index]))
         job.room = max(self._room(), len(index) * self._first_rows + 2)
         return job
 
@@ -133,9 +137,8 @@ class Scheduler(Generic[Data]):
         """Return how many instances to admit. Jobs shrink at the end, so that all end alike."""
         shapes, each = self._shapes, max(1, self.first_boxes[0] / self.first_boxes[1])
         share = max(len(self.waiting) / (2 * shapes.workers), shapes.rows / each)
-        share = min(
-            share, (len(self.waiting) + self.first_boxes[1]) / shapes.workers, shapes.boxes / each
-        )
+        of_all = (len(self.waiting) + self.first_boxes[1]) / shapes.workers
+        share = min(share, of_all, shapes.boxes / each)
         fits = min(shapes.slots, self._room() // (2 * self._first_rows))
         return max(1, int(min(max(share, self._fewest()), fits)))
 
@@ -151,117 +154,70 @@ class Scheduler(Generic[Data]):
         free = self._frontier.capacity - self._in_use()
         return max(2, min(self._shapes.rows, free // (2 * self._shapes.workers)))
 
-    def _turns(self) -> Job[Data] | None:
-        """Return a job of waiting boxes, from the instances that have had the fewest."""
+    def _turns(self, index: Indices) -> Job[Data] | None:
+        """Return a job of waiting boxes, from those of these instances that have had the fewest."""
         frontier, shapes, room = self._frontier, self._shapes, self._room()
-        is_crowded = len(frontier) > CROWDED * frontier.capacity and not self._ledger.is_stepwise
+        is_crowded = len(frontier) > CROWDED * frontier.capacity and not self._results.is_stepwise
         rows_left, boxes_left = max(1, room // (8 if is_crowded else 2)), shapes.boxes
-        most = min(shapes.slots, len(frontier.queues) / shapes.workers)
-        turns: list[tuple[int, float, int, Floats]] = []
-        for instance, quota in self._quotas():
-            queue, boxes = frontier.queues[instance], int(self._ledger.boxes[instance])
+        most = math.ceil(min(shapes.slots, len(index) / shapes.workers))
+        turns: list[tuple[int, int, float, Floats]] = []
+        for instance, quota in islice(self._quotas(index), most):
             count = max(1, quota // (2 if self._in_order else _BOXES_PER_ROW))
-            if turns and (
-                len(turns) >= most or boxes_left < quota or rows_left < min(count, len(queue))
-            ):
+            needed = min(count, len(frontier.queues[instance]))
+            if turns and (needed > rows_left or quota > boxes_left):
                 break
-            if not len(queue.urgent) or (boxes >= queue.expiry and not is_crowded):
-                queue.rank(count, boxes, self._kernels.oldest_first, self._in_order)
-            # Strict order costs transfers, and pays only in the bound at a stop.
-            is_near_limit = boxes > _NEAR * self._ledger.goal.max_boxes
-            level = np.inf if self._in_order else queue.level if is_near_limit else -np.inf
-            level = -np.inf if is_crowded else level
-            turns.append(
-                (instance, level, quota, rows := frontier.take(instance, min(count, rows_left)))
-            )
-            rows_left, boxes_left = rows_left - len(rows), boxes_left - quota
+            level = self._ranked(instance, count, is_crowded)
+            turns.append((instance, quota, level, frontier.take(instance, min(count, rows_left))))
+            rows_left, boxes_left = rows_left - needed, boxes_left - quota
         if not turns:
             return None
-        index, levels, quotas, parts = zip(*turns, strict=True)
-        job = self._job(*map(np.array, (index, levels, quotas)))
+        chosen, quotas, levels, parts = zip(*turns, strict=True)
+        job = self._job(np.array(chosen), np.array(levels), np.array(quotas))
         slot = np.arange(len(parts)).repeat(list(map(len, parts)))
         job.sent, job.room = Boxes(np.concatenate(parts), slot), min(shapes.rows, room + len(slot))
         return job
 
-    def _quotas(self) -> Iterator[tuple[int, int]]:
+    def _quotas(self, index: Indices) -> Iterator[tuple[int, int]]:
         """Return the instances that may have a turn, in order, each with its quota."""
-        ledger, frontier, shapes = self._ledger, self._frontier, self._shapes
-        index = np.fromiter(frontier.queues, np.intp)
+        results, frontier, shapes = self._results, self._frontier, self._shapes
         promised = outstanding(self._running, index)[1]
-        served = ledger.boxes[index] + promised
-        quota = np.maximum(np.minimum(served, shapes.tile / 2), _GROWTH * served)
-        fewest = max(self._first_quota, shapes.tile * shapes.workers / max(1, len(index)))
-        quota, order = quota.clip(fewest, shapes.boxes), served.argsort(kind="stable")
-        if ledger.is_stepwise:
+        served = results.boxes[index] + promised
+        # The last few instances get more, so that their jobs are not tiny.
+        least = shapes.tile * max(1 / 2, shapes.workers / len(index))
+        quota = np.maximum(least, _GROWTH * served).clip(2, self._most_quota)
+        order = served.argsort(kind="stable")
+        if results.is_stepwise:
             quota = 2.0 * (promised == 0)
         elif len(frontier) > _CRAMPED * frontier.capacity:
             quota[:], order = shapes.boxes, index.argsort()[:1]
-        quota = np.minimum(quota, ledger.goal.max_boxes - served).astype(int)
+        quota = np.minimum(quota, results.goal.max_boxes - served).astype(int)
         order = order[quota[order] >= 2]
         return zip(index[order].tolist(), quota[order].tolist(), strict=True)
 
-    def _shake(self) -> Job[Data] | None:
-        """Search near the incumbents that are due, since a hard instance may well be stopped."""
-        if self._kernels.shaken is None:
-            return None
-        starts, boxes = 2 * self._shapes.lanes, self._ledger.boxes
-        first = _FIRST_PAUSE * starts // self._ledger.x.shape[1]
-        index, due = np.fromiter(self._frontier.queues, np.intp), list[int]()
-        for instance in index[boxes[index] >= first].tolist():
-            last = self._shaken_at.get(instance, -np.inf)
-            barren = last - max(first, self._books.gained_at[instance])
-            pause = max(_SHORT_PAUSE * starts, _PAUSE_SHARE * barren)
-            if boxes[instance] >= last + pause and len(due) < self._shapes.climbers(starts):
-                self._shaken_at[instance] = boxes[instance]
-                due.append(instance)
-        return self._climb(np.array(due), starts, self._shaken) if due else None
-
-    def _climbs(
-        self, index: Indices, starts: int, points: Callable[[Floats, int], Floats]
-    ) -> Iterator[Job[Data] | None]:
-        """Search locally from so many points of each instance, and wait for the results."""
-        shapes = self._shapes
-        shared = max(1, 2 * shapes.lanes // starts, -(-len(index) // (2 * shapes.workers)))
-        for rows in pages(len(index), min(shared, shapes.climbers(starts))):
-            job = self._climb(index[rows], starts, points)
-            job.is_last = len(rows) == len(index)
-            yield job
-        while self._running:
-            yield None
-
-    def _climb(
-        self, index: Indices, starts: int, points: Callable[[Floats, int], Floats]
-    ) -> Job[Data]:
-        x = self._ledger.scaled_x(index).astype(self._dtype)
-        table = self._kernels.load(index, self._dtype)
-        return Job(index, table, x, points(x, starts).astype(x.dtype, copy=False))
-
-    def _first_starts(self, x: Floats, starts: int) -> Floats:
-        points = np.empty((len(x), starts, x.shape[1]), x.dtype)
-        points[:, :-1], points[:, -1] = self._kernels.starts, x
-        return points
-
-    def _shaken(self, x: Floats, starts: int) -> Floats:
-        assert self._kernels.shaken is not None
-        self._shakes += 1
-        return self._kernels.shaken(
-            x[:, None].repeat(starts, 1), np.random.default_rng(self._shakes)
-        )
+    def _ranked(self, instance: int, count: int, is_crowded: bool) -> float:
+        """Put an instance's boxes in order if that is due, and return its `Orders.level`."""
+        queue, boxes = self._frontier.queues[instance], int(self._results.boxes[instance])
+        if not len(queue.urgent) or (boxes >= queue.expiry and not is_crowded):
+            queue.rank(count, boxes, self._kernels.oldest_first, self._in_order)
+        if is_crowded or self._in_order:
+            return -np.inf if is_crowded else np.inf
+        # A strict order costs transfers, and pays only in the bound at a stop.
+        return queue.level if boxes > _NEAR * self._results.goal.max_boxes else -np.inf
 
     @np.errstate(over="ignore")
     def _job(self, index: Indices, level: Floats | float, quota: Floats) -> Job[Data]:
-        ledger, goal, dtype = self._ledger, self._ledger.goal, self._dtype
-        value, unit = ledger.value[index], ledger.problem.value_unit[index]
-        orders = Orders(*np.empty((len(Orders._fields), len(index)), dtype))
-        orders.value[:] = rounded_down(value / unit, dtype)
-        orders.threshold[:] = rounded_down(goal.threshold(value) / unit, dtype)
-        orders.first_bound[:] = -rounded_down(ledger.bound[index] / -unit, dtype)
-        orders.atol[:], orders.rtol[:] = goal.atol / unit, goal.rtol
-        orders.claimed[:] = np.maximum(self._books.claimed[index], value) / unit
-        orders.trusted[:], orders.level[:], orders.quota[:] = (
-            self._books.trusted[index],
-            level,
-            quota,
-        )
-        x = ledger.scaled_x(index).astype(dtype)
+        results, goal, dtype = self._results, self._results.goal, self._dtype
+        value, unit = results.value[index], results.problem.value_unit[index]
+        exact = {"atol": goal.atol / unit, "rtol": goal.rtol, "level": level, "quota": quota}
+        exact["claimed"] = np.maximum(self._books.claimed[index], value) / unit
+        exact["trusted"] = self._books.trusted[index]
+        outward = {
+            "value": rounded_down(value / unit, dtype),
+            "threshold": rounded_down(goal.threshold(value) / unit, dtype),
+            "first_bound": -rounded_down(results.bound[index] / -unit, dtype),
+        }
+        orders = np.empty(len(index), [(name, dtype) for name in Orders._fields])
+        for name, column in (exact | outward).items():
+            orders[name] = column
+        x = results.scaled_x(index).astype(dtype)
         return Job(index, self._kernels.load(index, dtype), x, orders=orders)

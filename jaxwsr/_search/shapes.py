@@ -38,7 +38,7 @@ class Shapes(NamedTuple):
     @property
     def boxes(self) -> int:
         """The boxes that a full job bounds."""
-        return 2 * _ROUNDS * self.lanes
+        return min(2 * _ROUNDS * self.lanes, 2**24)  # Quotas are counted in float32.
 
     def climbers(self, starts: int) -> int:
         """Return how many instances fit into a job, with this many starts each."""

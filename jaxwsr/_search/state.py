@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import relative_error, stored
+from jaxwsr._core.arrays import Dtype
 from jaxwsr._search.lanes import at, raised, written
 from jaxwsr._search.protocol import Candidate
 
@@ -97,6 +98,11 @@ class Stack(NamedTuple):
         place = stored(jnp.where(marked, after - ranks[-1] + jnp.stack(ranks) - 1, len(self.slot)))
         slot = jnp.broadcast_to(slot, place.shape)
         return Stack(written(self.rows, place, rows), written(self.slot, place, slot), after[-1])
+
+
+def empty_stacks(rows: int, columns: int, dtype: Dtype) -> tuple[Stack, Stack]:
+    stack = Stack(jnp.zeros((rows, columns), dtype), jnp.zeros(rows, np.int32), jnp.int32(0))
+    return stack, stack
 
 
 class Sighting(NamedTuple):

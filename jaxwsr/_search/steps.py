@@ -56,19 +56,20 @@ def admit(
     table: Data,
     orders: Array,
     x: Array,
-    sent: Stack,
-    fresh: Array,
+    sent: tuple[Array, Array],
+    counts: Array,
 ) -> State:
-    """Begin with the boxes that the host ``sent``, and the first boxes of so many ``fresh`` slots.
+    """Begin with the boxes that the host ``sent``, and the first boxes of new instances.
 
-    The state's stacks take over the memory of the ``spare`` ones.
+    ``counts`` holds the number of each. The stacks take over the memory of the ``spare`` ones.
     """
     lanes, zero = np.arange(shapes.lanes, dtype=np.int32), jnp.int32(0)
+    resumed, fresh = counts
 
     def take_sent(turn: Array, carry: tuple[Stack, Account]) -> tuple[Stack, Account]:
         (stack, account), first = carry, turn * shapes.lanes
-        rows, slot = (lax.dynamic_slice_in_dim(each, first, shapes.lanes) for each in sent[:2])
-        is_sent = first + lanes < sent.used
+        rows, slot = (lax.dynamic_slice_in_dim(each, first, shapes.lanes) for each in sent)
+        is_sent = first + lanes < resumed
         asked = account.asked.at[jnp.where(is_sent, slot, shapes.slots)].add(2, mode="drop")
         return stack.pushed(rows[None], slot, is_sent[None]), account._replace(asked=asked)
 
@@ -87,7 +88,7 @@ def admit(
     given, (stack, parked) = Orders(*orders.T), (each._replace(used=zero) for each in spare)
     nothing, zeros = jnp.full_like(given.value, -jnp.inf), jnp.zeros(shapes.slots, np.int32)
     carry = stack, Account(given.threshold_for(given.value), nothing, nothing, zeros, zeros)
-    carry = lax.fori_loop(zero, -(-sent.used // shapes.lanes), take_sent, carry)
+    carry = lax.fori_loop(zero, -(-resumed // shapes.lanes), take_sent, carry)
     stack, account = lax.fori_loop(zero, -(-fresh // shapes.lanes), open_first, carry)
     return State(
         stack, parked, Incumbents.of(x, given.value), account, Sighting(zero, zero, x[0]), zero
@@ -132,8 +133,9 @@ def branch(
     last, room = limits
 
     def can_go_on(state: State) -> Array:
+        used: Array = state.open.used + state.parked.used
         # Parked boxes must leave room for a deep tree.
-        has_room = (state.open.used + state.parked.used < room) & (2 * state.parked.used < room)
+        has_room: Array = (used < room) & (2 * state.parked.used < room)
         return has_room & (state.open.used > 0) & (state.fault.code == 0)
 
     def one_round(state: State) -> State:
@@ -162,7 +164,7 @@ def _bound(
         extra = [each.astype(box.dtype) for each in verdict.split]
         bound = jnp.where(column == ABSENT, -jnp.inf, jnp.fmin(rows[-1], verdict.bound))
         row = jnp.concatenate([verdict.box, jnp.stack([*extra, bound])])
-        return verdict._replace(box=row, bound=bound, split=None)
+        return verdict._replace(box=row, bound=bound)
 
     stack = state.open
     first = jnp.maximum(stack.used - width, 0)

@@ -12,13 +12,13 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr._core.solution import History, Solution
 from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._search.driver import Resources, Run, choose_precisions
-from jaxwsr._search.goal import Goal
-from jaxwsr._search.history import Recorder
-from jaxwsr._search.interrupt import deferred_interrupt
-from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.progress import Progress
-from jaxwsr._search.protocol import Problem
 from jaxwsr._solve.choice import choose
+from jaxwsr._tracking.goal import Goal
+from jaxwsr._tracking.history import Recorder
+from jaxwsr._tracking.interrupt import deferred_interrupt
+from jaxwsr._tracking.problem import Problem
+from jaxwsr._tracking.progress import Progress
+from jaxwsr._tracking.results import Results
 from jaxwsr.models._base import Model
 from jaxwsr.models._program.evaluator import Program
 
@@ -93,15 +93,15 @@ def solve(
         problem = chosen._pose_on(model, objective, run)
         count = math.prod(problem.shape)
         recorder = Recorder(count, started, history == "stepwise") if history else None
-        ledger = bar.ledger = Ledger(problem, goal, recorder)
-        ledger.note_step()
+        results = bar.results = Results(problem, goal, recorder)
+        results.note_step()
         try:
-            chosen._prove(problem, ledger, run)
+            chosen._prove(problem, results, run)
         except KeyboardInterrupt:
             goal.interrupted.set()
-            ledger.recover()
-        ledger.note_step()
-        solution = _assemble(problem, ledger, chosen._algorithm())
+            results.recover()
+        results.note_step()
+        solution = _assemble(problem, results, chosen._algorithm())
     if goal.interrupted.is_set():
         interrupt = KeyboardInterrupt()
         vars(interrupt)["solution"] = solution
@@ -109,19 +109,19 @@ def solve(
     return solution
 
 
-def _assemble(problem: Problem, ledger: Ledger, method: str) -> Solution:
+def _assemble(problem: Problem, results: Results, method: str) -> Solution:
     def shaped(column: Numbers) -> Numbers:
         return column.reshape(problem.shape + column.shape[1:])
 
-    found, recorder = problem.describe(ledger.x), ledger.recorder
-    if ledger.original_bound is not None:
-        found["original_bound"] = ledger.original_bound
+    found, recorder = problem.describe(results.x), results.recorder
+    if results.original_bound is not None:
+        found["original_bound"] = results.original_bound
     return Solution(
-        x=shaped(ledger.x),
-        value=shaped(ledger.value),
-        bound=shaped(ledger.reconciled(np.arange(len(ledger.value)), ledger.bound)),
-        status=shaped(ledger.status()),
-        boxes=shaped(ledger.boxes),
+        x=shaped(results.x),
+        value=shaped(results.value),
+        bound=shaped(results.reconciled(np.arange(len(results.value)), results.bound)),
+        status=shaped(results.status()),
+        boxes=shaped(results.boxes),
         method=method,
         history=History._make(map(shaped, recorder.history())) if recorder else None,
     )._described(found)

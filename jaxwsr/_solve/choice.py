@@ -3,8 +3,8 @@
 from typing import Any
 
 from jaxwsr._objectives import Objective
-from jaxwsr._search.protocol import Problem
 from jaxwsr._solve.reasons import reason
+from jaxwsr._tracking.problem import Problem
 from jaxwsr.methods._base import Method
 from jaxwsr.methods._dinkelbach import Dinkelbach
 from jaxwsr.methods._interior_point import InteriorPoint

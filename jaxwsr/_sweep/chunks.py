@@ -7,13 +7,13 @@ import numpy as np
 
 from jaxwsr.files._variable import Array
 
-# Long enough to keep the solver's tiles full, and short enough to lose.
+# Long enough to keep the solver's lanes full, and short enough to lose.
 CHUNK_SECONDS = 3.0
 CUTOFF_SECONDS = 10.0
 FIRST_SIZE = 16
 _GROWTH = 8
 # About the numbers that a chunk may carry to a worker or back. At 20 links that is 13,000
-# instances, or some 80 of a GPU's tiles.
+# instances.
 _MOST_NUMBERS = 2**23
 
 

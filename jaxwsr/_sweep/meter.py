@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 
-from jaxwsr._search.progress import close_bar, is_watched, new_bar, tqdm_class
+from jaxwsr._tracking.progress import close_bar, is_watched, new_bar, tqdm_class
 
 FIRST_LINE_SECONDS = 5.0
 _LONGEST_SILENCE = 60.0

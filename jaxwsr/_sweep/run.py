@@ -14,7 +14,6 @@ from jaxwsr._core import checks
 from jaxwsr._core.batch import pages
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import Objective, SumRate
-from jaxwsr._search.progress import what_is_left
 from jaxwsr._solve import solve
 from jaxwsr._solve.choice import choose
 from jaxwsr._sweep import settings
@@ -26,6 +25,7 @@ from jaxwsr._sweep.runners import InProcess, OnDask, Runner
 from jaxwsr._sweep.store import Store
 from jaxwsr._sweep.tally import Tally, as_chunk
 from jaxwsr._sweep.task import Task
+from jaxwsr._tracking.progress import what_is_left
 from jaxwsr.files import _results
 from jaxwsr.files._variable import Array
 from jaxwsr.models._base import Model

@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxwsr._core.contradiction import reconciled
 from jaxwsr._core.solution import Solution
-from jaxwsr._search.goal import Goal
-from jaxwsr._search.ledger import CAUSES, ESSENTIAL
+from jaxwsr._tracking.goal import Goal
+from jaxwsr._tracking.results import CAUSES, ESSENTIAL
 from jaxwsr.files._results import rows
 from jaxwsr.files._variable import Array
 

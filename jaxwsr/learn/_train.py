@@ -18,7 +18,7 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import SumRate
 from jaxwsr._scoring import audit
-from jaxwsr._search.progress import is_watched
+from jaxwsr._tracking.progress import is_watched
 from jaxwsr.heuristics import _instance, full_power
 from jaxwsr.heuristics._allocate import has_minimums
 from jaxwsr.heuristics._minimums import meeting_minimums

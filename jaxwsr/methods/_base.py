@@ -6,8 +6,9 @@ from typing import Any, ClassVar, Generic, TypeVar, cast
 
 from jaxwsr._objectives import Objective
 from jaxwsr._search.driver import Run as Run
-from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.protocol import Kernels, Problem
+from jaxwsr._search.protocol import Kernels
+from jaxwsr._tracking.problem import Problem
+from jaxwsr._tracking.results import Results
 from jaxwsr.models._base import Model
 from jaxwsr.models._catalogue import system_of
 from jaxwsr.models._problem import ModelProblem
@@ -65,8 +66,8 @@ class Method(abc.ABC, Generic[Posed]):
         return self._pose(model, objective)
 
     @abc.abstractmethod
-    def _prove(self, problem: Posed, ledger: Ledger, run: Run) -> None:
-        """Enter points and bounds in the ledger, until its goal is met or stops the work."""
+    def _prove(self, problem: Posed, results: Results, run: Run) -> None:
+        """Enter points and bounds in the results, until their goal is met or stops the work."""
 
 
 class BranchAndBound(Method[Posed]):
@@ -76,5 +77,5 @@ class BranchAndBound(Method[Posed]):
     def _kernels(self, problem: Posed) -> Kernels[Any]:
         """Return what bounds the problem's boxes."""
 
-    def _prove(self, problem: Posed, ledger: Ledger, run: Run) -> None:
-        run(self._kernels(problem), ledger)
+    def _prove(self, problem: Posed, results: Results, run: Run) -> None:
+        run(self._kernels(problem), results)

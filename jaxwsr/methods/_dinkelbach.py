@@ -15,8 +15,8 @@ import numpy as np
 
 from jaxwsr._core.arrays import MARGIN, Floats, Indices
 from jaxwsr._objectives import GlobalEfficiency, Objective, PricedRate
-from jaxwsr._search.ledger import ALL, Ledger
-from jaxwsr._search.protocol import Problem
+from jaxwsr._tracking.problem import Problem
+from jaxwsr._tracking.results import ALL, Results
 from jaxwsr.methods._base import BranchAndBound, Method, Run
 from jaxwsr.methods._levels.method import Levels, PricesAndFlips
 from jaxwsr.methods._mixed.method import Bisection, LookAhead, Mmp, Monotonic
@@ -71,21 +71,21 @@ class Dinkelbach(Method[_Posed]):
         is_ratio = not isinstance(model, Program) or model.denominator is not None
         return is_ratio and super()._applies(model, objective)
 
-    def _prove(self, problem: _Posed, ledger: Ledger, run: Run) -> None:
-        index = np.arange(len(ledger.value))
+    def _prove(self, problem: _Posed, results: Results, run: Run) -> None:
+        index = np.arange(len(results.value))
         pose: Callable[[_Inner, Indices, Floats], Problem]
         if isinstance(problem, ProgramProblem):
             inner = self._inner_for(problem.evaluator.source)
-            index = index[ledger.may_go_on(index)]
-            floor = _floor(problem, ledger, run, index)
+            index = index[results.may_go_on(index)]
+            floor = _floor(problem, results, run, index)
             index, pose = index[floor[index] > 0], partial(_priced_ratio, problem, floor)
         else:
             inner, pose = self._inner_for(problem.model), partial(_priced_rate, problem)
-        while len(index := index[ledger.may_go_on(index)]):
-            before = ledger.value[index]
+        while len(index := index[results.may_go_on(index)]):
+            before = results.value[index]
             price = np.where(before > -np.inf, before, 0)
-            _round(pose(inner, index, price), ledger, run, inner, index, price)
-            index = index[ledger.value[index] > before]
+            _round(pose(inner, index, price), results, run, inner, index, price)
+            index = index[results.value[index] > before]
 
     def _inner_for(self, model: Model | Program) -> _Inner:
         for method in _INNER[self.inner] if isinstance(self.inner, str) else (self.inner,):
@@ -97,25 +97,25 @@ class Dinkelbach(Method[_Posed]):
 
 
 def _round(
-    posed: Problem, ledger: Ledger, run: Run, inner: _Inner, index: Indices, price: Floats
+    posed: Problem, results: Results, run: Run, inner: _Inner, index: Indices, price: Floats
 ) -> None:
     """Solve the priced problems to half the tolerance, so that a small gain is a proof."""
-    found = Ledger(posed, ledger.goal.halved())
-    found.spend(ALL, ledger.boxes[index])
-    known = np.flatnonzero(ledger.value[index] > -np.inf)
-    found.accept(known, ledger.x[index[known]])
+    found = Results(posed, results.goal.halved())
+    found.spend(ALL, results.boxes[index])
+    known = np.flatnonzero(results.value[index] > -np.inf)
+    found.accept(known, results.x[index[known]])
     if isinstance(inner, Sit):
         inner._prove(cast(Any, posed), found, run)
     else:
         run(inner._kernels(posed), found)
 
-    ledger.spend(index, found.boxes - ledger.boxes[index])
-    ledger.stop(index, found.cause)
+    results.spend(index, found.boxes - results.boxes[index])
+    results.stop(index, found.cause)
     bound = found.bound if found.original_bound is None else found.original_bound
     bound = np.where(bound > -np.inf, np.maximum(bound, price), bound)
-    ledger.tighten(index, ledger.reconciled(index, bound))
+    results.tighten(index, results.reconciled(index, bound))
     feasible = found.value > -np.inf
-    ledger.accept(index[feasible], found.x[feasible])
+    results.accept(index[feasible], found.x[feasible])
 
 
 def _priced_rate(
@@ -139,17 +139,17 @@ def _priced_ratio(
     return inner._pose(problem.evaluator.priced(index, price, floor[index]), _PRICED)
 
 
-def _floor(problem: ProgramProblem, ledger: Ledger, run: Run, index: Indices) -> Floats:
+def _floor(problem: ProgramProblem, results: Results, run: Run, index: Indices) -> Floats:
     """Prove a number that no denominator goes below. It is 0 where a limit came first.
 
     It is at least half the true least, which takes no search if the denominators only rise.
     """
-    floor, evaluator = np.zeros(len(ledger.value)), problem.evaluator
+    floor, evaluator = np.zeros(len(results.value)), problem.evaluator
     if not len(index):
         return floor
     posed = ProgramProblem(evaluator.negated_denominator(index))
     try:
-        found = Ledger(posed, dataclasses.replace(ledger.goal, atol=0, rtol=0.5))
+        found = Results(posed, dataclasses.replace(results.goal, atol=0, rtol=0.5))
     except ValueError as error:
         error.add_note("that objective is -min(denominator(y, x)), with x and y swapped")
         raise
@@ -161,7 +161,7 @@ def _floor(problem: ProgramProblem, ledger: Ledger, run: Run, index: Indices) ->
             f"denominator is {0 - found.value[row]:g} at x={x}{evaluator.instance(index[row])}; it "
             "must be positive for all x between lower and upper"
         )
-    ledger.spend(index, found.boxes)
-    ledger.stop(index, found.cause)
+    results.spend(index, found.boxes)
+    results.stop(index, found.cause)
     floor[index] = np.maximum(-found.bound, 0)
     return floor

@@ -16,7 +16,7 @@ import numpy as np
 
 from jaxwsr._core.arrays import EPS, FLOAT64, Floats, Indices, Mask, select
 from jaxwsr._objectives import ProportionalFair
-from jaxwsr._search.ledger import Ledger
+from jaxwsr._tracking.results import Results
 from jaxwsr.methods._base import FLOOR_AND_CAP, Method, Run
 from jaxwsr.models._problem import ConvexProblem, ProblemData
 from jaxwsr.models._system import ConvexSystem, LogRates
@@ -92,13 +92,13 @@ class InteriorPoint(Method[ConvexProblem]):
     _honours = FLOOR_AND_CAP | {"infinite gains"}
 
     @np.errstate(all="ignore")
-    def _prove(self, problem: ConvexProblem, ledger: Ledger, run: Run) -> None:
+    def _prove(self, problem: ConvexProblem, results: Results, run: Run) -> None:
         for page in problem.system.pages():
-            if len(index := page[ledger.may_go_on(page)]):
-                _ascend(problem, ledger, index)
+            if len(index := page[results.may_go_on(page)]):
+                _ascend(problem, results, index)
 
 
-def _ascend(problem: ConvexProblem, ledger: Ledger, index: Indices) -> None:
+def _ascend(problem: ConvexProblem, results: Results, index: Indices) -> None:
     system = problem.system
     data = _with_all_limits(problem.load(index, FLOAT64))
     z, inside = _interior(system, data, system.safe(index))
@@ -120,9 +120,9 @@ def _ascend(problem: ConvexProblem, ledger: Ledger, index: Indices) -> None:
             slope = worth.weight - worth.bend * np.einsum("nij,nj->ni", point.rates.jacobian, step)
             foreseen = slope.clip(0, data.terms.weight), np.maximum(multiplier + change, 0)
             bound = np.fmin(bound, _bound(system, data, point, *foreseen, ceiling))
-        ledger.spend(index)
-        ledger.tighten(index, bound * problem.value_unit[index])
-        ledger.accept(index, point.x * problem.x_unit[index])
+        results.spend(index)
+        results.tighten(index, bound * problem.value_unit[index])
+        results.accept(index, point.x * problem.x_unit[index])
 
         length = _step_length(
             system, data, z, step, point.merit(data.terms.weight, barrier), barrier
@@ -131,7 +131,7 @@ def _ascend(problem: ConvexProblem, ledger: Ledger, index: Indices) -> None:
         implied = point.present * barrier[:, None] / _evaluate(system, data, z).slack
         multiplier = np.clip(multiplier + length * change, implied / _DRIFT, implied * _DRIFT)
         barrier = np.where((gain < barrier) | (length[:, 0] == 0), barrier / 8, barrier)
-        going = ledger.may_go_on(index) & (barrier > _LEAST_BARRIER) & np.isfinite(z).all(1)
+        going = results.may_go_on(index) & (barrier > _LEAST_BARRIER) & np.isfinite(z).all(1)
         state = select((index, data, z, multiplier, barrier, ceiling), going)
         index, data, z, multiplier, barrier, ceiling = state
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxwsr._core.arrays import FLOAT64, MARGIN, Indices, select
 from jaxwsr._objectives import MinEfficiency, MinRate
-from jaxwsr._search.ledger import Ledger
+from jaxwsr._tracking.results import Results
 from jaxwsr.methods._base import ANY_TOPOLOGY, FLOOR_AND_CAP, Method, Run
 from jaxwsr.models._limits import load_of
 from jaxwsr.models._problem import ConvexProblem
@@ -25,19 +25,19 @@ class MaxMin(Method[ConvexProblem]):
     _system, _objective = ConvexSystem, MinRate | MinEfficiency
     _honours = FLOOR_AND_CAP | ANY_TOPOLOGY
 
-    def _prove(self, problem: ConvexProblem, ledger: Ledger, run: Run) -> None:
+    def _prove(self, problem: ConvexProblem, results: Results, run: Run) -> None:
         # If one link with a weight blocks another, one of the two has no rate.
         system = problem.system
-        ledger.tighten(np.flatnonzero((system.shut_out() & (system.weights > 0)).any(1)), 0)
+        results.tighten(np.flatnonzero((system.shut_out() & (system.weights > 0)).any(1)), 0)
         for page in problem.system.pages():
-            if len(index := page[ledger.may_go_on(page)]):
-                _bisect(problem, ledger, index)
+            if len(index := page[results.may_go_on(page)]):
+                _bisect(problem, results, index)
 
 
-def _bisect(problem: ConvexProblem, ledger: Ledger, index: Indices) -> None:
+def _bisect(problem: ConvexProblem, results: Results, index: Indices) -> None:
     data = problem.load(index, FLOAT64)
     while len(index):
-        bound, value = ledger.bound[index], np.maximum(ledger.value[index], 0)
+        bound, value = results.bound[index], np.maximum(results.value[index], 0)
         trial = (value + bound) / 2
         weight, cost = data.terms
         scaled = (trial / problem.value_unit[index])[:, None]
@@ -50,15 +50,15 @@ def _bisect(problem: ConvexProblem, ledger: Ledger, index: Indices) -> None:
         most = problem.system.ceiling[index] * math.log(2) * (1 + MARGIN)
         refuted |= (base + demand.slope * x > most).any(1)
 
-        ledger.spend(index)
-        ledger.tighten(index[refuted], trial[refuted])
+        results.spend(index)
+        results.tighten(index[refuted], trial[refuted])
         found, x = index[~refuted], x[~refuted]
         # In a network, scaling all powers up to the first limit raises every rate.
         fullest = np.maximum(load_of(select(budget, ~refuted), x), 1e-300)[:, None]
         for point in x, x / fullest:
-            ledger.accept(found, point * problem.x_unit[found])
+            results.accept(found, point * problem.x_unit[found])
 
         # Once a check no longer narrows the gap by a fair share, rounding has taken over.
-        gap = ledger.bound[index] - np.maximum(ledger.value[index], 0)
-        going = ledger.may_go_on(index) & (gap < 0.9 * (bound - value))
+        gap = results.bound[index] - np.maximum(results.value[index], 0)
+        going = results.may_go_on(index) & (gap < 0.9 * (bound - value))
         index, data = index[going], select(data, going)

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from jaxwsr._search.ledger import BOXES, Ledger
-from jaxwsr._search.nested import CappedLedger
 from jaxwsr._search.protocol import Kernels
+from jaxwsr._tracking.nested import CappedResults
+from jaxwsr._tracking.results import BOXES, Results
 from jaxwsr.methods._base import Run
 from jaxwsr.models._problem import NetworkProblem
 
@@ -18,18 +18,18 @@ def has_coupling_constraints(problem: NetworkProblem) -> bool:
 
 
 def search_past_stalls(
-    quick: Kernels[Any], exact: Kernels[Any], ledger: Ledger, run: Run, patience: int = 128
+    quick: Kernels[Any], exact: Kernels[Any], results: Results, run: Run, patience: int = 128
 ) -> None:
     """Search with the quick kernels, and begin again after ``patience * 2 ** links`` boxes.
 
     The default suits Newton's method, which makes a box of the price bound four times as dear at 10
     links, and saves few boxes where there is no stall.
     """
-    links = ledger.x.shape[1]
-    if links > _MOST_LINKS or (boxes := patience * 2**links) >= ledger.goal.max_boxes:
-        run(quick, ledger)
+    links = results.x.shape[1]
+    if links > _MOST_LINKS or (boxes := patience * 2**links) >= results.goal.max_boxes:
+        run(quick, results)
         return
-    run(quick, first := CappedLedger(ledger, boxes))
-    if (ledger.unproven() & (ledger.cause == BOXES)).any():
+    run(quick, first := CappedResults(results, boxes))
+    if (results.unproven() & (results.cause == BOXES)).any():
         first.lift()
-        run(exact, ledger)
+        run(exact, results)

@@ -17,24 +17,24 @@ import numpy as np
 
 from jaxwsr._core.arrays import MARGIN, Floats, Indices
 from jaxwsr._objectives import SumRate
-from jaxwsr._search.ledger import Ledger
+from jaxwsr._tracking.results import Results
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._problem import NetworkProblem
 
 
 @np.errstate(all="ignore")
-def bound_by_superposition(problem: NetworkProblem, ledger: Ledger) -> None:
+def bound_by_superposition(problem: NetworkProblem, results: Results) -> None:
     """Solve the instances of that form. Further limits and losses are left out of the bound."""
     network = cast(Network, problem.model)
     has_budget = network._limits.row_count and network.listens_to is None
     if not (has_budget and isinstance(problem.objective, SumRate)) or network.gains.all():
         return
     for page in problem.system.pages():
-        if len(index := page[ledger.may_go_on(page)]):
-            _solve(problem, ledger, index)
+        if len(index := page[results.may_go_on(page)]):
+            _solve(problem, results, index)
 
 
-def _solve(problem: NetworkProblem, ledger: Ledger, index: Indices) -> None:
+def _solve(problem: NetworkProblem, results: Results, index: Indices) -> None:
     network, later = problem.system.take(index), np.tri(problem.links, k=-1, dtype=bool).T
     own = network.gains.diagonal(axis1=1, axis2=2)
     order = np.lexsort([(network.gains == 0).sum(2), -network.noise / own])
@@ -58,9 +58,9 @@ def _solve(problem: NetworkProblem, ledger: Ledger, index: Indices) -> None:
     for user in reversed(range(problem.links)):
         power[:, user] = np.expm1(rates[:, user]) * (noise[:, user] + above)
         above += power[:, user]
-    ledger.spend(index)
-    ledger.accept(index, np.take_along_axis(power, order.argsort(1), 1))
-    ledger.record(index, bound)
+    results.spend(index)
+    results.accept(index, np.take_along_axis(power, order.argsort(1), 1))
+    results.record(index, bound)
 
 
 def _best_rates(weight: Floats, step: Floats, least: Floats, supply: Floats) -> Floats:

@@ -15,9 +15,9 @@ import numpy as np
 from jaxwsr._core.arrays import EPS, Dtype, Floats, Indices, Mask, array_module
 from jaxwsr._core.batch import pick
 from jaxwsr._core.checks import Numbers
+from jaxwsr._devices.float64 import OnHost
 from jaxwsr._objectives import Objective, SumRate
-from jaxwsr._search.float64 import OnHost
-from jaxwsr._search.goal import Goal
+from jaxwsr._tracking.goal import Goal
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.scaled import Scaled, scale
@@ -43,6 +43,8 @@ def is_plain(model: object, objective: Objective) -> bool:
 
 class PlainProblem(ModelProblem[NetworkSystem]):
     """Gives what a `ModelProblem` would that begins with the best single link."""
+
+    model: Network
 
     def __init__(
         self, network: Network, objective: Objective, kind: type[NetworkSystem], compute: OnHost
@@ -122,9 +124,10 @@ def from_scaled(
     The function must take arrays of NumPy and JAX. The result may be on a device, with more rows.
     """
     if isinstance(problem, PlainProblem):
-        return problem._page(
+        found: _Tree = problem._page(
             index, _of_scaled, (function, fixed), {"unit": problem.value_unit[index]}
         )
+        return found
     weight, cost = problem.terms(index)
     return function(problem.system.scaled(index)._replace(weight=weight, cost=cost), *fixed)
 

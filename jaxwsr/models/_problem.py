@@ -12,9 +12,9 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr._core.contradiction import rounding_of
 from jaxwsr._objectives import Objective
 from jaxwsr._objectives.base import Minimum, Terms
-from jaxwsr._search.goal import Goal
-from jaxwsr._search.ledger import ALL
-from jaxwsr._search.protocol import Problem
+from jaxwsr._tracking.goal import Goal
+from jaxwsr._tracking.problem import Problem
+from jaxwsr._tracking.results import ALL
 from jaxwsr.models._base import Model
 from jaxwsr.models._network.system import NetworkSystem
 from jaxwsr.models._system import LARGEST, Constraints, ConvexSystem, RateSystem, System

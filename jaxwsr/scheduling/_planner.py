@@ -16,9 +16,9 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import MinRate, PricedRate, SumRate
 from jaxwsr._objectives.base import ROUNDING, Concave, Pieces
-from jaxwsr._search.goal import Goal
-from jaxwsr._search.ledger import ALL, CAUSES, TIME, Standing
 from jaxwsr._solve import solve
+from jaxwsr._tracking.goal import Goal
+from jaxwsr._tracking.results import ALL, CAUSES, TIME, Bounds
 from jaxwsr.models._base import Model
 from jaxwsr.scheduling._mix import best_mix
 
@@ -65,7 +65,7 @@ class Planner:
         self._model, self._shape, self._options = model, shape, options
         self._average = average_power
         count = int(np.prod(shape))
-        self.standing = Standing(goal, np.full(count, -np.inf), np.full(count, np.inf))
+        self.standing = Bounds(goal, np.full(count, -np.inf), np.full(count, np.inf))
 
         alone = np.broadcast_to(np.eye(links)[:, None], (links, count, links))
         self.slots, bound = self._solve(alone, None, 1e-4)

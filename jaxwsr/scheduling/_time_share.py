@@ -15,8 +15,8 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr._core.contradiction import reconciled, rounding_of
 from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._objectives.base import ROUNDING, Concave
-from jaxwsr._search.goal import Goal
 from jaxwsr._solve import solve
+from jaxwsr._tracking.goal import Goal
 from jaxwsr.models._base import Model, PoweredModel
 from jaxwsr.scheduling._planner import Planner, Slots
 

@@ -117,7 +117,7 @@ def test_the_command_does_not_wait_for_a_compilation_past_its_time_limit(tmp_pat
         from jaxwsr import _cli
 
         def run(arguments, run=_cli._run):
-            from jaxwsr._search.device import Workers
+            from jaxwsr._devices.workers import Workers
             Workers._run = lambda *_: threading.Event().wait()
             return int(run(arguments) != 1)
 

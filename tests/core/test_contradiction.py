@@ -8,8 +8,8 @@ import pytest
 
 import jaxwsr
 from jaxwsr._cli import main
-from jaxwsr._search.ledger import Ledger
 from jaxwsr._sweep.tally import Tally, as_chunk
+from jaxwsr._tracking.results import Results
 from jaxwsr.scheduling._planner import Planner
 from tests import solved
 
@@ -22,13 +22,13 @@ def understate(monkeypatch):
     """Return a function that puts instance 3's bound this share below its value."""
 
     def by(share):
-        def record(ledger, index, *arguments):
-            ledger.bound[3:4] = np.minimum(ledger.bound, ledger.value * (1 - share))[3:4]
-            original(ledger, index, *arguments)
+        def record(results, index, *arguments):
+            results.bound[3:4] = np.minimum(results.bound, results.value * (1 - share))[3:4]
+            original(results, index, *arguments)
 
-        monkeypatch.setattr(Ledger, "record", record)
+        monkeypatch.setattr(Results, "record", record)
 
-    original = Ledger.record
+    original = Results.record
     return by
 
 

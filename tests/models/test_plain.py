@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import jaxwsr
-from jaxwsr._search.device import RemoteDevice
-from jaxwsr._search.float64 import OnDevice, OnHost
+from jaxwsr._devices.device import RemoteDevice
+from jaxwsr._devices.float64 import OnDevice, OnHost
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.method import BestLinkFirst
 from jaxwsr.models._plain import PlainProblem

@@ -16,7 +16,7 @@ from experiments.accelerators.host import Meter
 from experiments.soak import tampering
 from jaxwsr import Network, Resources, solve
 from jaxwsr._core.arithmetic import enable_float64
-from jaxwsr._core.quotients import with_refined_quotients
+from jaxwsr._devices.quotients import with_refined_quotients
 from jaxwsr._search.shapes import Shapes
 from jaxwsr.methods._prices.boxes import PriceKernels
 from tests import oracle
@@ -165,7 +165,7 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 before = dict(jax.config.values), logging.root.level, list(logging.root.handlers)
 
 import jaxwsr
-from jaxwsr._search.device import Workers
+from jaxwsr._devices.workers import Workers
 
 used, run = set(), Workers._run
 Workers._run = lambda *arguments: used.add(arguments[2].device) or run(*arguments)

@@ -8,8 +8,8 @@ import pytest
 
 import jaxwsr
 from jaxwsr import Network, Resources, solve
-from jaxwsr._search.goal import Goal
 from jaxwsr._search.loop import Search
+from jaxwsr._tracking.goal import Goal
 
 LINKS = 8
 EASY = jaxwsr.channels.rayleigh(300, LINKS) / 0.01
@@ -26,7 +26,7 @@ def after_boxes(monkeypatch):
 
         def enter_and_look(search, *given, **named):
             enter(search, *given, **named)
-            if search._ledger.boxes.sum() >= boxes and pending:
+            if search._results.boxes.sum() >= boxes and pending:
                 pending.pop()()
 
         monkeypatch.setattr(Search, "_enter", enter_and_look)

@@ -66,7 +66,7 @@ def test_the_frontier_keeps_its_memory_limit_and_loses_no_box():
 
     def pop():
         found = taken(frontier, 16, rng.choice(list(frontier.queues)))
-        assert (found.T == found[:, -1]).all()
+        assert (found[:, -1] == found.T).all()
         return found[:, -1].sum(dtype=float)
 
     while frontier.capacity - len(frontier) > 64:

@@ -49,15 +49,15 @@ def test_box_limit(limit, exact):
 def test_time_limit(limit, exact, monkeypatch):
     """The clock moves a second with each job, so the search stops at the same place anywhere."""
     now, ticks = [0], itertools.count(1)
-    submit = jaxwsr._search.device.Workers.submit
+    submit = jaxwsr._devices.workers.Workers.submit
 
     def submit_and_tick(*arguments):
         (future := submit(*arguments)).result()
         now[0] = next(ticks)
         return future
 
-    monkeypatch.setattr("jaxwsr._search.device.Workers.submit", submit_and_tick)
-    for module in "_solve", "_search.goal":
+    monkeypatch.setattr("jaxwsr._devices.workers.Workers.submit", submit_and_tick)
+    for module in "_solve", "_tracking.goal":
         monkeypatch.setattr(f"jaxwsr.{module}.time", SimpleNamespace(monotonic=lambda: now[0]))
     solution = solve(NETWORK, time_limit=limit, resources=Resources(tile_size=256))
     check_stop(solution, exact, "time_limit")

@@ -7,8 +7,8 @@ from jax import Array
 
 from jaxwsr._core.arithmetic import largest, link_numbers, smallest
 from jaxwsr._core.checks import Numbers
-from jaxwsr._search.choice import first_largest, picked
 from jaxwsr._search.protocol import Split
+from jaxwsr.methods._picking import first_largest, picked
 from jaxwsr.models._problem import ProblemData
 
 

@@ -20,9 +20,9 @@ from jaxwsr._core.arithmetic import (
     up,
 )
 from jaxwsr._objectives import Objective
-from jaxwsr._search.choice import first_largest, picked
 from jaxwsr._search.protocol import Candidate
 from jaxwsr.methods._levels.box import Levelled
+from jaxwsr.methods._picking import first_largest, picked
 from jaxwsr.models._network.rate_bounds import mixed_rates
 from jaxwsr.models._problem import ProblemData
 

@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import largest, link_numbers, smallest, stored
-from jaxwsr._search.choice import first_largest, picked
-from jaxwsr._search.protocol import Candidate, Fault, Split, Verdict
+from jaxwsr._search.protocol import Candidate, Split, Verdict
+from jaxwsr._tracking.problem import Fault
+from jaxwsr.methods._picking import first_largest, picked
 from jaxwsr.models._monotonic import MixedProgram, Reach, Read
 
 # Reduction finds each new limit to within this many halvings of the box's side.

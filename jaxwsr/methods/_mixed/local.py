@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import largest, link_numbers
-from jaxwsr._search.choice import first_largest, picked
 from jaxwsr._search.protocol import Candidate
 from jaxwsr.methods._mixed.kernel import reaches, value_of
+from jaxwsr.methods._picking import first_largest, picked
 from jaxwsr.models._monotonic import MixedProgram, Read
 
 _ROUNDS = 32

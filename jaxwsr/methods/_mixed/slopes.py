@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxwsr._core.arithmetic import down, relative_error, times, total, transposed_times, up
 from jaxwsr._objectives import Objective, SumEfficiency
-from jaxwsr._search.ledger import Ledger
+from jaxwsr._tracking.results import Results
 from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound, Run
 from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._mixed.rates import RateProgram
@@ -87,10 +87,10 @@ class Slopes(BranchAndBound[NetworkProblem]):
     def _kernels(self, problem: NetworkProblem) -> MixedKernels:
         return MixedKernels(problem, SlopedProgram(mixed_rates, SumEfficiency))
 
-    def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
+    def _prove(self, problem: NetworkProblem, results: Results, run: Run) -> None:
         """Along a constraint that binds, this bound is only of first order, and planes are not."""
         network, quick = problem.system.given, self._kernels(problem)
         if has_coupling_constraints(problem) and NetworkPlanes._applies(network, problem.objective):
-            search_past_stalls(quick, NetworkPlanes()._kernels(problem), ledger, run, _PATIENCE)
+            search_past_stalls(quick, NetworkPlanes()._kernels(problem), results, run, _PATIENCE)
         else:
-            run(quick, ledger)
+            run(quick, results)

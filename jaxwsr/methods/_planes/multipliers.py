@@ -14,8 +14,8 @@ import numpy as np
 
 from jaxwsr._core.arrays import MARGIN, Floats, Indices
 from jaxwsr._objectives import Objective, SumRate
-from jaxwsr._search.goal import Goal
-from jaxwsr._search.ledger import ALL, PRECISION, Ledger
+from jaxwsr._tracking.goal import Goal
+from jaxwsr._tracking.results import ALL, PRECISION, Results
 from jaxwsr.methods._base import Method, Run
 from jaxwsr.methods._levels.method import Levels, PricesAndFlips
 from jaxwsr.methods._mixed.method import LookAhead
@@ -45,37 +45,41 @@ class PricedMinimums(Method[NetworkProblem]):
         has_sums = getattr(model, "min_sum_rate", None) is not None
         return has_sums and super()._applies(model, objective)
 
-    def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
-        goal = ledger.goal.halved()
+    def _prove(self, problem: NetworkProblem, results: Results, run: Run) -> None:
+        goal = results.goal.halved()
         goal = dataclasses.replace(
             goal, deadline=time.monotonic() + goal.seconds_left() / 2, max_boxes=goal.max_boxes / 2
         )
         for page in problem.system.pages():
-            if len(index := page[ledger.may_go_on(page)]):
-                _descend(problem, ledger, run, goal, index)
-        ledger.stop(ALL, PRECISION)
-        _fastest(problem.model, problem.objective)._prove(problem, ledger, run)
+            if len(index := page[results.may_go_on(page)]):
+                _descend(problem, results, run, goal, index)
+        results.stop(ALL, PRECISION)
+        _fastest(problem.model, problem.objective)._prove(problem, results, run)
 
 
 def _fastest(model: Model, objective: Objective) -> Method[Any]:
     return next(kind() for kind in _FASTEST_FIRST if kind._applies(model, objective))
 
 
-def _descend(problem: NetworkProblem, ledger: Ledger, run: Run, goal: Goal, index: Indices) -> None:
+def _descend(
+    problem: NetworkProblem, results: Results, run: Run, goal: Goal, index: Indices
+) -> None:
     """Move each multiplier by the sign of its row's surplus."""
     shares, least = cast(Budget, problem.system.take(index).min_sum_rate)
     heaviest = problem.system.weights[index].max(1, keepdims=True)
     step = np.where(heaviest > 0, heaviest, 1) / np.maximum(shares.max(2), 1e-6)
     multiplier, direction = np.zeros((2, *least.shape))
     for _ in range(_ROUNDS):
-        rates = _round(problem, ledger, run, goal, index, multiplier)
+        rates = _round(problem, results, run, goal, index, multiplier)
         before, direction = direction, np.sign(least - np.einsum("nrk,nk->nr", shares, rates))
         direction = np.where((multiplier > 0) | (direction > 0), direction, 0)
         step *= np.select(
             [before * direction > 0, before * direction < 0], [_GROWTH, _SHRINKAGE], 1
         )
         multiplier = np.maximum(multiplier + direction * step, 0)
-        going = ledger.may_go_on(index) & direction.any(1) & (ledger.boxes[index] < goal.max_boxes)
+        going = (
+            results.may_go_on(index) & direction.any(1) & (results.boxes[index] < goal.max_boxes)
+        )
         if not (going.any() and goal.seconds_left()):
             break
         state = index, shares, least, step, multiplier, direction
@@ -84,7 +88,7 @@ def _descend(problem: NetworkProblem, ledger: Ledger, run: Run, goal: Goal, inde
 
 def _round(
     problem: NetworkProblem,
-    ledger: Ledger,
+    results: Results,
     run: Run,
     goal: Goal,
     index: Indices,
@@ -97,15 +101,15 @@ def _round(
     relaxed, objective = network._unchecked(min_sum_rate=None), SumRate(weights)
     inner = _fastest(relaxed, objective)
     posed = inner._pose(relaxed, objective)
-    boxes = min(_BOXES_A_ROUND, goal.max_boxes - ledger.boxes[index].max())
-    found = Ledger(posed, dataclasses.replace(goal, max_boxes=boxes))
+    boxes = min(_BOXES_A_ROUND, goal.max_boxes - results.boxes[index].max())
+    found = Results(posed, dataclasses.replace(goal, max_boxes=boxes))
     inner._prove(posed, found, dataclasses.replace(run, goal=found.goal))
 
-    ledger.spend(index, found.boxes)
+    results.spend(index, found.boxes)
     bound = found.bound * (1 + MARGIN) - (multiplier * least).sum(1) * (1 - MARGIN)
     # No feasible point has a negative sum rate.
-    ledger.tighten(index, np.where(bound < 0, -np.inf, bound))
+    results.tighten(index, np.where(bound < 0, -np.inf, bound))
     x = np.nan_to_num(found.x)
-    ledger.accept(index, x)
+    results.accept(index, x)
     rates: Floats = posed.describe(x)["rates"]
     return rates

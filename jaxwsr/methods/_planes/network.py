@@ -14,13 +14,13 @@ from jax import Array
 from jaxwsr._core.arithmetic import down, largest, relative_error, stored, times, total, up
 from jaxwsr._objectives import GlobalEfficiency, MinRate, Objective, ProportionalFair, SumRate
 from jaxwsr._objectives.efficiency import Efficiency
-from jaxwsr._search.choice import first_largest, picked, split_edge
 from jaxwsr._search.protocol import Candidate, Verdict
 from jaxwsr.methods._base import ALL_BUT_LEVELS, BranchAndBound
 from jaxwsr.methods._linear.duality import Linear, cut, deepest
 from jaxwsr.methods._mixed.kernel import reaches, value_of
 from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._mixed.rates import RateProgram
+from jaxwsr.methods._picking import first_largest, picked, split_edge
 from jaxwsr.methods._planes.worth import diagonal, maximized, size_of, worth_above
 from jaxwsr.methods._rate_region.planes import capacity_planes
 from jaxwsr.methods._rate_region.relaxation import affordable, budget_rows

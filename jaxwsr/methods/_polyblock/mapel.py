@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import largest, log1p, total, up
-from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Candidate, Split, Verdict
+from jaxwsr.methods._picking import split_edge
 from jaxwsr.methods._polyblock.projection import EqualRates, Path, RateRay, Ray, project
 from jaxwsr.methods._sinr.boxes import (
     corners,

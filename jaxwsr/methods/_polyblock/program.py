@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Candidate, Split, Verdict
 from jaxwsr.methods._mixed.kernel import Appraisal, appraise, value_of
+from jaxwsr.methods._picking import split_edge
 from jaxwsr.models._monotonic import MixedProgram, Read
 
 _HALVINGS = 30

@@ -16,8 +16,8 @@ from jaxwsr._core.arrays import Dtype, Indices
 from jaxwsr._core.checks import Numbers
 from jaxwsr._objectives import GlobalEfficiency
 from jaxwsr._objectives.efficiency import as_efficiency, least_drawn
-from jaxwsr._search.ledger import Ledger
 from jaxwsr._search.protocol import Candidate, FirstBoxes, Kernels, Verdict
+from jaxwsr._tracking.results import Results
 from jaxwsr.methods._base import FLOOR_AND_CAP, BranchAndBound, Run
 from jaxwsr.methods._prices import kernel
 from jaxwsr.methods._prices.box import Box
@@ -131,6 +131,6 @@ class EfficiencyPrices(BranchAndBound[NetworkProblem]):
     def _kernels(self, problem: NetworkProblem) -> EfficiencyKernels:
         return EfficiencyKernels(problem)
 
-    def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
+    def _prove(self, problem: NetworkProblem, results: Results, run: Run) -> None:
         exact = EfficiencyKernels(problem, exact=True)
-        search_past_stalls(self._kernels(problem), exact, ledger, run)
+        search_past_stalls(self._kernels(problem), exact, results, run)

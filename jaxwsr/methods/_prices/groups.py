@@ -13,8 +13,8 @@ import jax
 import numpy as np
 
 from jaxwsr._core.arrays import EPS, Floats, Indices, Mask
-from jaxwsr._search.ledger import ALL, BOXES, Ledger
-from jaxwsr._search.nested import CappedLedger
+from jaxwsr._tracking.nested import CappedResults
+from jaxwsr._tracking.results import ALL, BOXES, Results
 from jaxwsr.methods._base import Run
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.partition import partition
@@ -37,7 +37,7 @@ _GROWTH = 4
 _Partitions: TypeAlias = dict[int, list[Indices]]
 
 
-def bound_by_groups(problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
+def bound_by_groups(problem: NetworkProblem, results: Results, run: Run) -> None:
     """Take turns between the whole and ever fewer groups, for as long as those promise a gain.
 
     The whole goes first, so that an easy network pays nothing. Its search begins anew in each
@@ -46,35 +46,37 @@ def bound_by_groups(problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
     if problem.links <= _SMALL:
         return
     sparse = instances_where(problem, _is_sparse)
-    plans = {int(index): _Plan(problem, ledger, index) for index in sparse}
+    plans = {int(index): _Plan(problem, results, index) for index in sparse}
     # The more links, the less likely is a proof that does not come at once.
     boxes = max(4 * problem.links, 2**15 * 20**4 // problem.links**4)
-    boxes = int(min(boxes, ledger.goal.max_boxes / _GROWTH))
-    while plans and boxes < ledger.goal.max_boxes and ledger.goal.seconds_left():
-        run(PriceKernels(problem), whole := CappedLedger(ledger, boxes))
+    boxes = int(min(boxes, results.goal.max_boxes / _GROWTH))
+    while plans and boxes < results.goal.max_boxes and results.goal.seconds_left():
+        run(PriceKernels(problem), whole := CappedResults(results, boxes))
         whole.lift()
         boxes = max(1, _GROWTH * boxes)
-        _advance(problem, ledger, run, plans, min(boxes - boxes // _GROWTH, ledger.goal.max_boxes))
+        _advance(
+            problem, results, run, plans, min(boxes - boxes // _GROWTH, results.goal.max_boxes)
+        )
 
 
 class _Plan:
     """An instance's partitions, from the smallest groups to two thirds of the network."""
 
-    def __init__(self, problem: NetworkProblem, ledger: Ledger, index: Indices) -> None:
-        self._problem, self._ledger, self._index = problem, ledger, np.array([index])
+    def __init__(self, problem: NetworkProblem, results: Results, index: Indices) -> None:
+        self._problem, self._results, self._index = problem, results, np.array([index])
         self.size, self._largest = _FIRST_SIZE, 2 * problem.links // 3
         self._fewest = problem.links + 1
 
     def groups(self) -> list[Indices] | None:
         """Return the next partition that is worth solving, if there is one."""
-        links, ledger = self._problem.links, self._ledger
-        if self.size > self._largest or not ledger.unproven(self._index)[0]:
+        links, results = self._problem.links, self._results
+        if self.size > self._largest or not results.unproven(self._index)[0]:
             return None
         data = self._problem.system.scaled(self._index)
         cut = partial(partition, data.direct[0], _coupling(data)[0])
         if self.size == _FIRST_SIZE and not self._promises(cut(self._largest)):
             return None
-        while self.size <= self._largest and ledger.goal.seconds_left():
+        while self.size <= self._largest and results.goal.seconds_left():
             if (
                 links / self.size <= self._fewest - 1
                 and len(found := cut(self.size)) < self._fewest
@@ -90,30 +92,30 @@ class _Plan:
 
     def _promises(self, groups: list[Indices]) -> bool:
         """The groups' bound is at least what the incumbent gives them, each by itself."""
-        ledger, (index,) = self._ledger, self._index
-        if ledger.value[index] == -np.inf:
+        results, (index,) = self._results, self._index
+        if results.value[index] == -np.inf:
             return True
         parts, links = _parts(self._problem, {index: groups}, max(map(len, groups)))
-        floor = parts.confirm(np.arange(len(groups)), ledger.x[index, links])[1].sum()
-        bound = ledger.bound[index]
-        return bool(bound - floor >= _LEAST_GAIN * (bound - ledger.value[index]))
+        floor = parts.confirm(np.arange(len(groups)), results.x[index, links])[1].sum()
+        bound = results.bound[index]
+        return bool(bound - floor >= _LEAST_GAIN * (bound - results.value[index]))
 
 
 def _advance(
-    problem: NetworkProblem, ledger: Ledger, run: Run, plans: dict[int, _Plan], boxes: float
+    problem: NetworkProblem, results: Results, run: Run, plans: dict[int, _Plan], boxes: float
 ) -> None:
     """Solve groups until each instance has had this many boxes. Drop the plans that are done."""
     going = set(plans)
-    while going and ledger.goal.seconds_left():
+    while going and results.goal.seconds_left():
         by_width: dict[int, _Partitions] = {}
         for index in sorted(going):
             if (groups := plans[index].groups()) is None:
                 del plans[index]
-            elif ledger.boxes[index] + len(groups) <= boxes:
+            elif results.boxes[index] + len(groups) <= boxes:
                 by_width.setdefault(_width(plans[index].size, problem.links), {})[index] = groups
         going.clear()
         for width, partitions in by_width.items():
-            for index in _solve_groups(problem, ledger, run, partitions, width, boxes).tolist():
+            for index in _solve_groups(problem, results, run, partitions, width, boxes).tolist():
                 plans[index].done(partitions[index])
                 going.add(index)
 
@@ -143,24 +145,24 @@ def _parts(
 
 def _solve_groups(
     problem: NetworkProblem,
-    ledger: Ledger,
+    results: Results,
     run: Run,
     partitions: _Partitions,
     width: int,
     boxes: float,
 ) -> Indices:
-    """Enter the groups' sums in the ledger, and return the instances that had boxes enough."""
+    """Enter the groups' sums in the results, and return the instances that had boxes enough."""
     index = np.array(list(partitions))
     counts = np.array([len(each) for each in partitions.values()])
     parts, links = _parts(problem, partitions, width)
 
     # The groups share what is left of the boxes, and their gaps add up to less than the tolerance.
-    goal, most = ledger.goal, int(counts.max())
-    allowed = ((boxes - ledger.boxes[index]) // counts).repeat(counts).astype(np.int64)
+    goal, most = results.goal, int(counts.max())
+    allowed = ((boxes - results.boxes[index]) // counts).repeat(counts).astype(np.int64)
     goal = dataclasses.replace(
         goal, atol=goal.atol / (2 * most), rtol=goal.rtol / 2, max_boxes=allowed.max()
     )
-    found = Ledger(parts, goal)
+    found = Results(parts, goal)
     found.spend(ALL, withheld := allowed.max() - allowed)
     run(PriceKernels(parts), found)
 
@@ -173,9 +175,9 @@ def _solve_groups(
         np.add.reduceat(column, counts.cumsum() - counts)
         for column in (power, found.value, raised, found.boxes - withheld, stopped)
     )
-    ledger.spend(index, spent)
-    ledger.tighten(index, bound)
-    ledger.accept(index[value > -np.inf], x[value > -np.inf])
+    results.spend(index, spent)
+    results.tighten(index, bound)
+    results.accept(index[value > -np.inf], x[value > -np.inf])
     finished: Indices = index[short == 0]
     return finished
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxwsr._core.arrays import Floats
 from jaxwsr._core.batch import page_size, pages
-from jaxwsr._search.ledger import Ledger
+from jaxwsr._tracking.results import Results
 from jaxwsr.models._network.scaled import Scaled
 from jaxwsr.models._problem import NetworkProblem
 
@@ -15,21 +15,21 @@ _FEWEST_LINKS = 21
 _ANCHORS, _ITERATIONS = 3, 100
 
 
-def climb_on_host(problem: NetworkProblem, ledger: Ledger) -> None:
+def climb_on_host(problem: NetworkProblem, results: Results) -> None:
     """Under a time limit, run WMMSE from full power and from each of the best links."""
-    if problem.links < _FEWEST_LINKS or math.isinf(ledger.goal.deadline):
+    if problem.links < _FEWEST_LINKS or math.isinf(results.goal.deadline):
         return
-    for page in pages(len(ledger.value), page_size(8 * problem.system.entries)):
-        if not ledger.goal.seconds_left():
+    for page in pages(len(results.value), page_size(8 * problem.system.entries)):
+        if not results.goal.seconds_left():
             return
-        if len(index := page[ledger.unproven(page)]):
+        if len(index := page[results.unproven(page)]):
             data = problem.system.scaled(index)._replace(weight=problem.terms(index).weight)
-            ledger.accept(index, _best_of_wmmse(data) * problem.x_unit[index])
+            results.accept(index, _best_of_wmmse(data) * problem.x_unit[index])
 
 
 @np.errstate(all="ignore")
 def _best_of_wmmse(data: Scaled) -> Floats:
-    """Constraints are left to the ledger, which repairs or rejects the point."""
+    """Constraints are left to the problem, which repairs or rejects the point."""
     direct, weight = data.direct[:, None], data.weight[:, None]
     anchors = np.argsort(-weight * np.log1p(direct))[..., :_ANCHORS].mT
     power = np.where(np.arange(direct.shape[2]) == anchors, 1, 0.1)

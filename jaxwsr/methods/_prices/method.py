@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxwsr._core.arrays import Floats, Indices
 from jaxwsr._objectives import Objective, PricedRate, SumRate
-from jaxwsr._search.ledger import Ledger
+from jaxwsr._tracking.results import Results
 from jaxwsr.methods._base import ANY_TOPOLOGY, FLOOR_AND_CAP, BranchAndBound, Run
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._prices.groups import bound_by_groups
@@ -58,18 +58,18 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
     def _kernels(self, problem: NetworkProblem) -> PriceKernels:
         return PriceKernels(problem)
 
-    def _prove(self, problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
-        bound_by_superposition(problem, ledger)
-        climb_on_host(problem, ledger)
-        bound_by_shares(problem, ledger, run)
-        bound_by_groups(problem, ledger, run)
+    def _prove(self, problem: NetworkProblem, results: Results, run: Run) -> None:
+        bound_by_superposition(problem, results)
+        climb_on_host(problem, results)
+        bound_by_shares(problem, results, run)
+        bound_by_groups(problem, results, run)
         if is_plain(
             problem.model, problem.objective
         ):  # Nothing can stall, so beginning again would only cost.
-            run(self._kernels(problem), ledger)
+            run(self._kernels(problem), results)
         else:
             exact = PriceKernels(problem, exact=True)
-            search_past_stalls(self._kernels(problem), exact, ledger, run)
+            search_past_stalls(self._kernels(problem), exact, results, run)
 
 
 @np.errstate(all="ignore")

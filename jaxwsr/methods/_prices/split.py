@@ -17,8 +17,8 @@ from jaxwsr._core.arithmetic import (
     relative_error,
     total,
 )
-from jaxwsr._search.choice import first_largest, picked
 from jaxwsr._search.protocol import Split
+from jaxwsr.methods._picking import first_largest, picked
 from jaxwsr.methods._prices.bound import Shape
 from jaxwsr.methods._prices.box import Box
 from jaxwsr.methods._prices.exclusion import has_rival

@@ -8,16 +8,17 @@ import dataclasses
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxwsr._core.arithmetic import down, relative_error, stored, times, tiny, total, up
 from jaxwsr._core.arrays import Dtype, Indices, below
 from jaxwsr._objectives import MinEfficiency, Objective, ProportionalFair, SumEfficiency
 from jaxwsr._objectives.base import Minimum
-from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import FirstBoxes, Kernels, Split, Verdict
 from jaxwsr.methods._base import BranchAndBound
 from jaxwsr.methods._linear.duality import Solved, cut
+from jaxwsr.methods._picking import split_edge
 from jaxwsr.methods._planes.worth import Worth, maximized, size_of, worth_above
 from jaxwsr.methods._rate_region import points, relaxation
 from jaxwsr.methods._rate_region.relaxation import Best, Relaxed
@@ -135,7 +136,7 @@ class FirstRates:
     def __call__(self, data: ProblemData, x: Array) -> FirstBoxes:
         top, ceiling, wanted = data.model.top, data.model.ceiling, data.limits.min_rate
         least = 0 * ceiling if wanted is None else below(wanted)
-        most = jnp.maximum(least, ceiling * (1 + 4 * float(jnp.finfo(x.dtype).eps)))
+        most = jnp.maximum(least, ceiling * (1 + 4 * float(np.finfo(x.dtype).eps)))
         return FirstBoxes(jnp.hstack([least, 0 * top, most, top, 0, self.members], dtype=x.dtype))
 
 

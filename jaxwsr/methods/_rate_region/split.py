@@ -4,8 +4,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import largest, stored, times, tiny, total
-from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Split
+from jaxwsr.methods._picking import split_edge
 from jaxwsr.methods._rate_region.planes import right_sides
 from jaxwsr.methods._rate_region.relaxation import Best, Relaxed
 from jaxwsr.methods._rate_region.sums import combine

@@ -5,8 +5,8 @@ import numpy as np
 
 from jaxwsr._core.arrays import Floats, Indices, Mask, below, select
 from jaxwsr._core.batch import page_size, pages
-from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.nested import CappedLedger
+from jaxwsr._tracking.nested import CappedResults
+from jaxwsr._tracking.results import Results
 from jaxwsr.methods._base import Run
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._shares.bound import Gains, Sharing, share_bound
@@ -33,16 +33,16 @@ _NARROW_GAP, _LINKS_FOR_A_LEVEL = 0.01, 3
 _DEPTH, _RETREAT = 0.3, 0.6
 
 
-def bound_by_shares(problem: NetworkProblem, ledger: Ledger, run: Run) -> None:
+def bound_by_shares(problem: NetworkProblem, results: Results, run: Run) -> None:
     """Tighten the bounds of the instances that have no dominant interferers."""
     if problem.links < _FEWEST_LINKS or not len(diffuse := instances_where(problem, _is_diffuse)):
         return
     # This finds the incumbents, and proves the networks whose interference hardly matters.
-    run(PriceKernels(problem), first := CappedLedger(ledger, min(4, ledger.goal.max_boxes)))
+    run(PriceKernels(problem), first := CappedResults(results, min(4, results.goal.max_boxes)))
     first.lift()
     for page in (diffuse[rows] for rows in pages(len(diffuse), page_size(problem.links**2))):
-        if len(index := page[ledger.may_go_on(page) & (ledger.value[page] > -np.inf)]):
-            _Shares(problem, ledger, run, index).prove()
+        if len(index := page[results.may_go_on(page) & (results.value[page] > -np.inf)]):
+            _Shares(problem, results, run, index).prove()
 
 
 def _is_diffuse(data: Scaled) -> Mask:
@@ -60,12 +60,12 @@ def _is_diffuse(data: Scaled) -> Mask:
 class _Shares:
     """The work on some instances. The bound leaves out budgets, minimum rates, caps and costs."""
 
-    def __init__(self, problem: NetworkProblem, ledger: Ledger, run: Run, index: Indices) -> None:
-        self._ledger, self._run, self._index = ledger, run, index
+    def __init__(self, problem: NetworkProblem, results: Results, run: Run, index: Indices) -> None:
+        self._results, self._run, self._index = results, run, index
         data, identity = problem.system.scaled(index), np.eye(problem.links)
         heard, weight = data.cross + data.direct[..., None] * identity, problem.terms(index).weight
         self._gains, self._unit = Gains(heard, data.cross, weight), problem.value_unit[index]
-        self._best = best = ledger.scaled_x(index)
+        self._best = best = results.scaled_x(index)
         shares = data.cross * best[:, None]
         shares = shares / (1 + shares.sum(2, keepdims=True)) + 1e-4 * identity + 1e-6
         low = 0 * best if data.floor is None else below(data.floor)
@@ -74,16 +74,16 @@ class _Shares:
         self._bound, self._cut = np.full((2, len(index)), [[np.inf], [-np.inf]])
 
     def prove(self) -> None:
-        ledger, index = self._ledger, self._index
+        results, index = self._results, self._index
         rows = np.arange(len(index))
         while len(rows):
             rows = rows[self._descend(rows) > _FAIR_GAIN]
-        value, depth = ledger.value[index], np.full((len(index), 2, self._best.shape[1]), _DEPTH)
+        value, depth = results.value[index], np.full((len(index), 2, self._best.shape[1]), _DEPTH)
         patience = np.where(self._bound - value <= _WIDEST_GAP * value, _PATIENCE + 1, 0)
         patience[self._bound - value <= _NARROW_GAP * value] = depth.shape[2] // _LINKS_FOR_A_LEVEL
         while True:
-            paid = ledger.boxes[index] + depth[0].size < ledger.goal.max_boxes
-            if not len(rows := np.flatnonzero(paid & (patience > 0) & ledger.may_go_on(index))):
+            paid = results.boxes[index] + depth[0].size < results.goal.max_boxes
+            if not len(rows := np.flatnonzero(paid & (patience > 0) & results.may_go_on(index))):
                 return
             for row in rows.tolist():
                 depth[row] = np.where(self._probe(row, depth[row]), _DEPTH, _RETREAT * depth[row])
@@ -92,15 +92,15 @@ class _Shares:
     @np.errstate(invalid="ignore")
     def _descend(self, rows: Indices) -> Floats:
         """Bound these instances, and return the share of the excess that went, or 0 at an end."""
-        ledger, index, before = self._ledger, self._index[rows], self._bound[rows]
+        results, index, before = self._results, self._index[rows], self._bound[rows]
         found, bound = self._bounded(rows, select(self._sharing, rows), _ROUNDS)
         for whole, part in zip(self._sharing, found, strict=True):
             whole[rows] = part
         self._bound[rows] = np.fmin(before, bound)
-        ledger.tighten(index, np.maximum(self._bound[rows], self._cut[rows]))
-        threshold = ledger.goal.threshold(ledger.value[index])
+        results.tighten(index, np.maximum(self._bound[rows], self._cut[rows]))
+        threshold = results.goal.threshold(results.value[index])
         gain = 1 - (self._bound[rows] - threshold) / (before - threshold)
-        return np.where(ledger.may_go_on(index), gain, 0)
+        return np.where(results.may_go_on(index), gain, 0)
 
     def _probe(self, row: int, depth: Floats) -> Mask:
         """Cut off each slice at an end of a power's range that cannot beat the threshold.
@@ -125,7 +125,7 @@ class _Shares:
         bound = np.full(len(wide), np.inf)
         bound[wide] = self._bounded(np.full(len(lows), row), start, _PROBE_ROUNDS)[1]
 
-        cut: Mask = bound <= self._ledger.goal.threshold(self._ledger.value[self._index[row]])
+        cut: Mask = bound <= self._results.goal.threshold(self._results.value[self._index[row]])
         self._cut[row] = bound[cut].max(initial=self._cut[row])
         cut = cut.reshape(depth.shape)
         self._sharing.low[row] = np.where(cut[0], least, low)
@@ -145,5 +145,5 @@ class _Shares:
             found.shares[part], found.points[part] = better.shares, better.points
             with np.errstate(all="ignore"):
                 bound[part] = share_bound(select(self._gains, rows[part]), select(found, part))
-            self._ledger.spend(self._index, np.bincount(rows[part], minlength=len(self._index)))
+            self._results.spend(self._index, np.bincount(rows[part], minlength=len(self._index)))
         return found, bound * self._unit[rows]

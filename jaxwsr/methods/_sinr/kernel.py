@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxwsr._core.arithmetic import down, largest, log1p, total, up
-from jaxwsr._search.choice import first_largest, split_edge
 from jaxwsr._search.protocol import Candidate, Split, Verdict
+from jaxwsr.methods._picking import first_largest, split_edge
 from jaxwsr.methods._sinr.boxes import corners, middle_rate, rounding_in, sinr_error, vertex_bound
 from jaxwsr.methods._sinr.condense import condense
 from jaxwsr.methods._sinr.least_power import least_power, raised, reach

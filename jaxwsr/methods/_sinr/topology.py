@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import largest, times, total
-from jaxwsr._search.choice import first_largest
+from jaxwsr.methods._picking import first_largest
 from jaxwsr.methods._sinr.boxes import sinr_error
 from jaxwsr.methods._sinr.least_power import least_power
 from jaxwsr.models._network.feasibility import most_switches

@@ -26,9 +26,9 @@ from jaxwsr._core.arithmetic import (
     total,
     up,
 )
-from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Split, Verdict
 from jaxwsr.methods._linear.duality import Linear, solve_linear
+from jaxwsr.methods._picking import split_edge
 from jaxwsr.methods._rate_region import points, relaxation
 from jaxwsr.methods._rate_region.method import ExamineRegion
 from jaxwsr.methods._rate_region.planes import Planes

@@ -33,7 +33,7 @@ class WithEpsilon(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class SetAside:
-    """Close a box that the judge sets aside. Its bound goes to the ledger."""
+    """Close a box that the judge sets aside. Its bound goes to the results."""
 
     judge: Judge
 

@@ -6,8 +6,8 @@ from typing import TypeAlias, get_args
 
 from jaxwsr._core import checks
 from jaxwsr._objectives import Objective
-from jaxwsr._search.ledger import Ledger
-from jaxwsr._search.nested import TightenedLedger
+from jaxwsr._tracking.nested import TightenedResults
+from jaxwsr._tracking.results import Results
 from jaxwsr.methods._base import BranchAndBound, Run
 from jaxwsr.methods._mixed.method import MixedKernels
 from jaxwsr.methods._rate_region.method import LinearRelaxation, RegionKernels
@@ -73,7 +73,7 @@ class Sit(BranchAndBound[_Posed]):
             return SitKernels(base, DualJudge(base.examine, self.dual), self.epsilon)
         return SitKernels(base, RegionJudge(base.examine), self.epsilon)
 
-    def _prove(self, problem: _Posed, ledger: Ledger, run: Run) -> None:
-        tightened = TightenedLedger(ledger)
+    def _prove(self, problem: _Posed, results: Results, run: Run) -> None:
+        tightened = TightenedResults(results)
         super()._prove(problem, tightened, run)
-        ledger.settle_for(tightened)
+        results.settle_for(tightened)

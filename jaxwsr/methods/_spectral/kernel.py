@@ -29,9 +29,9 @@ from jaxwsr._core.arithmetic import (
     transposed_times,
     up,
 )
-from jaxwsr._search.choice import split_edge
 from jaxwsr._search.protocol import Candidate, Split, Verdict
 from jaxwsr.methods._linear.simplex import simplex
+from jaxwsr.methods._picking import split_edge
 from jaxwsr.methods._sinr.boxes import (
     SinrKernels,
     corners,

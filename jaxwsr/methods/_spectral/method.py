@@ -5,7 +5,7 @@ from typing import get_args
 
 from jaxwsr._core import checks
 from jaxwsr._objectives import SumRate
-from jaxwsr._search.ledger import Ledger
+from jaxwsr._tracking.results import Results
 from jaxwsr.methods._base import Method, Run
 from jaxwsr.methods._sinr.system import SinrProblem, SinrSystem
 from jaxwsr.methods._spectral.kernel import SpectralKernels
@@ -31,8 +31,8 @@ class Spectral(Method[SinrProblem]):
     def __post_init__(self) -> None:
         checks.choice("relaxation", self.relaxation, (None, *get_args(Relaxation)))
 
-    def _prove(self, problem: SinrProblem, ledger: Ledger, run: Run) -> None:
+    def _prove(self, problem: SinrProblem, results: Results, run: Run) -> None:
         if self.relaxation is None:
-            run(SpectralKernels(problem), ledger)
+            run(SpectralKernels(problem), results)
         else:
-            bound_by_relaxation(problem, ledger, run, self.relaxation)
+            bound_by_relaxation(problem, results, run, self.relaxation)

@@ -13,8 +13,8 @@ import numpy as np
 
 from jaxwsr._core.arrays import EPS, Floats, Indices
 from jaxwsr._core.checks import Numbers
-from jaxwsr._search.ledger import ALL, PRECISION, RELAXATION, Ledger
-from jaxwsr._search.nested import RelaxedLedger
+from jaxwsr._tracking.nested import RelaxedResults
+from jaxwsr._tracking.results import ALL, PRECISION, RELAXATION, Results
 from jaxwsr.methods._base import Run
 from jaxwsr.methods._sinr.system import SinrProblem, SinrSystem
 from jaxwsr.methods._spectral.kernel import SpectralKernels
@@ -28,19 +28,19 @@ _NOISE_KEPT = 2.0**-30
 Relaxation: TypeAlias = Literal["diagonal", "total", "link"]
 
 
-def bound_by_relaxation(problem: SinrProblem, ledger: Ledger, run: Run, kind: Relaxation) -> None:
+def bound_by_relaxation(problem: SinrProblem, results: Results, run: Run, kind: Relaxation) -> None:
     """Solve a relaxation to half the tolerance, and enter its bound and its points."""
     system, index = problem.system, np.arange(len(problem.x_unit))
     capped = partial(_CappedSystem, cap=system.highest_sinr(index))
     relaxed = ModelProblem(_relaxed(system, kind), problem.take(index), capped)
-    found = RelaxedLedger(relaxed, ledger)
+    found = RelaxedResults(relaxed, results)
     run(SpectralKernels(relaxed), found)
-    ledger.tighten(ALL, found.bound)
+    results.tighten(ALL, found.bound)
     # Rounding is not the cause where the relaxation's point loses more than rounding left open.
     with np.errstate(invalid="ignore"):
-        loose = found.value - ledger.value > found.bound - found.value
+        loose = found.value - results.value > found.bound - found.value
     solved = ~found.unproven() | (loose & (found.cause == PRECISION))
-    ledger.stop(ALL, np.where(solved, RELAXATION, found.cause))
+    results.stop(ALL, np.where(solved, RELAXATION, found.cause))
 
 
 class _CappedSystem(SinrSystem):

@@ -15,7 +15,8 @@ LEAST = {"float32": 1e-12, "float64": 1e-80}
 
 def floored(values: Floats, dtype: Dtype) -> Floats:
     """Raise gains or weights into an arithmetic's range. That can only raise the optimum."""
-    return array_module(values).maximum(values, LEAST[dtype.name])
+    raised: Floats = array_module(values).maximum(values, LEAST[dtype.name])
+    return raised
 
 
 def negligible_dropped(targets: Floats, dtype: Dtype) -> Floats:

@@ -19,7 +19,7 @@ from jaxwsr._core.arithmetic import stored
 from jaxwsr._core.arrays import FLOAT64, Dtype, Floats, Indices
 from jaxwsr._core.batch import pages, pick
 from jaxwsr._core.tracing import Traced, host_platform, host_settings
-from jaxwsr._search.device import compiler_options
+from jaxwsr._devices.device import compiler_options
 from jaxwsr.models._program import ratio
 from jaxwsr.models._program.enclosure import Enclosure, UntrackedError
 from jaxwsr.models._program.functions import ASSUMED_ERROR, ProgramData, TracedProgram, Untracked

@@ -10,8 +10,8 @@ import numpy as np
 from jaxwsr._core.arrays import Dtype, Floats, Indices, Mask
 from jaxwsr._core.batch import pages
 from jaxwsr._core.checks import Numbers
-from jaxwsr._search.goal import Goal
-from jaxwsr._search.protocol import Fault, Problem
+from jaxwsr._tracking.goal import Goal
+from jaxwsr._tracking.problem import Fault, Problem
 from jaxwsr.models._program.evaluator import ROWS, Evaluator, Program
 from jaxwsr.models._program.functions import Untracked
 from jaxwsr.models._program.probe import probe

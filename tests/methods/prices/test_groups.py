@@ -9,8 +9,8 @@ from scipy.linalg import block_diag
 
 import jaxwsr
 from jaxwsr._objectives import PricedRate
-from jaxwsr._search.goal import Goal
-from jaxwsr._search.ledger import Ledger
+from jaxwsr._tracking.goal import Goal
+from jaxwsr._tracking.results import Results
 from jaxwsr.methods._prices import groups
 from jaxwsr.methods._prices.partition import partition
 from tests import oracle
@@ -70,15 +70,15 @@ def test_the_sum_of_the_groups_bounds_is_rounded_up_whatever_their_signs(signs):
     bounds = np.random.default_rng(0).uniform(0.1, 0.3, (50, 3)) * signs
     network = jaxwsr.Network(np.tile(np.eye(18), (50, 1, 1)), 1, 1, min_rate=0.5)
     problem = posed(network, PricedRate(1, 100))
-    ledger = Ledger(problem, Goal(0, 0, np.inf, np.inf))
-    ledger.bound[:] = np.inf
+    results = Results(problem, Goal(0, 0, np.inf, np.inf))
+    results.bound[:] = np.inf
 
     def run(_, found):
         found.bound[:] = bounds.ravel()
 
     partitions = dict.fromkeys(range(50), np.split(np.arange(18), 3))
-    groups._solve_groups(problem, ledger, run, partitions, 16, 100)
-    for bound, parts in zip(ledger.bound, bounds, strict=True):
+    groups._solve_groups(problem, results, run, partitions, 16, 100)
+    for bound, parts in zip(results.bound, bounds, strict=True):
         assert 0 <= Fraction(bound) - sum(map(Fraction, parts)) < 1e-14
 
 

@@ -13,7 +13,7 @@ import jaxwsr
 from jaxwsr import maximize
 from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._core.tracing import Traced
-from jaxwsr._search.device import Workers
+from jaxwsr._devices.workers import Workers
 from jaxwsr.methods import Sinr
 
 pytestmark = pytest.mark.slow
@@ -51,7 +51,7 @@ def slow_workers(monkeypatch):
         monkeypatch.undo()
 
     monkeypatch.setattr(Workers, "_run", run_late)
-    goal = "jaxwsr._search.goal.Goal.seconds_left"
+    goal = "jaxwsr._tracking.goal.Goal.seconds_left"
     monkeypatch.setattr(goal, lambda _: 0.0 if started.is_set() else 0.05)
     return finish
 

@@ -1,35 +1,28 @@
-"""Run the steps on every local device, in threads, so that the host's work overlaps theirs."""
+"""Compile the steps for a device, and move arrays to and from it."""
 
 import math
-import os
-import time
 from collections import deque
 from collections.abc import Callable, Hashable
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache, lru_cache, partial, update_wrapper
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxwsr._core.arithmetic import kernel_settings
-from jaxwsr._core.arrays import Dtype
-from jaxwsr._core.quotients import with_refined_quotients
-from jaxwsr._search.state import Stack
+from jaxwsr._devices.quotients import with_refined_quotients
 
 # XLA's CPU runtime gains little from further threads on kernels this small, so each core gets a
 # job of its own. One host loop keeps about this many busy.
-_MOST_THREADS = 16
+MOST_THREADS = 16
 # A CPU device reads an array in place if it begins at a multiple of this many bytes.
 _ALIGNMENT = 64
 # Fewer rows than the first are not worth a size of their own. From the second on, sizes lie closer.
 _FEWEST_ROWS, _MANY_ROWS = 64, 1024
 # Compiled programs that are kept.
 _MOST_PROGRAMS = 2048
-_QUICK_SECONDS = 0.005
 
 _Tree = TypeVar("_Tree")
 
@@ -70,8 +63,8 @@ def jitted(
 class Device:
     """A device that shares the host's memory. Rows lie along the first axis."""
 
-    # The stacks of the last jobs. A CPU takes longer to clear new ones than to run a small job.
-    _spare: ClassVar[deque[tuple[Stack, Stack]]] = deque(maxlen=_MOST_THREADS)
+    # Large arrays of the last jobs. A CPU takes longer to clear new ones than to run a small job.
+    _spare: ClassVar[deque[tuple[Hashable, object]]] = deque(maxlen=MOST_THREADS)
 
     def __init__(self, device: jax.Device) -> None:
         self.device = device
@@ -82,21 +75,17 @@ class Device:
         """Return a function as this device runs it. See `jitted`."""
         return jitted(function, self.device.platform, fixed, donated)
 
-    def spare(self, like: Stack, rows: int) -> tuple[Stack, Stack]:
-        """Return two stacks with room for so many rows of this kind. Their content is arbitrary."""
+    def spare(self, make: Callable[..., _Tree], *fixed: Hashable) -> _Tree:
+        """Return arrays of the shapes that ``make(*fixed)`` gives. Their content is arbitrary."""
         with suppress(IndexError):
             while True:
-                old = (pair := self._spare.pop())[0].rows
-                if (old.shape, old.dtype, old.device) == (
-                    (rows, like.rows.shape[1]),
-                    like.rows.dtype,
-                    self.device,
-                ):
-                    return pair
-        return self.step(_empty_stacks, (rows, like.rows.shape[1]), like.rows.dtype)()
+                key, arrays = self._spare.pop()
+                if key == (self.device, make, fixed):
+                    return cast(_Tree, arrays)
+        return self.step(make, *fixed)()
 
-    def recycle(self, *stacks: Stack) -> None:
-        self._spare.append(stacks)
+    def recycle(self, arrays: object, make: Callable[..., object], *fixed: Hashable) -> None:
+        self._spare.append(((self.device, make, fixed), arrays))
 
     def send(self, arrays: _Tree, rows: int) -> _Tree:
         """Return arrays as a step's input of this many rows. The added ones have no meaning."""
@@ -117,12 +106,11 @@ class RemoteDevice(Device):
 
     def send(self, arrays: _Tree, rows: int) -> _Tree:
         def moved(x: NDArray[Any]) -> jax.Array:
-            if not isinstance(x, np.ndarray):
-                return self.upload(x)
-            size = min(rows, _rounded(len(x)))
+            size = min(rows, _rounded(len(x))) if isinstance(x, np.ndarray) else len(x)
             return self.upload(x if len(x) == size else _in_larger(x, size))
 
-        return self.step(_resized, rows)(jax.tree.map(moved, arrays))
+        sent: _Tree = self.step(_resized, rows)(jax.tree.map(moved, arrays))
+        return sent
 
     def fetch(self, arrays: _Tree, rows: int) -> _Tree:
         size = min(_rounded(rows), *map(len, jax.tree.leaves(arrays)))
@@ -130,7 +118,7 @@ class RemoteDevice(Device):
         fetched: _Tree = jax.tree.map(lambda x: self.download(x)[:rows], cut)
         return fetched
 
-    def recycle(self, *stacks: Stack) -> None:
+    def recycle(self, arrays: object, make: Callable[..., object], *fixed: Hashable) -> None:
         """Its memory is scarce, and quick to clear."""
 
     def upload(self, array: NDArray[Any]) -> jax.Array:
@@ -158,53 +146,6 @@ def kind_of(device: jax.Device) -> type[Device]:
     return KINDS.get(device.platform, RemoteDevice)
 
 
-class Workers:
-    """Threads that feed the devices in turn."""
-
-    def __init__(self, devices: list[jax.Device], dtype: Dtype) -> None:
-        kind = kind_of(devices[0])
-        self.dtype, self._devices = dtype, list(map(kind, devices))
-        self.is_remote = issubclass(kind, RemoteDevice)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        threads = 2 * len(devices) if self.is_remote else min(cores or 1, _MOST_THREADS)
-        self.count, self._submitted = max(threads, len(devices)), 0
-        self._pool = ThreadPoolExecutor(self.count + 1, thread_name_prefix="jaxwsr")
-
-    def submit(self, work: Callable[[Device], _Tree], sort: Hashable = None) -> Future[_Tree]:
-        """Start some work. Name its ``sort`` if the host has nothing to do but wait for it.
-
-        If such work has been quick, it runs at once, since a thread would take longer to start.
-        """
-        self._submitted += 1
-        device = self._devices[self._submitted % len(self._devices)]
-        if sort is None:
-            return self._pool.submit(self._run, work, device)
-        seconds = _last_seconds(sort, device.device, self.dtype)
-
-        def timed() -> _Tree:
-            began, found = time.perf_counter(), self._run(work, device)
-            seconds[0] = time.perf_counter() - began
-            return found
-
-        if seconds[0] > _QUICK_SECONDS:
-            return self._pool.submit(timed)
-        (done := Future[_Tree]()).set_result(timed())
-        return done
-
-    def close(self, wait: bool = False) -> None:
-        """Drop the work that has not begun. The rest goes on by itself, unless told to ``wait``."""
-        self._pool.shutdown(wait=wait, cancel_futures=True)
-
-    def _run(self, work: Callable[[Device], _Tree], device: Device) -> _Tree:
-        with kernel_settings(self.dtype == np.float64), jax.default_device(device.device):
-            return work(device)
-
-
-@lru_cache(_MOST_PROGRAMS)
-def _last_seconds(*sort: Hashable) -> list[float]:
-    return [math.inf]
-
-
 def _rounded(rows: int) -> int:
     size = _FEWEST_ROWS
     while size < rows:
@@ -219,11 +160,6 @@ def _in_larger(x: NDArray[Any], rows: int) -> NDArray[Any]:
     larger = np.ndarray(shape, x.dtype, space, -space.ctypes.data % _ALIGNMENT)
     larger[: len(x)] = x
     return larger
-
-
-def _empty_stacks(shape: tuple[int, int], dtype: Dtype) -> tuple[Stack, Stack]:
-    stack = Stack(jnp.zeros(shape, dtype), jnp.zeros(shape[0], np.int32), jnp.int32(0))
-    return stack, stack
 
 
 def _resized(rows: int, arrays: _Tree) -> _Tree:

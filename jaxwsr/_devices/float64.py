@@ -9,7 +9,7 @@ import numpy as np
 from jaxwsr._core.arithmetic import kernel_settings
 from jaxwsr._core.batch import page_size
 from jaxwsr._core.checks import Numbers
-from jaxwsr._search.device import Device
+from jaxwsr._devices.device import Device
 
 # Up to this many numbers for an instance, NumPy is faster along the instances than along the rows.
 _SHORT = 100
@@ -25,7 +25,8 @@ class OnHost:
     """
 
     def __init__(self, entries: int) -> None:
-        self.page, self._order = page_size(entries + 16), "F" if entries <= _SHORT else "C"
+        self.page = page_size(entries + 16)
+        self._arranged = np.asfortranarray if entries <= _SHORT else np.asarray
 
     @np.errstate(all="ignore")
     def __call__(
@@ -36,9 +37,7 @@ class OnHost:
         rows: dict[str, Numbers],
     ) -> _Tree:
         """Return the results, which may stay on a device and have further rows."""
-        return formula(
-            *fixed, shared, {n: np.asarray(x, order=self._order) for n, x in rows.items()}
-        )
+        return formula(*fixed, shared, {n: self._arranged(x) for n, x in rows.items()})
 
     def fetch(self, results: _Tree, count: int) -> _Tree:
         return results

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxwsr._core.arrays import Floats
-from jaxwsr._search.ledger import Ledger
+from jaxwsr._tracking.results import Results
 
 PATIENCE_SECONDS = 2.0
 _PAUSE_SECONDS = 0.5
@@ -17,26 +17,26 @@ _FORMAT = "jaxwsr: {n:,}/{total:,} proven |{bar}| {elapsed}{postfix}"
 
 
 class Progress:
-    """Shows what is left of its ``ledger``. With ``show=None``, on terminals and in notebooks only."""
+    """Shows what is left to prove. With ``show=None``, on terminals and in notebooks only."""
 
     def __init__(self, show: bool | None) -> None:
-        self.ledger: Ledger | None = None
+        self.results: Results | None = None
         self._show = is_watched() if show is None else show
         self._due = time.monotonic() + (0 if show else PATIENCE_SECONDS)
         self._bar: Any = None
 
-    def update(self, searched: Ledger) -> None:
+    def update(self, searched: Results) -> None:
         """Draw the bar if that is due. ``searched`` may be that of an inner problem."""
-        if not self._show or self.ledger is None or time.monotonic() < self._due:
+        if not self._show or self.results is None or time.monotonic() < self._due:
             return
-        ledger, left = self.ledger, np.flatnonzero(self.ledger.unproven())
-        boxes = ledger.boxes.sum() + (searched.boxes is not ledger.boxes) * searched.boxes.sum()
-        proven = len(ledger.value) - len(left)
+        results, left = self.results, np.flatnonzero(self.results.unproven())
+        boxes = results.boxes.sum() + (searched.boxes is not results.boxes) * searched.boxes.sum()
+        proven = len(results.value) - len(left)
         if self._bar is None:
-            self._bar = new_bar(total=len(ledger.value), initial=proven, bar_format=_FORMAT)
+            self._bar = new_bar(total=len(results.value), initial=proven, bar_format=_FORMAT)
         self._bar.n = proven
         self._bar.set_postfix_str(
-            f"{what_is_left(ledger.value[left], ledger.bound[left])}, {boxes:,} boxes"
+            f"{what_is_left(results.value[left], results.bound[left])}, {boxes:,} boxes"
         )
         self._due = time.monotonic() + _PAUSE_SECONDS
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxwsr
-from jaxwsr._search import progress
+from jaxwsr._tracking import progress
 
 NETWORK = jaxwsr.Network(jaxwsr.channels.rayleigh(7, 3), 0.1, 1)
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from jaxwsr._core.arrays import Floats, Indices, Mask
 from jaxwsr._core.batch import page_size, pages
 from jaxwsr._core.contradiction import reconciled
-from jaxwsr._search.goal import Goal
-from jaxwsr._search.history import Recorder
-from jaxwsr._search.protocol import Candidate, Problem
+from jaxwsr._tracking.goal import Goal
+from jaxwsr._tracking.history import Recorder
+from jaxwsr._tracking.problem import Problem
 
 # Why an instance may end unproven. Where several causes meet, the last is reported.
 CAUSES = ("precision_limit", "memory_limit", "box_limit", "time_limit", "relaxation_limit")
@@ -24,7 +24,7 @@ Rows: TypeAlias = Indices | Mask | slice
 ALL = slice(None)
 
 
-class Standing:
+class Bounds:
     """Each instance's value, bound and work, and its cause of being unproven.
 
     Outside the search, these arrays change only through the methods.
@@ -65,8 +65,8 @@ class Standing:
         return np.array([*CAUSES, "infeasible", "optimal"]).take(code)
 
 
-class Ledger(Standing):
-    """The standing of a problem, with its incumbents, in the user's units.
+class Results(Bounds):
+    """The values and bounds of a problem, with its incumbents, in the user's units.
 
     Its bounds are true at every moment, until `settle_for` makes some of them essential ones.
 
@@ -86,8 +86,8 @@ class Ledger(Standing):
     def is_stepwise(self) -> bool:
         return self.recorder is not None and self.recorder.stepwise
 
-    def offer(self, index: Indices, found: Candidate) -> Indices:
-        """Confirm a candidate in the device's units for each instance; return those that gained."""
+    def offer(self, index: Indices, found: tuple[ArrayLike, ArrayLike]) -> Indices:
+        """Confirm a point with its value in the device's units, for each. Return who gained."""
         x, value = map(np.asarray, found)
         # Most often it is the incumbent again, whose value the device rounds in its own way.
         gain = value * (1 - 4 * np.finfo(value.dtype).eps * np.sign(value))
@@ -146,7 +146,7 @@ class Ledger(Standing):
         self.stop(index[unproven & spent], BOXES)
         return unproven & ~spent
 
-    def settle_for(self, tightened: Standing) -> None:
+    def settle_for(self, tightened: Bounds) -> None:
         """Fall back on the bounds for essential points, where they prove what these do not."""
         self.original_bound = self.reconciled(np.arange(len(self.value)), self.bound)
         self._essential = self.unproven() & ~tightened.unproven()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from jaxwsr._search.goal import Goal
+from jaxwsr._tracking.goal import Goal
 
 
 @contextmanager

@@ -1,18 +1,18 @@
-"""Ledgers for a search of another problem or goal, which pass its finds on to the user's own."""
+"""Results for a search of another problem or goal, which pass its finds on to the user's own."""
 
 import dataclasses
 
 import numpy as np
 
 from jaxwsr._core.arrays import Floats, Indices
-from jaxwsr._search.ledger import BOXES, PRECISION, Ledger
-from jaxwsr._search.protocol import Problem
+from jaxwsr._tracking.problem import Problem
+from jaxwsr._tracking.results import BOXES, PRECISION, Results
 
 
-class RelaxedLedger(Ledger):
+class RelaxedResults(Results):
     """For a relaxation, whose bounds hold for the original and whose points may be good for it."""
 
-    def __init__(self, relaxed: Problem, original: Ledger) -> None:
+    def __init__(self, relaxed: Problem, original: Results) -> None:
         # Where the relaxation is tight, the other half covers what its points lose in truth.
         super().__init__(relaxed, original.goal.halved(), original.recorder)
         self._original, self.boxes = original, original.boxes
@@ -30,10 +30,10 @@ class RelaxedLedger(Ledger):
         self._original.record(index, bound, when)
 
 
-class TightenedLedger(Ledger):
+class TightenedResults(Results):
     """Has bounds of its own, which leave out the boxes set aside, and shares all else."""
 
-    def __init__(self, original: Ledger) -> None:
+    def __init__(self, original: Results) -> None:
         vars(self).update(vars(original), bound=original.bound.copy())
         self._original = original
 
@@ -44,10 +44,10 @@ class TightenedLedger(Ledger):
         self._original.record(index, self.bound[index], when)
 
 
-class CappedLedger(Ledger):
+class CappedResults(Results):
     """Has a box limit of its own, and shares all else."""
 
-    def __init__(self, original: Ledger, max_boxes: float) -> None:
+    def __init__(self, original: Results, max_boxes: float) -> None:
         goal = dataclasses.replace(original.goal, max_boxes=max_boxes)
         vars(self).update(vars(original), goal=goal)
 

@@ -6,7 +6,7 @@ import pytest
 
 import jaxwsr
 from jaxwsr import Network, Resources, solve
-from jaxwsr._search import history as history_module
+from jaxwsr._tracking import history as history_module
 from jaxwsr.methods import Sinr, Spectral
 
 NETWORK = Network(jaxwsr.channels.coupled(6, 3).reshape(2, 3, 3, 3), 0.03, 1.0)

@@ -1,0 +1,1 @@
+"""Run jitted functions on CPUs, GPUs and TPUs, and move their arrays."""
