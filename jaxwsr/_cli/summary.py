@@ -34,9 +34,9 @@ def report(solution: Solution, stated: Stated, out: Path | None) -> Iterator[str
             yield from _instance(solution, stated, index)
         yield ""
     yield statuses(solution)
-    yield f"Method: {solution.method}"
     if out or count > 1:
         yield from _means(solution, stated)
+    yield f"Method: {solution.method}"
     for name in np.unique(solution.status):
         if name in REMEDIES:
             again = ", with another --out" if out and name in _NEW_METHOD else ""

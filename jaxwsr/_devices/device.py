@@ -104,6 +104,8 @@ class RemoteDevice(Device):
     Each size is compiled anew, so the rows that cross are rounded up to a power of two.
     """
 
+    _spare = deque(maxlen=0)  # Its memory is scarce, and quick to clear.
+
     def send(self, arrays: _Tree, rows: int) -> _Tree:
         def moved(x: NDArray[Any]) -> jax.Array:
             size = min(rows, _rounded(len(x))) if isinstance(x, np.ndarray) else len(x)
@@ -117,9 +119,6 @@ class RemoteDevice(Device):
         cut = self.step(_resized, size)(arrays)
         fetched: _Tree = jax.tree.map(lambda x: self.download(x)[:rows], cut)
         return fetched
-
-    def recycle(self, arrays: object, make: Callable[..., object], *fixed: Hashable) -> None:
-        """Its memory is scarce, and quick to clear."""
 
     def upload(self, array: NDArray[Any]) -> jax.Array:
         there: jax.Array = jax.device_put(array, self.device)

@@ -172,7 +172,7 @@ class Search(Generic[Data]):
             left, scheduler.waiting = left.of(~failed), np.append(index[failed], scheduler.waiting)
 
         # An instance that is proven or has no boxes to spend keeps the bound that it has.
-        ended = ~unproven | (allowed < 2)
+        ended = ~unproven | (allowed < 1)
         results.stop(index[unproven & ended], BOXES)
         books.closed[index[ended]] = results.bound[index[ended]]
         self._store(job, left, np.where(ended, np.inf, threshold))

@@ -11,16 +11,16 @@ from jaxwsr._core.arrays import Dtype, Floats, Indices, Mask, rounded_down
 from jaxwsr._search.frontier import Frontier
 from jaxwsr._search.job import Boxes, Job
 from jaxwsr._search.local import LocalSearch
-from jaxwsr._search.protocol import Data, Kernels
+from jaxwsr._search.protocol import ABSENT, Data, Kernels
 from jaxwsr._search.shapes import Shapes
-from jaxwsr._search.state import Orders
+from jaxwsr._search.state import UPPER, Orders
 from jaxwsr._tracking.results import Results
 
 # Shares of the memory. From the first on, no instance is admitted and the newest boxes go first,
 # which finishes subtrees. From the second on, one instance is finished before the next goes on.
 CROWDED, _CRAMPED = 1 / 3, 2 / 3
 # An instance's first quota is this share of a tile, and a late one this share of its boxes so far.
-_FIRST_SHARE, _GROWTH = 1 / 4, 1 / 8
+_FIRST_SHARE, _GROWTH = 1 / 4, 1 / 16
 # A turn begins with one waiting box for so many of its quota.
 _BOXES_PER_ROW = 8
 # From this share of a box limit on, the device splits only the boxes with the highest bounds.
@@ -87,7 +87,7 @@ class Scheduler(Generic[Data]):
         self._first_rows = -(-kernels.first_count // 2)
         self._first_quota = max(2 * kernels.first_count, int(_FIRST_SHARE * shapes.tile))
         # Under a box limit, most boxes should go to the highest bounds, and that takes turns.
-        share = max(_GROWTH * results.goal.max_boxes, shapes.lanes, 2 * self._first_rows)
+        share = max(2 * _GROWTH * results.goal.max_boxes, shapes.lanes, 2 * self._first_rows)
         self._most_quota = min(share, shapes.boxes)
         self._local = LocalSearch(kernels, results, shapes, dtype)
         self.waiting: Indices = np.zeros(0, np.intp)
@@ -167,7 +167,10 @@ class Scheduler(Generic[Data]):
             if turns and (needed > rows_left or quota > boxes_left):
                 break
             level = self._ranked(instance, count, is_crowded)
-            turns.append((instance, quota, level, frontier.take(instance, min(count, rows_left))))
+            rows = frontier.take(instance, min(count, rows_left))
+            if quota == 1:
+                self._give_up_a_half(instance, rows[0])
+            turns.append((instance, quota, level, rows))
             rows_left, boxes_left = rows_left - needed, boxes_left - quota
         if not turns:
             return None
@@ -191,8 +194,13 @@ class Scheduler(Generic[Data]):
         elif len(frontier) > _CRAMPED * frontier.capacity:
             quota[:], order = shapes.boxes, index.argsort()[:1]
         quota = np.minimum(quota, results.goal.max_boxes - served).astype(int)
-        order = order[quota[order] >= 2]
+        # The very last box is half a split, so it waits for all others.
+        order = order[(quota >= 1 + (promised > 0))[order]]
         return zip(index[order].tolist(), quota[order].tolist(), strict=True)
+
+    def _give_up_a_half(self, instance: int, row: Floats) -> None:
+        closed, bound = self._books.closed, row[-1] * self._results.problem.value_unit[instance]
+        row[UPPER], closed[instance] = ABSENT, max(closed[instance], bound)
 
     def _ranked(self, instance: int, count: int, is_crowded: bool) -> float:
         """Put an instance's boxes in order if that is due, and return its `Orders.level`."""

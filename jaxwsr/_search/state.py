@@ -17,6 +17,7 @@ from jaxwsr._search.protocol import Candidate
 
 # A row is a box, followed by the three numbers of its `Split`, and by its bound.
 EXTRA_COLUMNS = 4
+UPPER = -3
 # The device claims only this share of the tolerance. The rest is for what confirming a point costs.
 _CLAIMED_SHARE = 0.98
 

@@ -74,7 +74,7 @@ def admit(
         return stack.pushed(rows[None], slot, is_sent[None]), account._replace(asked=asked)
 
     def open_first(turn: Array, carry: tuple[Stack, Account]) -> tuple[Stack, Account]:
-        (stack, account), slot = carry, turn * shapes.lanes + lanes[: shapes.slots]
+        (stack, account), slot = carry, turn * shapes.lanes + lanes
         own = jax.tree.map(partial(at, index=jnp.minimum(slot, fresh - 1)), (table, x, orders))
         rows, asked, unpaid = jax.vmap(partial(_first_rows, first_boxes), out_axes=(1, 0, 0))(*own)
         is_new = (rows[..., -EXTRA_COLUMNS:-2] != ABSENT).any(-1) & (slot < fresh)

@@ -63,7 +63,7 @@ def test_local_workers(processes):
     pytest.importorskip("distributed")
     run = processes.start("jaxwsr", *SOLVE, "--workers", "2", "--quiet")
     assert run.wait(300) == 0, run.log.read_text()
-    assert len(run.log.read_text().splitlines()) == 4, run.log.read_text()
+    assert len(run.log.read_text().splitlines()) == 5, run.log.read_text()
     assert_proven(load_solution("optima.npz"))
 
 

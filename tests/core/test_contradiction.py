@@ -22,13 +22,13 @@ def understate(monkeypatch):
     """Return a function that puts instance 3's bound this share below its value."""
 
     def by(share):
-        def record(results, index, *arguments):
+        def note_step(results, *arguments):
             results.bound[3:4] = np.minimum(results.bound, results.value * (1 - share))[3:4]
-            original(results, index, *arguments)
+            original(results, *arguments)
 
-        monkeypatch.setattr(Results, "record", record)
+        monkeypatch.setattr(Results, "note_step", note_step)
 
-    original = Results.record
+    original = Results.note_step
     return by
 
 

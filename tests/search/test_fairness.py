@@ -112,14 +112,15 @@ def test_a_stopped_search_has_the_best_pattern_of_links():
 
 def test_ctrl_c_keeps_what_was_proven(after_boxes):
     resources, before = Resources(tile_size=1024), signal.getsignal(signal.SIGINT)
-    exact = solve(Network(EASY, 1, 1), resources=resources)
+    network = Network(np.tile(EASY, (20, 1, 1)), 1, 1)
+    exact = solve(network, resources=resources)
     after_boxes(exact.boxes.sum() / 2, lambda: signal.raise_signal(signal.SIGINT))
     with pytest.raises(KeyboardInterrupt) as caught:
-        solve(Network(EASY, 1, 1), resources=resources)
+        solve(network, resources=resources)
     solution = caught.value.solution
     assert set(solution.status) == {"optimal", "time_limit"}
     assert (solution.bound >= exact.value).all()
-    rates = jaxwsr.rates(Network(EASY, 1, 1), solution.power)
+    rates = jaxwsr.rates(network, solution.power)
     np.testing.assert_allclose(solution.value, rates.sum(1))
     assert signal.getsignal(signal.SIGINT) is before
 

@@ -42,6 +42,7 @@ def test_box_limit(limit, exact):
     solution = solve(NETWORK, max_boxes=limit)
     check_stop(solution, exact, "box_limit")
     assert solution.boxes.max() == limit
+    assert (solution.boxes[solution.status == "box_limit"] == limit).all()
 
 
 @pytest.mark.usefixtures("poor_start")

@@ -131,8 +131,7 @@ def test_relaxations_have_their_closed_forms_in_tans_first_experiment(relaxation
 @pytest.mark.parametrize("method", ["polyblock", "spectral"])
 @pytest.mark.parametrize("change", [{"gains": np.where(np.eye(3), 1, np.inf)}, {"listens_to": [0]}])
 def test_infinite_gains_and_multicast_are_declined(method, change):
-    network = Network(np.ones((3, 3)), 1, 1)
-    vars(network).update(change)
+    network = Network(np.ones((3, 3)), 1, 1)._unchecked(**change)
     with pytest.raises(ValueError, match="does not apply"):
         solve(network, method=method)
 

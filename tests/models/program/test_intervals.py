@@ -101,6 +101,8 @@ def limits(function, arithmetic, x, y=None):
         low, value, high = (Interval.around(part, dtype) for part in each)
         operands.append(Interval(value.value, low.low, high.high))
     enclose = jax.vmap(lambda x, y: enclosure(x, y, [], lambda value: value))
+    if KINDS["cpu"] is KINDS["tpu"]:  # As the search runs it there.
+        enclose = with_refined_quotients(enclose, 0)
     with enable_float64(dtype == np.float64):
         found = jax.jit(enclose, compiler_options=USERS_OPTIONS)(*operands)
     assert found.value.dtype == dtype
