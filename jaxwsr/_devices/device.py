@@ -104,7 +104,8 @@ class RemoteDevice(Device):
     Each size is compiled anew, so the rows that cross are rounded up to a power of two.
     """
 
-    _spare = deque(maxlen=0)  # Its memory is scarce, and quick to clear.
+    # Its memory is scarce, and quick to clear.
+    _spare: ClassVar[deque[tuple[Hashable, object]]] = deque(maxlen=0)
 
     def send(self, arrays: _Tree, rows: int) -> _Tree:
         def moved(x: NDArray[Any]) -> jax.Array:

@@ -50,5 +50,5 @@ def test_a_quick_run_prints_figures(part, capsys, monkeypatch):
     monkeypatch.setenv("JAX_SKIP_CUDA_CONSTRAINTS_CHECK", "1")
     main([part, "--quick", "--links", "3", "--problems", "sum-rate"])
     rows = rows_of(capsys.readouterr().out)
-    assert rows[2][0] == "`sum-rate`"
+    assert rows[2][0] == {"host": "3", "cards": "`sum-rate`"}[part]
     assert len(set(map(len, rows))) == 1

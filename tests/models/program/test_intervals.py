@@ -16,6 +16,8 @@ from experiments.soak import tampering
 from experiments.soak.functions import FUNCTIONS
 from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._core.tracing import Traced
+from jaxwsr._devices.device import KINDS
+from jaxwsr._devices.quotients import with_refined_quotients
 from jaxwsr.models._program.enclosure import Enclosure, UntrackedError
 from jaxwsr.models._program.intervals import RULES, Interval
 from tests.compiler import USERS_OPTIONS
