@@ -5,7 +5,7 @@ import numpy as np
 
 from jaxwsr._devices.device import jitted
 from jaxwsr._search import steps
-from jaxwsr._search.state import EXTRA_COLUMNS, Orders, Stack
+from jaxwsr._search.state import EXTRA_COLUMNS, Orders, empty_state
 
 
 def traced(kernels, name, shapes, variables, platform, dtype, sharding=None):
@@ -14,9 +14,6 @@ def traced(kernels, name, shapes, variables, platform, dtype, sharding=None):
     def shaped(*shape, kind=dtype):
         return jax.ShapeDtypeStruct(shape, kind, sharding=sharding)
 
-    def stack(rows):
-        return Stack(shaped(rows, kernels.width + EXTRA_COLUMNS), shaped(rows, kind="i"), count)
-
     data, count = kernels.load(np.arange(1), np.dtype(dtype)), shaped(kind="i")
     table = jax.tree.map(lambda x: shaped(shapes.slots, *x.shape[1:], kind=x.dtype), data)
     if name == "improve":
@@ -24,17 +21,12 @@ def traced(kernels, name, shapes, variables, platform, dtype, sharding=None):
         climb = jitted(steps.climb, platform, (kernels.improve, shapes), None)
         return climb.trace(table, *starts, count)
     orders, x = shaped(shapes.slots, len(Orders._fields)), shaped(shapes.slots, variables)
-    admit = jitted(steps.admit, platform, (kernels.first_boxes, shapes), 0)
-    arguments = (
-        (stack(shapes.rows),) * 2,
-        table,
-        orders,
-        x,
-        stack(shapes.rows // 2)[:2],
-        shaped(2, kind="i"),
-    )
+    columns = kernels.width + EXTRA_COLUMNS
+    state = jax.eval_shape(lambda: empty_state(shapes, columns, variables, np.dtype(dtype)))
+    state, pair = jax.tree.map(lambda x: shaped(*x.shape, kind=x.dtype), state), shaped(2, kind="i")
     if name == "first_boxes":
-        return admit.trace(*arguments)
-    state = jax.tree.map(lambda x: shaped(*x.shape, kind=x.dtype), admit.eval_shape(*arguments))
+        sent = shaped(shapes.rows // 2, columns), shaped(shapes.rows // 2, kind="i")
+        admit = jitted(steps.admit, platform, (kernels.first_boxes, shapes), 0)
+        return admit.trace(state, table, orders, x, sent, pair)
     branch = jitted(steps.branch, platform, (kernels.examine, shapes), 0)
-    return branch.trace(state, table, orders, shaped(2, kind="i"))
+    return branch.trace(state, table, orders, pair)

@@ -59,7 +59,7 @@ class Job(Generic[Data]):
         starts: ``[slot, start, variable]``, where to search locally first, if anywhere.
         orders: With the fields of `Orders`. None if there is nothing to do but that.
         sent: The boxes to go on with. Without any, the instances begin with their first boxes.
-        room: The most boxes that its stacks may hold.
+        room: The most boxes that its stacks may hold. With none, it only compiles `branch`.
         is_alone: Whether no other job can begin before it ends.
         climbed: The result of the local search, as soon as there is one.
         reports: Likewise, of the branching. Only a history needs more than the last.

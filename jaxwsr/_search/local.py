@@ -15,7 +15,7 @@ from jaxwsr._tracking.results import PRECISION, Results
 # The first shake comes after this many rounds over the variables: large instances are seldom
 # proven, and seldom solved by the first local search. A pause then lasts this many rounds, or this
 # share of the boxes since the last gain.
-_FIRST_PAUSE, _SHORT_PAUSE, _PAUSE_SHARE = 2560, 32, 1 / 4
+_FIRST_PAUSE, _SHORT_PAUSE, _PAUSE_SHARE = 1024, 32, 1 / 4
 # The starts of a last shake, for an instance that a limit has stopped.
 _LAST_STARTS = 16
 

@@ -14,7 +14,7 @@ from jaxwsr._search import steps
 from jaxwsr._search.job import Boxes, Job, Report
 from jaxwsr._search.protocol import Candidate, Data, Kernels
 from jaxwsr._search.shapes import Shapes
-from jaxwsr._search.state import EXTRA_COLUMNS, State, empty_stacks
+from jaxwsr._search.state import EXTRA_COLUMNS, State, empty_state
 from jaxwsr._tracking.goal import Goal
 
 # The seconds between two looks at the clock.
@@ -68,8 +68,10 @@ class JobRunner(Generic[Data]):
         rows, slot = job.sent or (np.zeros((0, columns), x.dtype), job.index[:0])
         sent = device.send((rows, slot.astype(np.int32)), shapes.rows // 2)
         counts = np.array([len(slot), 0 if job.sent else len(orders)], np.int32)
-        stacks = empty_stacks, shapes.rows, columns, x.dtype
-        state = admit(device.spare(*stacks), table, given, x, sent, counts)
+        kind = empty_state, shapes, columns, x.shape[1], x.dtype
+        state = device.spare(*kind)
+        if job.room:
+            state = admit(state, table, given, x, sent, counts)
 
         done, goes_on = 0, True
         while goes_on:
@@ -86,7 +88,7 @@ class JobRunner(Generic[Data]):
             if self._keeps_history or not goes_on or seconds > 2 * GLANCE:
                 earlier = job.reports if self._keeps_history else []
                 job.reports = [*earlier, _report(state, orders["value"], device)]
-        device.recycle((state.open, state.parked), *stacks)
+        device.recycle(state, *kind)
 
 
 def _report(state: State, before: Floats, device: Device) -> Report:

@@ -87,7 +87,7 @@ class Scheduler(Generic[Data]):
         self._first_rows = -(-kernels.first_count // 2)
         self._first_quota = max(2 * kernels.first_count, int(_FIRST_SHARE * shapes.tile))
         # Under a box limit, most boxes should go to the highest bounds, and that takes turns.
-        share = max(2 * _GROWTH * results.goal.max_boxes, shapes.lanes, 2 * self._first_rows)
+        share = max(2 * _GROWTH * results.goal.max_boxes, 2 * shapes.lanes, 2 * self._first_rows)
         self._most_quota = min(share, shapes.boxes)
         self._local = LocalSearch(kernels, results, shapes, dtype)
         self.waiting: Indices = np.zeros(0, np.intp)
@@ -159,10 +159,12 @@ class Scheduler(Generic[Data]):
         frontier, shapes, room = self._frontier, self._shapes, self._room()
         is_crowded = len(frontier) > CROWDED * frontier.capacity and not self._results.is_stepwise
         rows_left, boxes_left = max(1, room // (8 if is_crowded else 2)), shapes.boxes
-        most = math.ceil(min(shapes.slots, len(index) / shapes.workers))
+        workers = 1 if self._results.is_stepwise else shapes.workers
+        most = math.ceil(min(shapes.slots, len(index) / workers))
         turns: list[tuple[int, int, float, Floats]] = []
         for instance, quota in islice(self._quotas(index), most):
-            count = max(1, quota // (2 if self._in_order else _BOXES_PER_ROW))
+            is_one_round = self._in_order or quota <= shapes.lanes
+            count = max(1, quota // (2 if is_one_round else _BOXES_PER_ROW))
             needed = min(count, len(frontier.queues[instance]))
             if turns and (needed > rows_left or quota > boxes_left):
                 break
@@ -178,6 +180,7 @@ class Scheduler(Generic[Data]):
         job = self._job(np.array(chosen), np.array(levels), np.array(quotas))
         slot = np.arange(len(parts)).repeat(list(map(len, parts)))
         job.sent, job.room = Boxes(np.concatenate(parts), slot), min(shapes.rows, room + len(slot))
+        job.is_alone = self._results.is_stepwise and not self._running
         return job
 
     def _quotas(self, index: Indices) -> Iterator[tuple[int, int]]:

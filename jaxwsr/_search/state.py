@@ -14,6 +14,7 @@ from jaxwsr._core.arithmetic import relative_error, stored
 from jaxwsr._core.arrays import Dtype
 from jaxwsr._search.lanes import at, raised, written
 from jaxwsr._search.protocol import Candidate
+from jaxwsr._search.shapes import Shapes
 
 # A row is a box, followed by the three numbers of its `Split`, and by its bound.
 EXTRA_COLUMNS = 4
@@ -101,11 +102,6 @@ class Stack(NamedTuple):
         return Stack(written(self.rows, place, rows), written(self.slot, place, slot), after[-1])
 
 
-def empty_stacks(rows: int, columns: int, dtype: Dtype) -> tuple[Stack, Stack]:
-    stack = Stack(jnp.zeros((rows, columns), dtype), jnp.zeros(rows, np.int32), jnp.int32(0))
-    return stack, stack
-
-
 class Sighting(NamedTuple):
     """A `Fault` that a kernel saw, with its slot and its point. The code is 0 until then."""
 
@@ -149,3 +145,12 @@ class State(NamedTuple):
     account: Account
     fault: Sighting
     rounds: Array
+
+
+def empty_state(shapes: Shapes, columns: int, variables: int, dtype: Dtype) -> State:
+    """Return a state with no boxes, and zeros everywhere."""
+    zero, x = jnp.int32(0), jnp.zeros((shapes.slots, variables), dtype)
+    stack = Stack(jnp.zeros((shapes.rows, columns), dtype), jnp.zeros(shapes.rows, np.int32), zero)
+    values, counts = x[:, 0], jnp.zeros(shapes.slots, np.int32)
+    account, fault = Account(values, values, values, counts, counts), Sighting(zero, zero, x[0])
+    return State(stack, stack, Incumbents.of(x, values), account, fault, zero)

@@ -52,7 +52,7 @@ def climb(
 def admit(
     first_boxes: Callable[[Data, Array], FirstBoxes],
     shapes: Shapes,
-    spare: tuple[Stack, Stack],
+    spare: State,
     table: Data,
     orders: Array,
     x: Array,
@@ -61,7 +61,7 @@ def admit(
 ) -> State:
     """Begin with the boxes that the host ``sent``, and the first boxes of new instances.
 
-    ``counts`` holds the number of each. The stacks take over the memory of the ``spare`` ones.
+    ``counts`` holds the number of each. The stacks take over the memory of a ``spare`` state's.
     """
     lanes, zero = np.arange(shapes.lanes, dtype=np.int32), jnp.int32(0)
     resumed, fresh = counts
@@ -85,7 +85,7 @@ def admit(
             asked=account.asked.at[slot].set(asked, mode="drop"), given_up=given_up
         )
 
-    given, (stack, parked) = Orders(*orders.T), (each._replace(used=zero) for each in spare)
+    given, (stack, parked) = Orders(*orders.T), (each._replace(used=zero) for each in spare[:2])
     nothing, zeros = jnp.full_like(given.value, -jnp.inf), jnp.zeros(shapes.slots, np.int32)
     carry = stack, Account(given.threshold_for(given.value), nothing, nothing, zeros, zeros)
     carry = lax.fori_loop(zero, -(-resumed // shapes.lanes), take_sent, carry)

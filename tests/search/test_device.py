@@ -67,7 +67,7 @@ def test_another_batch_size_compiles_nothing():
     )
     resources = Resources(tile_size=192)
     solve(Network(jaxwsr.channels.rayleigh(5, 3), 0.1, 1), resources=resources)
-    assert (first := len(compilations)) == 4  # The three steps, and the empty stacks.
+    assert (first := len(compilations)) == 4  # The three steps, and the empty state.
     for count in 1, 700, 5000:
         solve(Network(jaxwsr.channels.rayleigh(count, 3), 1, 2), atol=0.01, resources=resources)
     assert len(compilations) == first
