@@ -1,7 +1,7 @@
 """Evaluate a problem's own formulas in float64: on a GPU, whose host is too slow, or in NumPy."""
 
 from collections.abc import Callable, Hashable
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -14,6 +14,7 @@ from jaxwsr._devices.device import Device
 # Up to this many numbers for an instance, NumPy is faster along the instances than along the rows.
 _SHORT = 100
 
+_Arrays: TypeAlias = dict[str, Numbers]
 _Tree = TypeVar("_Tree")
 
 
@@ -21,7 +22,7 @@ class OnHost:
     """Runs formulas that are written for NumPy and JAX alike, on a page of instances.
 
     A formula gets its ``fixed`` arguments, then the arrays that all instances share, and then
-    those with a row for each. Both are dictionaries.
+    those with a row for each.
     """
 
     def __init__(self, entries: int) -> None:
@@ -29,15 +30,11 @@ class OnHost:
         self._arranged = np.asfortranarray if entries <= _SHORT else np.asarray
 
     @np.errstate(all="ignore")
-    def __call__(
-        self,
-        formula: Callable[..., _Tree],
-        fixed: tuple[Hashable, ...],
-        shared: dict[str, Numbers],
-        rows: dict[str, Numbers],
+    def run(
+        self, formula: Callable[..., _Tree], shared: _Arrays, rows: _Arrays, *fixed: Hashable
     ) -> _Tree:
         """Return the results, which may stay on a device and have further rows."""
-        return formula(*fixed, shared, {n: self._arranged(x) for n, x in rows.items()})
+        return formula(*fixed, shared, {name: self._arranged(x) for name, x in rows.items()})
 
     def fetch(self, results: _Tree, count: int) -> _Tree:
         return results
@@ -49,12 +46,8 @@ class OnDevice(OnHost):
     def __init__(self, device: Device, page: int) -> None:
         self._device, self.page = device, page
 
-    def __call__(
-        self,
-        formula: Callable[..., _Tree],
-        fixed: tuple[Hashable, ...],
-        shared: dict[str, Numbers],
-        rows: dict[str, Numbers],
+    def run(
+        self, formula: Callable[..., _Tree], shared: _Arrays, rows: _Arrays, *fixed: Hashable
     ) -> _Tree:
         with kernel_settings(float64=True), jax.default_device(self._device.device):
             return self._device.step(formula, *fixed)(shared, self._device.send(rows, self.page))

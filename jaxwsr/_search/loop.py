@@ -90,9 +90,8 @@ class Search(Generic[Data]):
             if futures.wait([self._running[job]], min(GLANCE, seconds)).done:
                 self._running[job].result()
                 return self._results.goal.seconds_left() > 0
-            if not self._has_compiled_ahead and (
-                job.orders is not None or len(self._scheduler.waiting)
-            ):
+            will_branch = job.orders is not None or len(self._scheduler.waiting)
+            if will_branch and not self._has_compiled_ahead:
                 # A job without room compiles the bounds, while the local search compiles.
                 idle, self._has_compiled_ahead = self._scheduler.first(job.index[:1]), True
                 idle.room = 0
@@ -104,7 +103,7 @@ class Search(Generic[Data]):
         results, index, reports = self._results, job.index, job.reports
         if job.climbed is not None:
             gained = results.offer(index, job.climbed)
-            if self._frontier.queues:
+            if self._frontier.queues:  # Then it was a shake.
                 self._books.gained_at[gained] = results.boxes[gained]
             results.note_step(index)
         elsewhere, before = self._elsewhere(job), results.boxes[index]
@@ -122,21 +121,15 @@ class Search(Generic[Data]):
             return closed
         out = outstanding([other for other in self._running if other is not job], index)[0]
         waiting = [queues[each].highest() if each in queues else -np.inf for each in index.tolist()]
-        return np.maximum(
-            closed, np.maximum(out, waiting) * self._results.problem.value_unit[index]
-        )
+        unit = self._results.problem.value_unit[index]
+        return np.maximum(closed, np.maximum(out, waiting) * unit)
 
     def _record(self, index: Indices, report: Report, elsewhere: Floats) -> Floats:
         """Enter a report's points and bounds. Return the largest bounds that it has closed."""
-        results, account, unit = (
-            self._results,
-            report.account,
-            self._results.problem.value_unit[index],
-        )
+        results, account, problem = self._results, report.account, self._results.problem
         if (fault := report.fault) is not None:
-            raise results.problem.error_for(
-                Fault(int(fault.code)), index[fault.slot], np.asarray(fault.x)
-            )
+            raise problem.error_for(Fault(int(fault.code)), index[fault.slot], np.asarray(fault.x))
+        unit = problem.value_unit[index]
         gained = results.offer(index, report.found)
         self._books.gained_at[gained] = results.boxes[gained]
         if account.set_aside.max() > -np.inf:
@@ -160,9 +153,8 @@ class Search(Generic[Data]):
         allowed = results.goal.max_boxes - results.boxes[index]
 
         # Where a point that the device trusted has failed, its bounds are true but prove nothing.
-        failed = (
-            unproven & (report.account.threshold > threshold) & (allowed > report.account.boxes)
-        )
+        failed = unproven & (report.account.threshold > threshold)
+        failed &= allowed > report.account.boxes
         books.trusted[index[failed]], held = False, index[~failed]
         books.closed[held] = np.maximum(books.closed[held], closed[~failed])
         books.claimed[held] = np.fmax(books.claimed[held], (report.found.value * unit)[~failed])
@@ -188,7 +180,6 @@ class Search(Generic[Data]):
             rows = left.rows.take(alive[ends[slot] - counts[slot] : ends[slot]], 0)
             instance, on_top = job.index[slot], len(frontier) > CROWDED * frontier.capacity
             if (lost := frontier.put(int(instance), rows, threshold[slot], on_top)) > -np.inf:
-                closed[instance] = max(
-                    closed[instance], lost * results.problem.value_unit[instance]
-                )
+                lost *= results.problem.value_unit[instance]
+                closed[instance] = max(closed[instance], lost)
                 results.cause[instance] = max(results.cause[instance], MEMORY)

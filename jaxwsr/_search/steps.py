@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxwsr._core.arithmetic import stored
-from jaxwsr._search.lanes import at, in_pairs, raised, to_lanes, to_rows
+from jaxwsr._search.lanes import at, in_pairs, raised, to_lanes, to_rows, written
 from jaxwsr._search.protocol import ABSENT, WHOLE, Candidate, Data, FirstBoxes, Verdict
 from jaxwsr._search.shapes import Shapes
 from jaxwsr._search.state import EXTRA_COLUMNS, Account, Incumbents, Orders, Sighting, Stack, State
@@ -70,7 +70,7 @@ def admit(
         (stack, account), first = carry, turn * shapes.lanes
         rows, slot = (lax.dynamic_slice_in_dim(each, first, shapes.lanes) for each in sent)
         is_sent = first + lanes < resumed
-        asked = account.asked.at[jnp.where(is_sent, slot, shapes.slots)].add(2, mode="drop")
+        asked = _counted(account.asked, jnp.where(is_sent, slot, 0), jnp.stack([is_sent] * 2))
         return stack.pushed(rows[None], slot, is_sent[None]), account._replace(asked=asked)
 
     def open_first(turn: Array, carry: tuple[Stack, Account]) -> tuple[Stack, Account]:
@@ -80,19 +80,16 @@ def admit(
         is_new = (rows[..., -EXTRA_COLUMNS:-2] != ABSENT).any(-1) & (slot < fresh)
         slot = jnp.where(slot < fresh, slot, shapes.slots)
         stack = stack.pushed(rows, slot, is_new)
-        given_up = account.given_up.at[slot].set(unpaid, mode="drop")
-        return stack, account._replace(
-            asked=account.asked.at[slot].set(asked, mode="drop"), given_up=given_up
-        )
+        asked, unpaid = written(account.asked, slot, asked), raised(account.given_up, slot, unpaid)
+        return stack, account._replace(asked=asked, given_up=unpaid)
 
     given, (stack, parked) = Orders(*orders.T), (each._replace(used=zero) for each in spare[:2])
     nothing, zeros = jnp.full_like(given.value, -jnp.inf), jnp.zeros(shapes.slots, np.int32)
     carry = stack, Account(given.threshold_for(given.value), nothing, nothing, zeros, zeros)
     carry = lax.fori_loop(zero, -(-resumed // shapes.lanes), take_sent, carry)
     stack, account = lax.fori_loop(zero, -(-fresh // shapes.lanes), open_first, carry)
-    return State(
-        stack, parked, Incumbents.of(x, given.value), account, Sighting(zero, zero, x[0]), zero
-    )
+    best, fault = Incumbents.of(x, given.value), Sighting(zero, zero, x[0])
+    return State(stack, parked, best, account, fault, zero)
 
 
 def _first_rows(

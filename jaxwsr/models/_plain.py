@@ -56,17 +56,14 @@ class PlainProblem(ModelProblem[NetworkSystem]):
         self._shared = {name: array for name, array in given.items() if array.ndim < 2}
         self._own = {name: array for name, array in given.items() if array.ndim >= 2}
         self.x_unit, self.value_unit, self._largest, *self._outset = self._over_all(_posed)
-        if (
-            not (self._largest <= LARGEST_SNR).all()
-            or (objective._weights > LARGEST_WEIGHT / 2).any()
-        ):
+        is_heavy = (objective._weights > LARGEST_WEIGHT / 2).any()
+        if is_heavy or not (self._largest <= LARGEST_SNR).all():
             ModelProblem(network, objective, kind)  # It words the refusal.
 
     @cached_property
     def system(self) -> NetworkSystem:  # type: ignore[override]
-        return self._kind(
-            self.model, np.broadcast_to(self.objective._weights, (*self.shape, self.links))
-        )
+        weights = np.broadcast_to(self.objective._weights, (*self.shape, self.links))
+        return self._kind(self.model, weights)
 
     def fits(self, dtype: Dtype) -> Mask:
         fits: Mask = self._largest <= LARGEST[dtype.name]
@@ -113,7 +110,7 @@ class PlainProblem(ModelProblem[NetworkSystem]):
         core = {"gains": (self.links, self.links)}
         for name, array in self._own.items():
             rows[name] = pick(array, self.shape, index, *core.get(name, (self.links,)))
-        return self._compute(formula, fixed, self._shared, rows)
+        return self._compute.run(formula, self._shared, rows, *fixed)
 
 
 def from_scaled(
@@ -124,9 +121,8 @@ def from_scaled(
     The function must take arrays of NumPy and JAX. The result may be on a device, with more rows.
     """
     if isinstance(problem, PlainProblem):
-        found: _Tree = problem._page(
-            index, _of_scaled, (function, fixed), {"unit": problem.value_unit[index]}
-        )
+        unit = {"unit": problem.value_unit[index]}
+        found: _Tree = problem._page(index, _of_scaled, (function, fixed), unit)
         return found
     weight, cost = problem.terms(index)
     return function(problem.system.scaled(index)._replace(weight=weight, cost=cost), *fixed)

@@ -54,7 +54,7 @@ def test_sum_rates_agree_with_exhaustive_search(kind, links, levels, precision, 
 
 
 @pytest.mark.slow
-def test_tiles_of_one_instance_agree_too(monkeypatch):
+def test_jobs_of_one_instance_agree_too(monkeypatch):
     monkeypatch.setattr("jaxwsr.methods._levels.method._MANY_LINKS", 11)
     monkeypatch.setattr("jaxwsr._search.lanes._LARGE_ROW", 11**2)
     test_sum_rates_agree_with_exhaustive_search("everything", 11, ON_OFF, "float32", monkeypatch)
