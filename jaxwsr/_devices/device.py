@@ -38,10 +38,8 @@ def compiler_options(platform: str) -> dict[str, Any] | None:
     passes: dict[str, Any] = {
         "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner"
     }
-    options = passes | {
-        "xla_cpu_enable_concurrency_optimized_scheduler": False,
-        "xla_cpu_prefer_vector_width": 512,
-    }
+    # Leave xla_cpu_prefer_vector_width alone. At 512 rounds are 8% faster, but atan is miscompiled.
+    options = passes | {"xla_cpu_enable_concurrency_optimized_scheduler": False}
     try:
         with jax.default_device(jax.devices("cpu")[0]):
             jax.jit(lambda: 0, compiler_options=options).lower().compile()

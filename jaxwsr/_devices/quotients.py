@@ -14,6 +14,8 @@ import numpy as np
 from jax import Array, lax
 from jax.extend import core
 
+from jaxwsr._core.arithmetic import stored
+
 _Tree = TypeVar("_Tree")
 
 
@@ -35,7 +37,9 @@ def with_refined_quotients(function: Callable[..., _Tree], fixed: int) -> Callab
 @jax.jit
 def _quotient(dividend: Array, divisor: Array) -> Array:
     """Divide within four roundings: ``r (2 - b r)`` squares the error of r, and takes three."""
-    rough = lax.optimization_barrier(1 / divisor)
+    # A compiler may otherwise compute the divisor twice, and let only one copy underflow.
+    divisor = stored(divisor)
+    rough = stored(1 / divisor)
     correction = 2 - divisor * rough
     # Where the divisor or its reciprocal is 0 or infinite, there is nothing to correct.
     is_ordinary = jnp.abs(correction - 1) < 1e-3

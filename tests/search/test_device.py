@@ -131,6 +131,21 @@ def test_a_tpus_quotients_are_refined_to_their_allowance():
     assert refined[1:5].tolist() == [np.inf, 0, 0, np.inf]
 
 
+@pytest.mark.slow
+def test_a_tpu_divides_by_a_number_whose_parts_underflow():
+    with tampering.imitated_tpu():
+        solution = jaxwsr.maximize(
+            lambda x, y: 1 / y[0],
+            [8.75e-38],
+            [5.6e-37],
+            constraints=[lambda x, y: 3.4e-37 - y[0]],
+            precision="float32",
+            max_boxes=300,
+        )
+    assert solution.value <= (1 + 1e-12) / 3.4e-37
+    assert solution.bound >= 1 / 3.4e-37
+
+
 FORKED = """
 import os, jaxwsr
 

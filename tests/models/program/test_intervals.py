@@ -16,7 +16,7 @@ from experiments.soak import tampering
 from experiments.soak.functions import FUNCTIONS
 from jaxwsr._core.arithmetic import enable_float64
 from jaxwsr._core.tracing import Traced
-from jaxwsr._devices.device import KINDS
+from jaxwsr._devices.device import KINDS, compiler_options
 from jaxwsr._devices.quotients import with_refined_quotients
 from jaxwsr.models._program.enclosure import Enclosure, UntrackedError
 from jaxwsr.models._program.intervals import RULES, Interval
@@ -106,7 +106,9 @@ def limits(function, arithmetic, x, y=None):
     if KINDS["cpu"] is KINDS["tpu"]:  # As the search runs it there.
         enclose = with_refined_quotients(enclose, 0)
     with enable_float64(dtype == np.float64):
-        found = jax.jit(enclose, compiler_options=USERS_OPTIONS)(*operands)
+        found = jax.jit(enclose, compiler_options=compiler_options("cpu") | USERS_OPTIONS)(
+            *operands
+        )
     assert found.value.dtype == dtype
     return Interval._make(np.asarray(part, float) for part in found)
 
