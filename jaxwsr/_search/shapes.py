@@ -6,7 +6,8 @@ from typing import NamedTuple, Self
 # For up to so many variables, the lanes of a CPU's round. More would leave its cache, and fewer
 # would spend their time in XLA's runtime.
 _CPU_LANES = (12, 128), (24, 64), (64, 32), (math.inf, 16)
-_SOLO_LANES = 64
+# An instance that has a job to itself needs longer turns to keep the lanes busy.
+_SOLO_LANES, _SOLO_TILES = 64, 8
 # A stack has room for this many rounds' worth of boxes.
 _DEPTH = 128
 # A job should take about this many rounds, so that the few at its end with idle lanes are cheap.
@@ -46,7 +47,10 @@ class Shapes(NamedTuple):
 
     def solo(self) -> Self:
         """Suit hard instances on a CPU, where a matrix for each lane would overflow the cache."""
-        return self._replace(lanes=_SOLO_LANES, slots=1, starts=max(self.starts, 2 * _SOLO_LANES))
+        starts = max(self.starts, 2 * _SOLO_LANES)
+        return self._replace(
+            lanes=_SOLO_LANES, slots=1, starts=starts, tile=_SOLO_TILES * self.tile
+        )
 
     @classmethod
     def choose(cls, platform: str, variables: int, tile: int | None, bulk: int = 0) -> Self:
