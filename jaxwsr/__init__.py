@@ -27,6 +27,7 @@ if _typing.TYPE_CHECKING:
         SumEfficiency,
         SumRate,
     )
+    from jaxwsr._scoring.rates import rates
     from jaxwsr._scoring.score import score
     from jaxwsr._search.driver import Resources
     from jaxwsr._solve import solve
@@ -35,7 +36,6 @@ if _typing.TYPE_CHECKING:
     from jaxwsr._verification import verify
     from jaxwsr.models._network.feasibility import min_power
     from jaxwsr.models._network.network import Network
-    from jaxwsr.models._network.signals import rates
     from jaxwsr.scheduling._time_share import time_share
 
 __version__ = _version("jaxwsr")
@@ -76,6 +76,7 @@ __all__ = [
 _HOMES = {
     "_core.solution": "Solution",
     "_objectives": "GlobalEfficiency MinEfficiency MinRate ProportionalFair SumEfficiency SumRate",
+    "_scoring.rates": "rates",
     "_scoring.score": "score",
     "_search.driver": "Resources",
     "_solve": "solve",
@@ -84,7 +85,6 @@ _HOMES = {
     "_verification": "verify",
     "models._network.feasibility": "min_power",
     "models._network.network": "Network",
-    "models._network.signals": "rates",
     "scheduling._time_share": "time_share",
 }
 

@@ -15,7 +15,7 @@ from jaxwsr._sweep.tally import Tally, as_chunk
 from jaxwsr.benchmarks import _stored
 from jaxwsr.benchmarks._catalogue import SETTINGS, drawn
 
-_FIELDS = "power", "value", "bound", "status", "boxes"
+_FIELDS = "x", "value", "bound", "status", "boxes"
 
 
 class Plan(NamedTuple):
@@ -29,8 +29,9 @@ class Plan(NamedTuple):
 
 
 _CHEAP, _DEAR, _OUT_OF_REACH = Plan(rtol=1e-5), Plan(100, 20, 60), Plan(20, 20, 5)
-PLANS = {name: _CHEAP if links <= 12 else Plan() for name, (_, links) in SETTINGS.items()} | {
+PLANS = {name: _CHEAP if links <= 12 else Plan() for name, (_, links, _) in SETTINGS.items()} | {
     "gaussian-30": _DEAR,
+    "beams-16x16": _DEAR,
     "ad-hoc-20": Plan(100, 1, 30),
     "scheduling-50": _DEAR,
     "scheduling-50-dense": _DEAR,
@@ -55,7 +56,7 @@ def solved_block(channels, rows, plan, path):
         if not len(rows) or all(tried[name] >= limit for name, limit in limits.items()):
             return saved
     network, objective = channels
-    weights = np.broadcast_to(objective.weights, network.gains.shape[:2])
+    weights = np.broadcast_to(objective.weights, (len(network), network.links))
     rtol = plan.rtol - 2 * _stored.MARGIN
     found = jaxwsr.solve(
         network[rows],
@@ -86,7 +87,7 @@ def store(name, plan, work, out):
         path = work / f"{name}-{plan.rtol:g}-{rows[0]}-{rows[-1]}.npz"
         blocks.append(solved_block(channels, rows, plan, path))
     fields = {n: np.concatenate([getattr(block, n) for block in blocks]) for n in _FIELDS}
-    solution = jaxwsr.Solution(x=fields["power"], **fields)
+    solution = jaxwsr.Solution(**fields)
     _stored.write(out / f"{name}.npz", channels, solution, plan.rtol)
     proven, seconds = (solution.status == "optimal").sum(), time.perf_counter() - started
     row(name, plan.count, proven, f"{(solution.gap / solution.value).max():.2%}", f"{seconds:.0f}")

@@ -137,6 +137,16 @@ def antennas(dice, model, links, count, *, budgets=False):
     return model, arguments | {"channels": np.sqrt(gains)[..., None] * direction}
 
 
+def downlink(dice, users, count):
+    """Take one receiver's channels of an uplink, with SNRs of up to 60 dB."""
+    _, given = antennas(dice, "Simo", users, count)
+    noise, total = given["noise"], dice.either(1, 10, dice.decades(-6, 6))
+    snr = given["channels"][:, 0] * np.sqrt(given["max_power"] / noise[:, :1])[..., None]
+    snr *= np.minimum(1, 1e3 / np.linalg.norm(snr, axis=2, keepdims=True))
+    channels = snr * np.sqrt(noise / total[:, None])[..., None]
+    return "MisoDownlink", {"channels": channels, "noise": noise, "total_power": total}
+
+
 def aloha(dice, users):
     rate = dice.either(1, 4 * dice.even(users), dice.decades(-10, 10, users))
     collides = dice.even(users, users) < dice.among([0, 0.5, 0.8, 1, 1], 1, 1)
@@ -189,6 +199,8 @@ def rated(dice, model, objective, *, min_rates=False, sums=False, sharing=None, 
     physics = physics_of(case, np.float64)
     links, top = physics.links, physics.top[..., 0].T
     case = dataclasses.replace(case, terms=_terms(dice, objective, top[:, :links]))
+    if (case.model, objective) == ("MisoDownlink", "GlobalEfficiency"):
+        case.terms["inefficiency"][:] = case.terms["inefficiency"][:, :1]
     if sharing is None:
         planted = _on_the_edge(dice, physics)
     else:

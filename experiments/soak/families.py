@@ -92,6 +92,10 @@ def antennas(model, links, count, **features):
     return partial(draws.antennas, model=model, links=links, count=count, **features)
 
 
+def downlink(users, count):
+    return partial(draws.downlink, users=users, count=count)
+
+
 def aloha(users):
     return partial(draws.aloha, users=users)
 
@@ -278,8 +282,19 @@ FAMILIES = {
     ],
     "simo": [
         *in_turn(SIMO, RATES + EFFICIENCIES, 3),
+        Variant(antennas("Simo", 3, 2), "SumRate", 4, DOUBLE),
         Variant(antennas("Simo", 3, 2), "SumRate", 4, DOUBLE, "mmp"),
         limited(SIMO, "GlobalEfficiency", 2, SINGLE, "dinkelbach"),
+    ],
+    "beams": [
+        Variant(downlink(3, 3), "SumRate", 8),
+        Variant(downlink(4, 2), "SumRate", 4, DOUBLE),
+        limited(downlink(3, 2), "SumRate", 6),
+        limited(downlink(3, 3), "MinRate", 4),
+        Variant(downlink(4, 3), "MinRate", 3),
+        *in_turn(downlink(2, 2), ("ProportionalFair", "GlobalEfficiency"), 3),
+        limited(downlink(2, 2), "GlobalEfficiency", 2, SINGLE, "dinkelbach"),
+        Variant(downlink(2, 2), "SumRate", 2, SINGLE, "mmp"),
     ],
     "miso": [
         *in_turn(MISO, RATES + EFFICIENCIES, 3, first=1),
@@ -352,6 +367,7 @@ FAMILIES = {
         limited(PAIR, "ProportionalFair", 3, SINGLE, "mmp"),
         limited(JOINT, "SumRate", 3, SINGLE),
         limited(LEVELS, "SumRate", 5, SINGLE),
+        limited(downlink(3, 2), "SumRate", 4, SINGLE),
         Variant("difference", None, 5, SINGLE, "mmp"),
         Variant("bumps", None, 5, SINGLE, "mmp"),
         *functions(SINGLE, 1e30),

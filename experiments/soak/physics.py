@@ -4,6 +4,7 @@ Points are ``[variable, instance, point]``, in float64 or in extended precision.
 share by which every rounding is resolved in a point's favour, or against it if negative.
 """
 
+import dataclasses
 import itertools
 import math
 from functools import reduce
@@ -189,6 +190,29 @@ class Simo(Powered):
             yield link, signal, unwanted
 
 
+class MisoDownlink(Simo):
+    """The checker searches the dual uplink, and holds the solver's beams to that uplink's rates."""
+
+    def __init__(self, case, dtype):
+        given = case.arguments
+        channels = given["channels"] / np.sqrt(given["noise"].astype(np.longdouble))[..., None]
+        ones = np.ones_like(given["noise"])
+        uplink = {"channels": channels[:, None].repeat(ones.shape[1], 1), "noise": ones}
+        uplink |= {"max_power": np.inf * ones, "sinr_gap": ones}
+        super().__init__(dataclasses.replace(case, arguments=given | uplink), dtype)
+        self._channels, self._total = channels, given["total_power"]
+
+    def point(self, answer):
+        """Return NaN where the beams overdraw the power, or do not give the rates."""
+        beams = np.sqrt(answer.power)[..., None] * answer.details["beamformers"]
+        heard = _squared(self._channels.conj() @ beams.astype(np.clongdouble).mT)
+        own = np.eye(self.links, dtype=bool)
+        rates = np.log1p(heard[:, own] / (1 + (heard * ~own).sum(2))) / math.log(2)
+        is_true = (abs(rates - answer.rates) <= self.accuracy * rates + 1e-280).all(1)
+        is_true &= _squared(beams).sum((1, 2)) <= self._total * (1 + Powered.accuracy)
+        return np.where(is_true[:, None], answer.x, np.nan)
+
+
 class Miso(Powered):
     """The last two variables are the share of each beamformer that lies along its cross channel."""
 
@@ -260,7 +284,7 @@ class Aloha:
         return answer.x
 
 
-MODELS = {model.__name__: model for model in (Network, Simo, Miso, Aloha)}
+MODELS = {model.__name__: model for model in (Network, Simo, MisoDownlink, Miso, Aloha)}
 
 
 def _squared(z):

@@ -177,13 +177,13 @@ def add_all(parser: argparse.ArgumentParser) -> None:
         "--model",
         choices=(
             *("network", "joint-decoding", "han-kobayashi"),
-            *("aloha", "simo", "miso", "relay", "rate-region"),
+            *("aloha", "simo", "miso", "miso-downlink", "relay", "rate-region"),
         ),
         metavar="NAME",
         help="network, the default, joint-decoding or han-kobayashi; aloha, whose file holds link "
-        "rates [..., user]; simo or miso, with amplitudes [..., rx, tx, antenna]; relay, with "
-        "uplink and downlink amplitudes [..., 2, user]; or rate-region, with signal gains "
-        "[..., term, power]",
+        "rates [..., user]; simo or miso, with amplitudes [..., rx, tx, antenna]; "
+        "miso-downlink, with amplitudes [..., user, antenna]; relay, with uplink and downlink "
+        "amplitudes [..., 2, user]; or rate-region, with signal gains [..., term, power]",
     )
     add("--decoding", metavar="NAME", help="for relay: tin, joint, snd or split")
     for name, meaning in REGION.items():

@@ -57,6 +57,13 @@ def with_levels(
     return arguments | _at_snr(snr, arguments), levels
 
 
+def as_total(limit: Array) -> Array:
+    """Return the limit that an SNR gave each link as one on their sum."""
+    if limit.shape[-1:] > (1,):
+        raise ValueError("--snr needs the same --noise for all users; give --total-power instead")
+    return limit[..., 0] if limit.ndim else limit
+
+
 def _snr(text: str, flags: Flags, values: FlagValues) -> tuple[Array, list[float]]:
     """Return the linear SNRs, and their levels in dB unless each channel has its own."""
 

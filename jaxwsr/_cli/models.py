@@ -7,7 +7,17 @@ from typing import Any, NamedTuple
 from jaxwsr._cli.flags import Flags
 from jaxwsr.files._layout import Axes, Layout
 from jaxwsr.files._variable import Array
-from jaxwsr.models import Aloha, HanKobayashi, JointDecoding, Miso, RateRegion, Relay, Simo
+from jaxwsr.models import (
+    Aloha,
+    HanKobayashi,
+    JointDecoding,
+    Miso,
+    MisoDownlink,
+    RateRegion,
+    Relay,
+    Simo,
+)
+from jaxwsr.models._antennas.downlink import MOST_USERS
 from jaxwsr.models._network.network import Network
 
 
@@ -21,6 +31,13 @@ class FileModel(NamedTuple):
 
 _ANTENNAS = Axes(("rx", "tx", "antenna"), holds="amplitudes")
 _USERS = {"link": "user"}
+BEAMS = Axes(
+    ("user", "antenna"),
+    "user",
+    "amplitudes",
+    _USERS | {"rx": "user", "tx": "antenna"},
+    suits=lambda layout: layout.links <= MOST_USERS,
+)
 MODELS = {
     "network": FileModel(Network),
     "joint-decoding": FileModel(JointDecoding),
@@ -32,6 +49,7 @@ MODELS = {
     ),
     "simo": FileModel(Simo, _ANTENNAS, lambda channels: {"channels": channels}),
     "miso": FileModel(Miso, _ANTENNAS, lambda channels: {"channels": channels}),
+    "miso-downlink": FileModel(MisoDownlink, BEAMS, lambda channels: {"channels": channels}),
     "relay": FileModel(
         Relay,
         Axes(("direction", "user"), "user", "amplitudes", _USERS, {"direction": 2, "user": 3}),
@@ -55,16 +73,20 @@ def axes_of(flags: Flags, sizes: Mapping[str, int]) -> Axes:
         axes = Axes(("user", "station"), "user", aliases=aliases)
     elif "listens_to" in sizes:
         axes = Axes(("receiver", "link"), "link", aliases=_MULTICAST)
-    subcarriers = flags.get("subcarriers")
+    subcarriers, is_possible = flags.get("subcarriers"), axes.suits
 
     def suits(layout: Layout) -> bool:
         first, *_ = layout.sizes.values()
         if subcarriers:
             return subcarriers in layout.batch
-        return sizes.get("terms", first) == first and all(
-            sizes[name] in (first**times, first**times * layout.count)
-            for name, times in TELLING.items()
-            if name in sizes
+        return (
+            is_possible(layout)
+            and sizes.get("terms", first) == first
+            and all(
+                sizes[name] in (first**times, first**times * layout.count)
+                for name, times in TELLING.items()
+                if name in sizes
+            )
         )
 
     return dataclasses.replace(axes, subcarriers=subcarriers, suits=suits)

@@ -29,5 +29,6 @@ HEURISTIC_NAMES = Names(
     "jaxwsr.heuristics",
     "__all__",
     "best_link condensation flashlinq fplinq full_power greedy high_sinr itlinq max_min_sinr "
-    "pricing reweighted reweighted_relaxation spc strongest_links wmmse",
+    "maximum_ratio pricing regularized_zero_forcing reweighted reweighted_relaxation spc "
+    "strongest_links wmmse zero_forcing",
 )

@@ -24,6 +24,7 @@ from jaxwsr.files import _folder
 from jaxwsr.files._channel_file import ChannelFile
 from jaxwsr.files._reading import Reading
 from jaxwsr.files._variable import Array, FileError
+from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._regions.model import RateRegion
 
@@ -67,6 +68,8 @@ def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Stated:
         links = np.shape(arguments["constraints"][0])[-1]
     stated = _stated(flags, values, links, objective_kind._per_instance, bandwidth)
     stated, swept = levels.with_levels(flags, values, stated)
+    if model.kind is MisoDownlink and "max_power" in stated:  # It comes from --snr.
+        stated["total_power"] = levels.as_total(stated.pop("max_power"))
     arguments |= stated
     if arguments.keys() & {"total_power", "budget", "subcarrier_power"}:
         arguments.setdefault("max_power", np.inf)
@@ -152,7 +155,7 @@ def _refuse_unused(flags: Flags, model_kind: Any, objective_kind: Any) -> None:
     taken = {*_parameters(model_kind), *_parameters(objective_kind)}
     taken -= {"uplink", "downlink"}  # A relay's arguments have the names of two flags.
     taken |= {"snr"} if "noise" in taken else set()
-    taken |= {"min_sinr"} if "sinr_gap" in taken else set()
+    taken |= {"min_sinr"} if "sinr_gap" in taken or model_kind is MisoDownlink else set()
     taken |= set(REGION) if model_kind is RateRegion else set()
     taken |= {"subcarriers", "subcarrier_power", *CELLS} if model_kind is Network else set()
     others = *ROWS, "snr", "subcarriers", "power_levels", "decoding"

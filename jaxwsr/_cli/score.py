@@ -1,6 +1,7 @@
 """``jaxwsr score``: anyone's powers against the optima in a result."""
 
 import argparse
+import dataclasses
 import json
 from typing import Any
 
@@ -9,12 +10,16 @@ import numpy as np
 from jaxwsr import heuristics
 from jaxwsr._cli import saved, side_array, summary
 from jaxwsr._cli.least_power import TotalPower
+from jaxwsr._cli.models import BEAMS
 from jaxwsr._cli.problem import Stated
 from jaxwsr._cli.quantities import POWER, with_prefix
 from jaxwsr._cli.subcarriers import Subcarriers
 from jaxwsr._cli.values import FlagValues
 from jaxwsr._scoring.score import Score, score
+from jaxwsr.files._channel_file import ChannelFile
+from jaxwsr.files._reading import Reading
 from jaxwsr.files._variable import Array, FileError
+from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._network.network import Network
 
 _JSON_VERSION = 1
@@ -34,7 +39,7 @@ def report(optima: saved.Saved, arguments: argparse.Namespace) -> int:
     batch = stated.batch
     if isinstance(batch.objective, TotalPower):
         raise FileError(arguments.optima, "holds least powers, which have no ratio to score")
-    if arguments.heuristic and not isinstance(batch.model, Network):
+    if arguments.heuristic and not isinstance(batch.model, Network | MisoDownlink):
         raise ValueError(f"--heuristic takes a network, and this is {batch.model}; name powers")
     network, objective = batch.whole()
     unit = summary.UNITS.get(type(objective))
@@ -75,6 +80,8 @@ def report(optima: saved.Saved, arguments: argparse.Namespace) -> int:
 
 def _read_powers(text: str, stated: Stated, values: FlagValues, width: int) -> Array:
     """Return points of so many variables, which broadcast against the batch."""
+    if isinstance(stated.batch.model, MisoDownlink):
+        return _read_beams(text, stated, values)
     side, file, shape = values.read("powers", text, POWER), stated.batch.file, stated.batch.shape
     levels = len(stated.levels.labels)
     if not isinstance(file, Subcarriers):
@@ -85,6 +92,21 @@ def _read_powers(text: str, stated: Stated, values: FlagValues, width: int) -> A
             side.array, side.variable.instances if side.array.ndim > 1 else None
         )
     return file.joined(values.fit("powers", side, file.links, levels=levels))
+
+
+def _read_beams(text: str, stated: Stated, values: FlagValues) -> Array:
+    """Read beams as the channels were read. They may be for the selected channels alone."""
+    source, model = stated.source, stated.batch.model
+    path, key = side_array.locate(text, source.path)
+    kept = {n: getattr(source.reading, n) for n in ("complex_axis", "transposed", "flattened")}
+    sizes = dict(zip(BEAMS.names, model.channels.shape[-2:], strict=True))
+    axes = dataclasses.replace(BEAMS, lengths=sizes)
+    reading = Reading(key=key, batch_axis=source.layout.end, allow_zeros=True, **kept)
+    file = ChannelFile(path, reading, axes)
+    values.lines.append(str(file))
+    beams, axis = file.read(), -2 - len(source.batch_shape)
+    is_whole = source.batch_shape and beams.shape[axis:-2] == source.layout.batch
+    return beams.take(source.selected, axis) if is_whole else beams
 
 
 def _record(part: Score) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxwsr import files
 from jaxwsr._cli import saved
+from jaxwsr._cli.models import BEAMS
 from jaxwsr._cli.problem import Stated
 from jaxwsr._cli.values import Source
 from jaxwsr._sweep.batch import Batch
@@ -13,11 +14,15 @@ from jaxwsr.benchmarks import Benchmark
 from jaxwsr.files import _results
 from jaxwsr.files._layout import Axes, Layout
 from jaxwsr.files._variable import Array, FileError
+from jaxwsr.models._antennas.downlink import MisoDownlink
 
 
 def stated(benchmark: Benchmark, path: Path) -> Stated:
     count, links = len(benchmark.network), benchmark.network.links
     layout = Layout(Axes(), "axes", (("batch", count), ("rx", links), ("tx", links)), "first")
+    if isinstance(benchmark.network, MisoDownlink):
+        core = zip(BEAMS.names, benchmark.network.channels.shape[1:], strict=True)
+        layout = Layout(BEAMS, "axes", (("batch", count), *core), "first")
     batch = Batch(benchmark.network, benchmark.objective)
     return Stated(batch, {}, Source(path, layout, range(count)), [repr(benchmark)])
 
@@ -34,22 +39,30 @@ def export(benchmark: Benchmark, out: Path, overwrite: bool) -> str:
     _results.save_arrays(beside, _headed(arrays) if is_table else arrays, len(network))
     settings = {saved.BENCHMARK: benchmark.name, "atol": 0, "rtol": benchmark.rtol}
     files.save_solution(out, benchmark.solution, settings=settings, overwrite=True)
-    return (
-        f"Wrote the optima to {out}, and to {beside} each channel's {', '.join(arrays)}\n"
-        f"Gains are {'in columns such as rx1_tx2' if is_table else '[channel, rx, tx]'}"
-        + (", and each link is off or at max_power" if network.power_levels else "")
-    )
+    order = "Gains are in columns such as rx1_tx2" if is_table else "Gains are [channel, rx, tx]"
+    if isinstance(network, MisoDownlink):
+        order = "in columns such as user1_antenna2" if is_table else "[channel, user, antenna]"
+        order = f"Channels are {order}"
+    elif network.power_levels:
+        order += ", and each link is off or at max_power"
+    return f"Wrote the optima to {out}, and to {beside} each channel's {', '.join(arrays)}\n{order}"
 
 
 def _headed(arrays: dict[str, Array]) -> dict[str, Array]:
-    """Give each gain a column whose heading names its two ends."""
-    gains, others = arrays["gains"], {n: a for n, a in arrays.items() if n != "gains"}
-    return {f"rx{k + 1}_tx{j + 1}": gains[:, k, j] for k, j in np.ndindex(gains.shape[1:])} | others
+    """Give each entry of the channels, which come first, a column that names its two ends."""
+    (name, matrix), *others = arrays.items()
+    row, column = ("rx", "tx") if name == "gains" else BEAMS.names
+    entries = np.ndindex(matrix.shape[1:])
+    return {f"{row}{k + 1}_{column}{j + 1}": matrix[:, k, j] for k, j in entries} | dict(others)
 
 
 def _arrays(benchmark: Benchmark) -> dict[str, Array]:
     """Return the arguments with a row for each channel, leaving out those that change nothing."""
     network, weights = benchmark.network, benchmark.objective.weights
+    if isinstance(network, MisoDownlink):
+        ones = np.ones(len(network))
+        limits = {"noise": network.noise * ones, "total_power": network.total_power * ones}
+        return {"channels": network.channels} | limits
     given = {"noise": network.noise, "max_power": network.max_power, "weights": weights}
     for name, neutral in ("self_interference", 0), ("sinr_gap", 1), ("sinr_cap", np.inf):
         if (getattr(network, name) != neutral).any():

@@ -28,6 +28,8 @@ def is_traced(*values: object) -> bool:
 def as_numbers(name: str, value: Any, if_complex: str = "pass real numbers") -> Numbers:
     """Return a read-only float64 copy of ``value``, free of NaN. Tracers pass unchecked."""
     if isinstance(value, tensors.Followed):
+        if value.tensor.is_complex():
+            raise TypeError(f"{name} is complex; {if_complex}")
         return value
     value = _constant(name, value)
     if np.ma.is_masked(value):
@@ -55,7 +57,11 @@ def as_numbers(name: str, value: Any, if_complex: str = "pass real numbers") -> 
 
 def as_complex(name: str, value: Any, most: float, remedy: str) -> Numbers:
     """Like `as_numbers`, for complex numbers whose parts are less than ``most`` in size."""
+    if isinstance(value, tensors.Followed):
+        return value * (1 + 0j)
     value = _constant(name, value)
+    if is_traced(value):
+        return jax.numpy.asarray(value) * (1 + 0j)
     try:
         real, imaginary = np.real(value), np.imag(value)
     except ValueError as error:

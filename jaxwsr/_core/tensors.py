@@ -42,11 +42,10 @@ def takes_tensors(function: _Function) -> _Function:
     def either(network: object, power: Any, *more: Any, **named: Any) -> Any:
         if not is_tensor(power):
             return function(network, power, *more, **named)
-        if power.is_complex():
-            raise TypeError("power is complex; pass real numbers")
         # Half precision cannot hold an SINR.
-        wide = power if power.is_floating_point() and power.element_size() >= 4 else power.float()
-        return function(network, Followed(wide, wide), *more, **named).tensor
+        is_wide = power.is_complex() or (power.is_floating_point() and power.element_size() >= 4)
+        wide = power if is_wide else power.float()
+        return function(network, Followed(wide, wide.real), *more, **named).tensor
 
     return cast(_Function, either)
 
@@ -77,6 +76,14 @@ class Followed(np.lib.mixins.NDArrayOperatorsMixin):
     @property
     def real(self) -> "Followed":
         return self._holding(self.tensor.real)
+
+    @property
+    def imag(self) -> "Followed":
+        return self._holding(self.tensor.imag)
+
+    @property
+    def mT(self) -> "Followed":
+        return self._holding(self.tensor.mT)
 
     def sum(self, axis: int) -> "Followed":
         return self._holding(self.tensor.sum(axis))

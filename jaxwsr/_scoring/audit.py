@@ -11,6 +11,8 @@ from jaxwsr._core.solution import CUSTOM_RATE, Solution
 from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._objectives.base import comparable
 from jaxwsr._tracking.results import ESSENTIAL
+from jaxwsr.models._antennas.beams import as_network, beams_of, checked_beams
+from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._antennas.miso import Miso
 from jaxwsr.models._base import Model, PoweredModel
 from jaxwsr.models._catalogue import system_of
@@ -41,6 +43,7 @@ def batch_of(model: Model, objective: Objective) -> tuple[int, ...]:
     checks.kind("objective", objective, Objective, "jaxwsr.SumRate(weights)")
     if objective._needs_power and not model._has_power:
         raise ValueError(f"{type(objective).__name__} needs powers, and this model has none")
+    model._check_objective(objective)
     return checks.common_batch(
         {"network": model.batch_shape} | objective._batch_shapes(model.links)
     )
@@ -72,7 +75,7 @@ def rates_at(model: Model, x: Numbers) -> Numbers:
     """Return the rates at points ``[..., variable]``, which JAX or torch may be following."""
     if isinstance(model, Network):
         return signals.rates(model, x)
-    if not isinstance(x, np.ndarray):
+    if not isinstance(x, np.ndarray) or isinstance(model, MisoDownlink):
         return model._rates_at(x)
     shape = np.broadcast_shapes(model.batch_shape, x.shape[:-1])
     system = system_of(model)(model, np.ones((*shape, model.links)))
@@ -167,6 +170,13 @@ def counted(model: Model, x: Floats, slack: float) -> Floats:
     return np.where(is_near, nearest[..., 0, :], x)
 
 
+def points_of(model: Model, solution: Solution) -> Numbers:
+    """Return a solution's points in the form in which users give their own."""
+    if not isinstance(model, MisoDownlink):
+        return solution.x
+    return checked_beams(model, "the solution's beams", beams_of(solution))
+
+
 def require_solution(solution: Solution) -> None:
     """Refuse all but a solution with the model's own rates."""
     checks.kind("solution", solution, Solution, "what jaxwsr.solve returned")
@@ -191,6 +201,8 @@ def require_solved(model: Model, objective: Objective, solution: Solution) -> No
     if checks.is_traced(model, objective):
         return
     found, x = np.isfinite(solution.value), usable(solution.x)
+    if isinstance(model, MisoDownlink):
+        model, x = as_network(model, points_of(model, solution))
     value, weight = value_at(model, objective, x), objective._logarithmic_weight(model.links)
     mine, theirs = (comparable(v, weight) for v in (value, solution.value))
     differs = found & ~np.isclose(mine, theirs, rtol=ROUNDING, atol=0)

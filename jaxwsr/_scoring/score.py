@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,6 +15,8 @@ from jaxwsr._core.tensors import on_host
 from jaxwsr._objectives import Objective
 from jaxwsr._objectives.base import comparable
 from jaxwsr._scoring import audit
+from jaxwsr.models._antennas.beams import as_network, checked_beams
+from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._base import Model
 
 _PERCENTILES = (1, 5, 25, 50)
@@ -187,8 +190,8 @@ def score(
 
     Args:
         network: The network or other model that was solved.
-        power: ``[..., link]``; for another model, points like the solution's ``x``. Further leading
-            axes may hold several tries for each instance.
+        power: ``[..., link]``; for another model, points like the solution's ``x``, but for a
+            `jaxwsr.models.MisoDownlink` its beams. Further leading axes may hold several tries.
         solution: What `solve` returned.
         objective: The objective that was solved.
         atol: Powers count as optimal within ``max(atol, rtol * |optimum|)`` of the optimum.
@@ -207,6 +210,8 @@ def score(
     atol, rtol = checks.option("atol", atol), checks.option("rtol", rtol)
     slack = checks.option("slack", slack)
     audit.require_solved(network, objective, solution)
+    if isinstance(network, MisoDownlink):
+        network, power = _along_beams(network, on_host(power))
     power = _checked_power(on_host(power), network, solution.x.shape[-1])
     shape = checks.common_batch({"solution": solution.value.shape, "power": power.shape[:-1]})
     power = audit.counted(network, power, slack)
@@ -240,6 +245,15 @@ def score(
         proven=proven,
         logarithmic_weight=weight,
     )
+
+
+def _along_beams(model: MisoDownlink, beams: Any) -> tuple[Model, Floats]:
+    """Return the beams as a network and its powers, which are NaN for beams that are not finite."""
+    is_numbers = isinstance(beams, np.ndarray | jax.Array) and beams.dtype.kind in "fc"
+    missing = ~np.isfinite(beams) if is_numbers else np.array([False])
+    known = checked_beams(model, "beams", np.where(missing, 0, beams) if missing.any() else beams)
+    network, power = as_network(model, known)
+    return network, np.where(missing.any(-1), np.nan, power)
 
 
 def _checked_power(power: Any, model: Model, variables: int) -> Floats:

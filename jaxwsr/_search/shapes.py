@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple, Self
 
 # For up to so many variables, the lanes of a CPU's round. More would leave its cache, and fewer
-# would spend their time in XLA's runtime.
-_CPU_LANES = (12, 128), (24, 64), (64, 32), (math.inf, 16)
+# would spend their time in XLA's runtime. With a power of two, rows would share a few cache lines.
+_CPU_LANES = (12, 144), (24, 80), (64, 48), (math.inf, 16)
 # An instance that has a job to itself needs longer turns to keep the lanes busy.
 _SOLO_LANES, _SOLO_TILES = 64, 8
 # A stack has room for this many rounds' worth of boxes.

@@ -13,6 +13,8 @@ from jaxwsr.methods._max_min import MaxMin
 from jaxwsr.methods._mixed.filling import WaterFilling
 from jaxwsr.methods._mixed.method import LookAhead, Mmp, Monotonic
 from jaxwsr.methods._mixed.slopes import Slopes
+from jaxwsr.methods._mmse.balancing import Balancing
+from jaxwsr.methods._mmse.method import MmsePrices
 from jaxwsr.methods._planes.multipliers import PricedMinimums
 from jaxwsr.methods._planes.network import NetworkPlanes
 from jaxwsr.methods._polyblock.method import Polyblock
@@ -37,6 +39,8 @@ METHODS: list[type[Method[Any]]] = [
     EfficiencyPrices,
     Slopes,
     NetworkPlanes,
+    MmsePrices,
+    Balancing,
     WaterFilling,
     LookAhead,
     LinearRelaxation,
@@ -53,6 +57,8 @@ METHODS: list[type[Method[Any]]] = [
 
 def choose(model: Model | Program, objective: Objective, method: object) -> Method[Problem]:
     """Return the method that a user named or passed, if it applies."""
+    if isinstance(model, Model):
+        model._check_objective(objective)
     if isinstance(method, Method) and method._applies(model, objective):
         return method
     usable = []

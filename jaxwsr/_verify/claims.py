@@ -32,9 +32,9 @@ class Claims:
         tolerance: The largest gap that ``"optimal"`` allows.
     """
 
-    def __init__(self, columns: Mapping[str, Array], atol: float, rtol: float) -> None:
+    def __init__(self, x: Array, columns: Mapping[str, Array], atol: float, rtol: float) -> None:
         self._columns = columns
-        self.x, self.value, self.bound = (columns[name] for name in ("x", "value", "bound"))
+        self.x, self.value, self.bound = x, columns["value"], columns["bound"]
         self.status = columns["status"]
         self.has_point = self.value != -np.inf
         self.has_bound = np.isin(self.status, _BOUNDED)

@@ -14,7 +14,7 @@ from jaxwsr._verify.search import CLIMBERS, MOVES, Points, search
 
 def entries(model: Any) -> int:
     """Return the size of the search's largest array, for one instance."""
-    numbers = np.prod(model.channels.shape[-3:]) if hasattr(model, "channels") else model.links
+    numbers = np.prod(model._cores().get("channels", model.links))
     if hasattr(model, "_region"):
         numbers = max(model._region.union.shape)
     return CLIMBERS * MOVES * int(numbers)
@@ -40,7 +40,8 @@ class Examination:
     def add(self, index: Array, model: Any, objective: Any, columns: Mapping[str, Array]) -> None:
         """Check the instances at these flat positions, given as a flat batch."""
         with np.errstate(all="ignore"):  # A false result may hold any number.
-            problem, claims = Problem(model, objective), Claims(columns, *self._tolerances)
+            problem = Problem(model, objective)
+            claims = Claims(problem.model.point(columns), columns, *self._tolerances)
             ends = search(problem, claims.x[:, None], self._tries, self._seed)
             rival = Points._make(a.swapaxes(1, 2) for a in ends).best().x[:, 0]
             faults = *claims.of_points(problem), *claims.of_statuses()

@@ -59,6 +59,10 @@ class Links(abc.ABC):
         """Return how far rounding may have moved rates or SINRs."""
         return ROUNDING * computed + _UNDERFLOW
 
+    def point(self, columns: Mapping[str, Array]) -> Array:
+        """Return a result's points, ``[instance, variable]``."""
+        return columns["x"]
+
     def fields(self, x: Array) -> dict[str, Array]:
         """Return what a solution holds for each link."""
         return {"rates": self.rates(x)}
@@ -242,9 +246,7 @@ class Antennas(Powered):
     def __init__(self, model: Any) -> None:
         super().__init__(model)
         self.channels: Array = model.channels / np.sqrt(model.noise)[..., None, None]
-        loudest = (_energy(self.channels) * self.reach[..., : self.links]).max(
-            (1, 2), keepdims=True
-        )
+        loudest = (energy(self.channels) * self.reach[..., : self.links]).max((1, 2), keepdims=True)
         self._rounding = ROUNDING * (1 + np.sqrt(loudest) / 100)
 
     def error(self, computed: Array) -> Array:
@@ -257,7 +259,7 @@ class Antennas(Powered):
         heard = abs(np.vecdot(self.channels, np.expand_dims(beams, self.shared_axis))) ** 2
         heard = heard * x[..., : self.links]
         attained = (heard[:, own] / (1 + (heard * ~own).sum(2)))[:, None]
-        true, long = self.sinr(x), ~(abs(_energy(beams) - 1) <= ROUNDING)[:, None]
+        true, long = self.sinr(x), ~(abs(energy(beams) - 1) <= ROUNDING)[:, None]
         differs = long | ~(abs(attained - true) <= 2 * self.error(true))
         yield "the beamformers do not give the SINRs", differs, {"attained": attained, "true": true}
 
@@ -271,10 +273,10 @@ class Simo(Antennas):
         links = np.arange(self.links)
         for sender in links:
             a = (heard[..., sender, :] * (links != sender)[:, None])[..., None, :]
-            root = np.sqrt(1 + _energy(a))
+            root = np.sqrt(1 + energy(a))
             # This is (I + a aᴴ)^(-1/2), applied to every channel.
             heard -= a * (np.vecdot(a, heard) / (root * (1 + root)))[..., None]
-        return _energy(heard[..., links, links, :])
+        return energy(heard[..., links, links, :])
 
 
 class Miso(Antennas):
@@ -289,12 +291,12 @@ class Miso(Antennas):
     def __init__(self, model: Any) -> None:
         super().__init__(model)
         direct, cross = (self.channels[:, None, rx, [0, 1]] for rx in ([0, 1], [1, 0]))
-        self._direct, self._cross = _energy(direct), _energy(cross)
+        self._direct, self._cross = energy(direct), energy(cross)
         # Without a cross channel, zero forcing avoids the first antenna.
         first, length = np.eye(cross.shape[-1])[0], np.sqrt(self._cross)[..., None]
         axis = np.where(length > 0, cross / length, first)
         along = np.vecdot(axis, direct)
-        across = np.sqrt(_energy(direct - along[..., None] * axis))
+        across = np.sqrt(energy(direct - along[..., None] * axis))
         self._matched = np.where(
             self._direct > 0, (abs(along) + 1j * across) / self._direct**0.5, 1j
         )
@@ -309,6 +311,6 @@ class Miso(Antennas):
         return sinr
 
 
-def _energy(vectors: Array) -> Array:
-    energy: Array = np.vecdot(vectors, vectors).real
-    return energy
+def energy(vectors: Array) -> Array:
+    squared: Array = np.vecdot(vectors, vectors).real
+    return squared

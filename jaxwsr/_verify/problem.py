@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from jaxwsr._verify.beams import Downlink
 from jaxwsr._verify.models import ROUNDING, Aloha, Array, Links, Miso, Network, Simo
 from jaxwsr._verify.regions import Region
 
 _MODELS: dict[str, type[Links]] = {kind.__name__: kind for kind in (Network, Aloha, Simo, Miso)}
-_MODELS["RegionModel"] = Region
+_MODELS |= {"RegionModel": Region, "MisoDownlink": Downlink}
 
 
 class Problem:
@@ -58,6 +59,23 @@ class Problem:
             case _:
                 raise ValueError(f"there is no second formula for {self._name}")
         return np.asarray(value)
+
+    def weigh(self, last: Array | None, rates: Array) -> Array:
+        """Return weights for a sum rate whose climb may serve the objective and the minimums."""
+        weights, rates = self._given.get("weights", 1) * np.ones_like(rates), rates + 1e-12
+        wanted = self.model.min_rate * 1.001
+        if self._name == "ProportionalFair":
+            weights = weights / rates
+        if self._name == "MinRate":
+            level = np.nanmean(np.where(weights > 0, weights * rates, np.nan), 2, keepdims=True)
+            wanted = np.fmax(wanted, np.where(weights > 0, level / weights, 0))
+        floor = 1e-3 * weights.max(2, keepdims=True) * (wanted > 0)
+        if last is None:
+            return np.asarray(weights + floor)
+        raised = last * np.sqrt(wanted / rates).clip(0.5, 2)
+        return np.asarray(
+            np.fmax(raised, floor if self._name == "MinRate" else weights + floor / 1e6)
+        )
 
     def doubt(self, x: Array, rates: Array) -> Array:
         """Return by how much rounding may have moved the value."""

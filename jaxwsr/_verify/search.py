@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxwsr._verify.beams import Downlink
 from jaxwsr._verify.models import Array
 from jaxwsr._verify.problem import Problem
 
@@ -12,7 +13,7 @@ CLIMBERS, MOVES = 4, 10
 # The share of the rounds that look for places to start.
 _SAMPLING = 0.25
 _MENDING_STEPS, _SURPLUS = 3, 1e-4
-_ASCENT_STEPS = 16
+_ASCENT_STEPS, _RESTARTS = 16, 3
 # As shares of its limit: a power from which a link can still be raised, and one that counts as on.
 _FAINT, _ON = 1e-12, 1e-3
 
@@ -47,6 +48,12 @@ def search(problem: Problem, given: Array, tries: int, seed: int) -> Points:
         best = best.best(_judged(problem, model.frugal()[:, None].repeat(CLIMBERS, axis=1)))
 
     rounds = -(-tries // (CLIMBERS * MOVES))
+    if isinstance(model, Downlink):  # Random steps get nowhere among so many variables.
+        x = model.climbed(rng, CLIMBERS * _RESTARTS, rounds, problem.weigh)
+        best = best.best(
+            _judged(problem, _mended(problem, x.reshape(len(x), CLIMBERS, _RESTARTS, -1)))
+        )
+        rounds //= _RESTARTS
     for number in range(rounds):
         progress = number / rounds
         if progress < _SAMPLING:

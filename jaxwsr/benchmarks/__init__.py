@@ -1,4 +1,4 @@
-"""The settings that papers on power control use, each with a fixed test set and its optima."""
+"""The settings of papers on power control and beams, each with a fixed test set and its optima."""
 
 import dataclasses
 import difflib
@@ -28,7 +28,7 @@ class Benchmark:
 
     Attributes:
         name: As in `names`.
-        network: The test channels.
+        network: The test channels; for beams, a `jaxwsr.models.MisoDownlink`.
         objective: Their weighted sum rate.
         solution: The stored powers, values and bounds. Where the status is not ``"optimal"``, the
             value is only the best known, and the bound still holds.
@@ -36,7 +36,7 @@ class Benchmark:
     """
 
     name: str
-    network: Network
+    network: Network | Any
     objective: SumRate
     solution: Solution
     rtol: float
@@ -50,9 +50,9 @@ class Benchmark:
         """Compare a method, or its powers for the test channels, with the optima.
 
         Args:
-            power: ``[channel, link]``, in the unit of ``network.max_power``. Or a function of
-                `jaxwsr.heuristics`, its name, a policy, or any other function of the network and
-                the weights, which is run with the benchmark's own.
+            power: ``[channel, link]``, in the unit of ``network.max_power``, or beams. Or a
+                function of `jaxwsr.heuristics`, its name, a policy, or any other function of the
+                network and the weights, which is run with the benchmark's own.
             options: Those of `jaxwsr.score`. The default ``rtol`` is the benchmark's.
         """
         if isinstance(power, str):

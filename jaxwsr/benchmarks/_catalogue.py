@@ -5,16 +5,17 @@ A name fixes its channels for good, so a changed setting needs a new name.
 
 import zlib
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxwsr._core.checks import Numbers
 from jaxwsr._objectives import SumRate
-from jaxwsr.benchmarks import _cell_free, _cellular, _fading, _pairs
+from jaxwsr.benchmarks import _beams, _cell_free, _cellular, _fading, _pairs
 from jaxwsr.benchmarks._stream import Stream
 from jaxwsr.benchmarks._units import Arguments
+from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._network.network import Network
 
 # Each block of channels has a stream of its own, so a longer draw begins with a shorter one.
@@ -26,17 +27,18 @@ class Setting(NamedTuple):
 
     make: Callable[[Stream, int, int], Arguments]
     links: int
+    model: type = Network
 
 
 class Draw(NamedTuple):
     """A batch of channels in a benchmark's setting, as ``jaxwsr.solve(*channels)`` takes them.
 
     Attributes:
-        network: The networks.
+        network: The networks, or for beams a `jaxwsr.models.MisoDownlink`.
         objective: Their weighted sum rate.
     """
 
-    network: Network
+    network: Network | Any
     objective: SumRate
 
 
@@ -56,12 +58,14 @@ SETTINGS = {
     "cellular-100": Setting(_cellular.full_cells, 100),
     "cell-free-uplink-40": Setting(_cell_free.uplink, 40),
     "cell-free-downlink-40": Setting(_cell_free.downlink, 40),
+    **{f"beams-{k}x{k}": Setting(_beams.beams, k, MisoDownlink) for k in (4, 8, 16)},
+    **{f"beams-{k}x{k}-20db": Setting(_beams.strong_beams, k, MisoDownlink) for k in (4, 8)},
 }
 
 
 def drawn(name: str, count: int, seed: int | None = None) -> Draw:
     """Return the first channels of a seed, or without one those of the test set."""
-    make, links = SETTINGS[name]
+    make, links, model = SETTINGS[name]
     key = zlib.crc32(name.encode()), 0 if seed is None else seed + 1
     blocks = [make(Stream((start, *key)), _BLOCK, links) for start in range(0, count, _BLOCK)]
 
@@ -70,4 +74,4 @@ def drawn(name: str, count: int, seed: int | None = None) -> Draw:
 
     arguments = jax.tree.map(joined, *blocks)
     objective = SumRate(arguments.pop("weights", 1))
-    return Draw(Network(**arguments), objective)
+    return Draw(model(**arguments), objective)

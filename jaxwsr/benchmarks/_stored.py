@@ -16,6 +16,9 @@ from jaxwsr.benchmarks._catalogue import Draw, drawn
 from jaxwsr.files._atomic import replacing
 from jaxwsr.files._results import check_version
 from jaxwsr.files._variable import FileError, parsing
+from jaxwsr.models._antennas.downlink import MisoDownlink
+from jaxwsr.models._base import PoweredModel
+from jaxwsr.models._network.network import Network
 
 VERSION = 1
 # Fingerprints may differ by about the largest relative change in one of a channel's numbers. The
@@ -27,7 +30,7 @@ class StoredSet(NamedTuple):
     """What a file holds beside its ``benchmark_format``.
 
     Attributes:
-        share: The powers over ``max_power``, so that a link at its limit stays exactly there.
+        share: The points over their `_unit`, so that a link at its limit stays exactly there.
         rtol: The relative gap within which an instance is proven.
     """
 
@@ -46,8 +49,8 @@ def path_of(name: str) -> Path:
 
 def write(path: Path, channels: Draw, solution: Solution, rtol: float) -> None:
     """Store a solution that was solved to ``rtol - 2 * MARGIN``."""
-    share = solution.power / channels.network.max_power
-    if channels.network.budget is not None:
+    share = solution.x / _unit(channels.network)
+    if channels.network._limits.row_count:
         share *= 1 - _DRIFT
     bound, marks = solution.bound * (1 + MARGIN), fingerprint(channels)
     stored = StoredSet(share, solution.value, bound, solution.status, solution.boxes, marks, rtol)
@@ -66,7 +69,7 @@ def restored(name: str, path: Path) -> tuple[Draw, Solution, float]:
     """Return a test set's channels, their solution, and its tolerance."""
     stored = read(path)
     channels = network, objective = drawn(name, len(stored.value))
-    power = stored.share * network.max_power
+    power = stored.share * _unit(network)
     method = choose(network, objective, "auto")
     described = method._pose(network, objective).describe(power)
     value = objective._value(described["rates"], power)
@@ -83,6 +86,11 @@ def restored(name: str, path: Path) -> tuple[Draw, Solution, float]:
     return channels, solution._described(described), stored.rtol
 
 
+def _unit(model: PoweredModel) -> Floats:
+    unit: Floats = model._limits.most() if isinstance(model, MisoDownlink) else model.max_power
+    return unit
+
+
 def standing(status: Numbers, value: Floats, bound: Floats, rtol: float) -> str:
     """Say how much of a test set is proven."""
     proven, gap = status == "optimal", bound / value - 1
@@ -95,6 +103,9 @@ def standing(status: Numbers, value: Floats, bound: Floats, rtol: float) -> str:
 def fingerprint(channels: Draw) -> Floats:
     """Return for each channel a sum of the logarithms of its numbers, with uneven factors."""
     network, objective = channels
+    if isinstance(network, MisoDownlink):
+        # What each user hears of the others' channels depends on the phases too.
+        network = Network(1 + network._gains(network.channels), 1, network.total_power)
     shared = network.noise, network.sinr_gap, network.sinr_cap, network.power_levels or ()
     per_link = network.max_power, network.self_interference, objective.weights
     count, links, _ = network.gains.shape

@@ -8,11 +8,15 @@ A rule's powers are raised to the ``power_floor``, and rounded to the nearest of
 ``power_levels`` in amplitude. The local searches take no notice of an ``sinr_cap``, as in the
 papers that use one.
 
+For a `jaxwsr.models.MisoDownlink`, `wmmse`, `maximum_ratio`, `zero_forcing` and
+`regularized_zero_forcing` return beams, ``[..., user, antenna]``.
+
 They work under ``jit``, ``vmap`` and ``grad``. Outside them they return float64 NumPy.
 """
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from jax import Array
 from jax.tree_util import Partial
@@ -20,9 +24,11 @@ from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
 from jaxwsr._core.checks import Numbers
-from jaxwsr.heuristics import _direct, _geometric, _pricing, _scheduling, _wmmse
+from jaxwsr.heuristics import _beams, _direct, _geometric, _pricing, _scheduling, _wmmse
 from jaxwsr.heuristics._allocate import allocate, iteration_count
 from jaxwsr.heuristics._reweighting import reweighted_relaxation
+from jaxwsr.models._antennas.beams import checked_beams
+from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._network.network import Network, require_network
 
 __all__ = [
@@ -35,17 +41,20 @@ __all__ = [
     "high_sinr",
     "itlinq",
     "max_min_sinr",
+    "maximum_ratio",
     "pricing",
+    "regularized_zero_forcing",
     "reweighted",
     "reweighted_relaxation",
     "spc",
     "strongest_links",
     "wmmse",
+    "zero_forcing",
 ]
 
 
 def wmmse(
-    network: Network,
+    network: Network | MisoDownlink,
     weights: ArrayLike = 1,
     *,
     start: ArrayLike | None = None,
@@ -56,11 +65,44 @@ def wmmse(
     It updates the receivers, the weights of their errors and the transmitters in turn. A link that
     starts at 0 stays there. At a high SNR it needs thousands of iterations to settle.
 
+    For a downlink, ``start`` holds beams, and by default those of `regularized_zero_forcing`.
+
     Example:
         >>> wmmse(Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0)).round(3)
         array([0., 1.])
     """
-    return _search("wmmse", _wmmse.wmmse, network, weights, start, iterations)
+    if not isinstance(network, MisoDownlink):
+        return _search("wmmse", _wmmse.wmmse, network, weights, start, iterations)
+    beams = None if start is None else checked_beams(network, "start", start)
+    rule = partial(_beams.wmmse, start=beams, iterations=iteration_count(iterations))
+    return _beams.form_beams("wmmse", rule, network, weights)
+
+
+def maximum_ratio(model: MisoDownlink, weights: ArrayLike = 1) -> Numbers:
+    """Send each user that has a weight the same power, along its own channel."""
+    return _beams.form_beams("maximum_ratio", _beams.maximum_ratio, model, weights)
+
+
+def zero_forcing(model: MisoDownlink, weights: ArrayLike = 1) -> Numbers:
+    """Send beams that no other user hears, with powers from weighted water-filling.
+
+    Of more users than antennas, it serves those of the best weighted rates when alone.
+
+    Example:
+        >>> abs(zero_forcing(MisoDownlink([[1, 0], [1, 1]], noise=1, total_power=5))).round(3)
+        array([[1.   , 1.   ],
+               [0.   , 1.732]])
+    """
+    return _beams.form_beams("zero_forcing", _beams.zero_forcing, model, weights)
+
+
+def regularized_zero_forcing(model: MisoDownlink, weights: ArrayLike = 1) -> Numbers:
+    """Send each of the K users that have a weight the same power, between the last two rules.
+
+    The direction is ``(K / total_power I + Σ_j h[j] h[j]ᴴ / noise[j])⁻¹ h[k]``.
+    """
+    rule = _beams.regularized_zero_forcing
+    return _beams.form_beams("regularized_zero_forcing", rule, model, weights)
 
 
 def fplinq(

@@ -17,6 +17,7 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr.heuristics import _instance, _topology
 from jaxwsr.heuristics._instance import Instance
 from jaxwsr.heuristics._minimums import meeting_minimums
+from jaxwsr.models._base import PoweredModel
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.feasibility import precisely
 from jaxwsr.models._network.network import Network, per_link_argument
@@ -89,9 +90,9 @@ def allocate(
     return power.reshape(*shape, network.links)
 
 
-def has_minimums(network: Network) -> bool:
+def has_minimums(network: PoweredModel) -> bool:
     """Tell whether some rate may have a minimum."""
-    if network.min_sum_rate is not None or checks.is_traced(network.min_rate):
+    if vars(network).get("min_sum_rate") is not None or checks.is_traced(network.min_rate):
         return True
     return bool(network.min_rate.any())
 

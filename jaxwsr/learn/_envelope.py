@@ -13,6 +13,8 @@ from jaxwsr._objectives import SumRate
 from jaxwsr._scoring import audit
 from jaxwsr.heuristics import _instance
 from jaxwsr.heuristics._instance import Instance
+from jaxwsr.models._antennas.beams import as_network
+from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network
 
@@ -21,7 +23,7 @@ _NEARLY_ACTIVE = 0.05
 _NO_MULTIPLIERS = frozenset({"listens_to", "infinite gains", "min_sum_rate"})
 
 
-def optimal_value(network: Network, objective: SumRate, solution: Solution) -> Array:
+def optimal_value(network: Network | MisoDownlink, objective: SumRate, solution: Solution) -> Array:
     """Return ``solution.value`` as a JAX value, with the gradient of the optimum.
 
     By the envelope theorem that is the gradient of the Lagrangian, with the optimal powers and the
@@ -29,7 +31,8 @@ def optimal_value(network: Network, objective: SumRate, solution: Solution) -> A
     weights. It holds where the problem was solved, so solve again after you move, and solve tightly
     for a precise gradient. Second derivatives are not the optimum's.
 
-    With ``power_levels``, each link keeps its level, so only ``max_power`` moves the powers.
+    With ``power_levels``, each link keeps its level, so only ``max_power`` moves the powers. A
+    `jaxwsr.models.MisoDownlink` keeps its beamformers, and has a gradient in its complex channels.
 
     Where optima tie, the optimum has a kink, and this is the gradient of the one that was found. A
     limit of exactly 0, and an instance without a feasible point, get the gradient 0.
@@ -42,17 +45,22 @@ def optimal_value(network: Network, objective: SumRate, solution: Solution) -> A
         >>> print(f"{slopes.max_power:.3f} bit for a unit of power")
         1.353 bit for a unit of power
     """
+    model, power = network, None
+    if isinstance(network, MisoDownlink):
+        audit.require_solution(solution)
+        network, power = as_network(network, audit.points_of(network, solution))
     weights = audit.weights_of(network, objective, "optimal_value")
     if unmet := network._restrictions() & _NO_MULTIPLIERS:
         raise ValueError(
             f"optimal_value cannot handle {' and '.join(sorted(unmet))}; differentiate "
             "jaxwsr.rates at the solution's powers, which is right where no constraint binds"
         )
-    audit.require_labels(network, objective, solution, 1)
+    audit.require_labels(model, objective, solution, 1)
     value = jnp.asarray(solution.value)
     if not checks.is_traced(network, weights):
         return value
-    lagrangian: Array = _lagrangians(network, weights, audit.usable(solution.x))
+    power = audit.usable(solution.x) if power is None else power
+    lagrangian: Array = _lagrangians(network, weights, power)
     return value + jnp.where(jnp.isfinite(value), lagrangian - lax.stop_gradient(lagrangian), 0)
 
 

@@ -13,6 +13,9 @@ from jaxwsr._objectives.base import comparable
 from jaxwsr._scoring import audit
 from jaxwsr.heuristics import _instance
 from jaxwsr.learn._switching import at_levels
+from jaxwsr.models._antennas.base import squared_norm
+from jaxwsr.models._antennas.beams import checked_beams
+from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._base import Model
 from jaxwsr.models._network.network import Network
 
@@ -45,8 +48,9 @@ def regret(
 
     Args:
         network: The network or another model, or a minibatch.
-        power: ``[..., link]``; for another model, points like the solution's ``x``.
-        optimum: The solution, or under ``jit`` the minibatch's rows of ``solution.x``.
+        power: ``[..., link]``; for another model, points like the solution's ``x``, but for a
+            `jaxwsr.models.MisoDownlink` its beams.
+        optimum: The solution, or under ``jit`` the minibatch's rows of its points or beams.
             Instances without a feasible point, whose powers are NaN, have no loss. A solution
             with unproven instances gives a warning.
         objective: The objective that was solved.
@@ -77,7 +81,7 @@ def imitation(
     Optima are nearly on/off, so the divergence is the binary Kullback-Leibler one: unlike a squared
     error, it keeps its slope behind a sigmoid that is saturated on the wrong side. The first factor
     spares powers that tie with the optimum, however different they are. The arguments are those of
-    `regret`.
+    `regret`. For beams, the sum is their squared distance at the best phases, over the total power.
 
     Example:
         >>> from jaxwsr import Network
@@ -87,14 +91,20 @@ def imitation(
     """
     power, best = _checked(network, power, optimum, objective)
     xp = array_module(network, power, best, objective)
-    unit = audit.largest_x(network)
+    stake = xp.tanh(abs(_regret(network, objective, power, best)) / _NEARLY_TIED)
+    return stake * _distances(network, power, best).sum(-1)
+
+
+def _distances(model: Model, power: Numbers, best: Numbers) -> Numbers:
+    xp, unit = array_module(model, power, best), audit.largest_x(model)
+    if isinstance(model, MisoDownlink):
+        overlap = squared_norm((best.conj() * power).sum(-1)[..., None] / unit[..., None])
+        return (squared_norm(power) + squared_norm(best)) / unit - 2 * xp.sqrt(overlap + 1e-30)
     wanted, chosen = (_instance.share_of(p, unit).clip(0, 1) for p in (best, power))
-    divergence: Numbers = sum(
+    return sum(
         (a + _SMOOTHING) * xp.log((a + _SMOOTHING) / (b + _SMOOTHING))
         for a, b in ((wanted, chosen), (1 - wanted, 1 - chosen))
     )
-    stake = xp.tanh(abs(_regret(network, objective, power, best)) / _NEARLY_TIED)
-    return stake * divergence.sum(-1)
 
 
 def _regret(network: Model, objective: Objective, power: Numbers, best: Numbers) -> Numbers:
@@ -106,10 +116,10 @@ def _regret(network: Model, objective: Objective, power: Numbers, best: Numbers)
         rates = audit.rates_at(model, x)
         if objective._needs_every_rate:
             rates = xp.maximum(rates, _FAINTEST_RATE)
-        return comparable(objective._value(rates, x[..., : model.links]), weight)
+        return comparable(objective._value(rates, model._power_at(x)), weight)
 
     value, optimum = worth(power), worth(best)
-    counts = (optimum > 0) & best.any(-1)
+    counts = (optimum > 0) & model._power_at(best).any(-1)
     return xp.where(counts, optimum - value, 0) / xp.where(counts, optimum, 1)
 
 
@@ -120,8 +130,10 @@ def _checked(
     shapes = {"network": audit.batch_of(network, objective)}
     if isinstance(optimum, Solution):
         audit.require_labels(network, objective, optimum, 3)
-        optimum = optimum.x
+        optimum = audit.points_of(network, optimum)
     best = array_module(optimum).nan_to_num(on_host(optimum), posinf=np.inf)
+    if isinstance(network, MisoDownlink):
+        return checked_beams(network, "beams", power), checked_beams(network, "optimum", best)
     given = {"power": power, "optimum": best}
     points = {name: checks.nonnegative(name, value, LINEAR) for name, value in given.items()}
     variables = audit.largest_x(network).shape[-1]

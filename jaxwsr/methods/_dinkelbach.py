@@ -20,6 +20,7 @@ from jaxwsr._tracking.results import ALL, Results
 from jaxwsr.methods._base import BranchAndBound, Method, Run
 from jaxwsr.methods._levels.method import Levels, PricesAndFlips
 from jaxwsr.methods._mixed.method import Bisection, LookAhead, Mmp, Monotonic
+from jaxwsr.methods._mmse.method import MmsePrices
 from jaxwsr.methods._polyblock.method import Polyblock
 from jaxwsr.methods._prices.method import InterferencePrices
 from jaxwsr.methods._rate_region.method import LinearRelaxation
@@ -35,7 +36,10 @@ _Posed: TypeAlias = ModelProblem[Any] | ProgramProblem
 _Inner: TypeAlias = BranchAndBound[Any]
 # Each name takes the first of its methods that applies.
 _INNER: dict[str, tuple[_Inner, ...]] = {
-    "auto": (InterferencePrices(), PricesAndFlips(), Levels(), LookAhead(), LinearRelaxation()),
+    "auto": (
+        *(InterferencePrices(), PricesAndFlips(), Levels()),
+        *(MmsePrices(), LookAhead(), LinearRelaxation()),
+    ),
     "mmp": (Mmp(),),
     "monotonic": (Monotonic(),),
     "polyblock": (Polyblock(),),

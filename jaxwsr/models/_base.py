@@ -12,6 +12,7 @@ from jaxwsr._core import checks
 from jaxwsr._core.arrays import Indices
 from jaxwsr._core.batch import length_of, part_of, pick
 from jaxwsr._core.checks import LINEAR, Numbers
+from jaxwsr._objectives import Objective
 from jaxwsr.models._limits import Budget, PowerLimits
 
 # An argument's shape for a single instance.
@@ -103,6 +104,13 @@ class Model(abc.ABC):
     def _rates_at(self, x: Numbers) -> Numbers:
         """Return the rates in bit at ``x[..., variable]``, by formulas that JAX can follow."""
         raise TypeError(f"the model {type(self).__name__} has no differentiable rates")
+
+    def _power_at(self, x: Numbers) -> Numbers:
+        """Return the transmit powers at such a point."""
+        return x[..., : self.links]
+
+    def _check_objective(self, objective: Objective) -> None:  # noqa: B027
+        """Refuse an objective that no method can honour on this model."""
 
     def _checked(self) -> "Model":
         """Return the model, after any check that it may have escaped."""

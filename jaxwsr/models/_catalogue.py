@@ -3,6 +3,7 @@
 from typing import Any
 
 from jaxwsr.models._aloha import Aloha, AlohaSystem
+from jaxwsr.models._antennas.downlink import DownlinkSystem, MisoDownlink
 from jaxwsr.models._antennas.miso import Miso, MisoSystem
 from jaxwsr.models._antennas.simo import Simo, SimoSystem
 from jaxwsr.models._base import Model
@@ -18,6 +19,7 @@ SYSTEMS: dict[type, type[System[Any, Any]]] = {
     Aloha: AlohaSystem,
     Simo: SimoSystem,
     Miso: MisoSystem,
+    MisoDownlink: DownlinkSystem,
     RegionModel: RegionSystem,
 }
 

@@ -17,6 +17,7 @@ from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._objectives.base import ROUNDING, Concave
 from jaxwsr._solve import solve
 from jaxwsr._tracking.goal import Goal
+from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._base import Model, PoweredModel
 from jaxwsr.scheduling._planner import Planner, Slots
 
@@ -106,6 +107,11 @@ def time_share(
         if isinstance(model, Model) and not model._has_power:
             name = type(model).__name__
             raise TypeError(f"average_power needs a model with powers, and {name} has none")
+        if isinstance(model, MisoDownlink):
+            raise ValueError(
+                "average_power limits each beam by itself, and MisoDownlink is solved for their "
+                "total; leave it out"
+            )
         if isinstance(model, PoweredModel) and model._limits.least().any():
             raise ValueError(
                 "average_power needs links that can be silent; leave out power_floor, and have 0 "

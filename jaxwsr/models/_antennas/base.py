@@ -1,15 +1,17 @@
 """What the models with several antennas share."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.arrays import EPS, MARGIN, Floats, Indices, Mask
+from jaxwsr._core.arrays import EPS, MARGIN, Dtype, Floats, Indices, Mask
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.contradiction import rounding_of
 from jaxwsr._search.protocol import Data
+from jaxwsr.models._antennas.whitening import LOUDEST, Uplink
 from jaxwsr.models._base import Core, PoweredModel, refuse_tracers
 from jaxwsr.models._limits import load_of
 from jaxwsr.models._powered import PoweredSystem, sinr_targets
@@ -20,6 +22,9 @@ MOST_ANTENNAS = 1024
 class AntennaModel(PoweredModel):
     """Complex channels, with the limits of a `Network`."""
 
+    # Those of one instance's channels.
+    _axes: ClassVar[tuple[str, ...]] = ("rx", "tx", "antenna")
+    _may_be_traced: ClassVar[bool] = False
     channels: Numbers
     sinr_gap: Numbers
 
@@ -35,12 +40,13 @@ class AntennaModel(PoweredModel):
         sinr_gap: ArrayLike = 1,
     ) -> None:
         given = noise, max_power, total_power, budget, min_rate, sinr_gap
-        refuse_tracers(type(self).__name__, channels, given)
-        vars(self)["channels"] = _checked_channels(channels)
+        if not self._may_be_traced:
+            refuse_tracers(type(self).__name__, channels, given)
+        vars(self)["channels"] = _checked_channels(channels, self._axes)
         self._check_shape(self.channels.shape)
         with np.errstate(over="ignore"):
             gains = squared_norm(self.channels) * (1 + MARGIN)
-        checks.refuse("the gain of channels", gains, np.isinf(gains), "it must be finite")
+        checks.refuse("the gain of channels", gains, gains == np.inf, "it must be finite")
         self._keep(*given)
 
     @property
@@ -48,7 +54,12 @@ class AntennaModel(PoweredModel):
         return int(self.channels.shape[-2])
 
     def _cores(self) -> dict[str, Core]:
-        return {"channels": self.channels.shape[-3:], "sinr_gap": (self.links,)} | super()._cores()
+        core = self.channels.shape[-len(self._axes) :]
+        return {"channels": core, "sinr_gap": (self.links,)} | super()._cores()
+
+    def _heard(self) -> Numbers:
+        """Return a flat batch's ``[instance, rx, tx, antenna]``, over the noise's amplitude."""
+        return self.channels / np.sqrt(self.noise)[..., None, None]
 
     @staticmethod
     def _check_shape(shape: tuple[int, ...]) -> None:
@@ -74,7 +85,7 @@ class AntennaSystem(PoweredSystem[AntennaModel, Data]):
 
     @property
     def entries(self) -> int:
-        return math.prod(self.model.channels.shape[-3:])
+        return max(self.links**2, math.prod(self.model._cores()["channels"]))
 
     def start(self, index: Indices) -> Floats:
         """Go from those least powers towards full power, as far as the budgets allow."""
@@ -86,22 +97,33 @@ class AntennaSystem(PoweredSystem[AntennaModel, Data]):
         return x
 
     def _may_send(self, index: Indices, model: AntennaModel) -> Mask:
-        heard: Mask = squared_norm(model.channels).diagonal(axis1=1, axis2=2) > 0
+        heard: Mask = _own(squared_norm(model._heard())) > 0
         return heard
 
     def _alone(self, model: AntennaModel, unit: Floats) -> tuple[Floats, Floats]:
-        gains = squared_norm(model.channels) * (1 + MARGIN) / model.noise[..., None] * unit[:, None]
-        sinr = gains.diagonal(axis1=1, axis2=2) / model.sinr_gap
+        gains = squared_norm(model._heard()) * (1 + MARGIN) * unit[:, None]
+        sinr = _own(gains) / model.sinr_gap
         return sinr, np.maximum(sinr.max(1), gains.max((1, 2)))
 
     def scaled_channels(self, index: Indices, model: AntennaModel) -> Numbers:
         """Return the channels in units that make the noise and the power limits 1."""
-        ratio = self.x_unit[index, None, : self.links] / model.noise[..., None]
-        return model.channels * np.sqrt(ratio)[..., None]
+        return model._heard() * np.sqrt(self.x_unit[index, None, : self.links, None])
 
     def rate_error(self, index: Indices, rates: Floats) -> Floats:
         """A null cancels amplitudes, which costs digits where they are far above the noise."""
         return rounding_of((1 + rates) * (1 + np.sqrt(self.largest[index, None]) / 100))
+
+
+class MmseSystem(AntennaSystem[Data]):
+    """A system that is an uplink with MMSE receivers, whose variables are its powers."""
+
+    def fits(self, dtype: Dtype) -> Mask:
+        return super().fits(dtype) & (self.largest <= LOUDEST[dtype.name])
+
+    def uplink(self, index: Indices) -> Uplink:
+        model = self.take(index)
+        channels = self.scaled_channels(index, model)
+        return Uplink.of(channels, _own(squared_norm(channels)) * (1 + MARGIN) / model.sinr_gap)
 
 
 def solution_fields(
@@ -122,17 +144,23 @@ def squared_norm(vectors: Numbers) -> Numbers:
     return (vectors.real**2 + vectors.imag**2).sum(-1)
 
 
-def _checked_channels(value: ArrayLike) -> Numbers:
+def _own(gains: Floats) -> Floats:
+    """Return each link's entry of ``[instance, rx, tx]``, where one receiver may serve all."""
+    return gains[:, 0] if gains.shape[1] == 1 else gains.diagonal(axis1=1, axis2=2)
+
+
+def _checked_channels(value: ArrayLike, axes: tuple[str, ...]) -> Numbers:
     channels = checks.as_complex("channels", value, np.inf, "it must be finite")
-    shape = channels.shape
-    if len(shape) < 3 or shape[-3] != shape[-2] or 0 in shape[-3:]:
+    shape, listed = channels.shape, ", ".join(axes)
+    core = shape[-len(axes) :]
+    if len(core) < len(axes) or core[0] != core[-2] or 0 in core:
         raise ValueError(
-            f"channels has shape {shape}, but must be [..., rx, tx, antenna]; reshape it to "
-            "(..., K, K, M) for K links and M antennas"
+            f"channels has shape {shape}, but must be [..., {listed}]; reshape it to "
+            f"(..., {'K, ' * (len(axes) - 1)}M) for K links and M antennas"
         )
     if shape[-1] > MOST_ANTENNAS:
         raise ValueError(
             f"channels has {shape[-1]} antennas, and the limit is {MOST_ANTENNAS}; check that its "
-            "last three axes are [rx, tx, antenna]"
+            f"last axes are [{listed}]"
         )
     return channels

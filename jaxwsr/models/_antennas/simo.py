@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxwsr._core.arithmetic import link_numbers, log1p, relative_error, tiny, total, up
 from jaxwsr._core.arrays import Floats, Indices, array_module
 from jaxwsr._core.checks import Numbers
-from jaxwsr.models._antennas.base import AntennaModel, AntennaSystem, solution_fields, squared_norm
+from jaxwsr.models._antennas.base import AntennaModel, MmseSystem, solution_fields, squared_norm
 from jaxwsr.models._system import Rates
 
 
@@ -98,7 +98,7 @@ def _size(z: Array) -> Array:
     return jnp.abs(z.real) + jnp.abs(z.imag)
 
 
-class SimoSystem(AntennaSystem[Channels]):
+class SimoSystem(MmseSystem[Channels]):
     """A flat batch of SIMO channels."""
 
     rates_over = staticmethod(simo_rates)

@@ -8,17 +8,11 @@ from numpy.typing import ArrayLike
 from jaxwsr._core import checks
 from jaxwsr._core.arrays import array_module, lowest
 from jaxwsr._core.checks import Numbers
-from jaxwsr._core.tensors import takes_tensors
 from jaxwsr.models._network.network import Network, per_link_argument
 
 
-@takes_tensors
 def rates(network: Network, power: ArrayLike) -> Numbers:
-    """Return each link's rate in bit, ``[..., link]``.
-
-    It works under ``jit``, ``vmap`` and ``grad``. Outside them it returns float64 NumPy, or for a
-    torch tensor of powers, a tensor with their gradient.
-    """
+    """Do the work of `jaxwsr.rates`."""
     power = per_link_argument(network, "power", power)
     if not checks.is_traced(network.gains) and not network._has_infinite_gains():
         return rate_of(network, sinr_of(network, power))

@@ -1,0 +1,26 @@
+"""The rates that a user's powers or beams give."""
+
+from numpy.typing import ArrayLike
+
+from jaxwsr._core.checks import Numbers
+from jaxwsr._core.tensors import takes_tensors
+from jaxwsr.models._antennas.beams import checked_beams
+from jaxwsr.models._antennas.downlink import MisoDownlink
+from jaxwsr.models._network import signals
+from jaxwsr.models._network.network import Network
+
+
+@takes_tensors
+def rates(network: Network | MisoDownlink, power: ArrayLike) -> Numbers:
+    """Return each link's rate in bit, ``[..., link]``.
+
+    It works under ``jit``, ``vmap`` and ``grad``. Outside them it returns float64 NumPy, or for a
+    torch tensor of powers, a tensor with their gradient.
+
+    Args:
+        network: A network, or a `jaxwsr.models.MisoDownlink`.
+        power: ``[..., link]``; for a downlink, complex beams ``[..., user, antenna]``.
+    """
+    if isinstance(network, MisoDownlink):
+        return network._rates_at(checked_beams(network, "beams", power))
+    return signals.rates(network, power)
