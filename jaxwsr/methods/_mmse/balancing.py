@@ -39,9 +39,12 @@ class Balancing(Method[ModelProblem[DownlinkSystem]]):
 
 def _balance(system: DownlinkSystem, results: Results, index: Indices, ease: float) -> None:
     model, weights = system.take(index), system.weights[index]
-    channels, top = system.scaled_channels(index, model)[:, 0], np.log(results.bound[index])
-    targets = partial(_targets, weights, model.min_rate * (1 + ease))
-    power = duality.balanced(channels, system.live(index), targets, top)
+    channels, min_rate = system.scaled_channels(index, model)[:, 0], model.min_rate * (1 + ease)
+    assured = np.where(weights > 0, weights * min_rate, np.inf).min(1) * (1 + MARGIN)
+    with np.errstate(divide="ignore"):
+        levels = np.log([assured, np.maximum(results.bound[index], assured)]).T
+    targets = partial(_targets, weights, min_rate)
+    power = duality.balanced(channels, system.live(index), targets, levels)
     most = np.log1p(duality.most_sinr(channels, power)) / math.log(2) * (1 + MARGIN)
     worth = np.where(weights > 0, weights * most, np.inf)
     results.spend(index)

@@ -36,7 +36,8 @@ from jaxwsr.methods._mmse.harm import Harm
 
 # A side has two to the power of this many segments.
 _HALVINGS = 3
-_MULTIPLIER_STEPS, _PRICE_STEPS = 2, 3
+# The steps for the multipliers, of which targets need more, and for the price in each of those.
+_STEPS, _STEPS_WITH_TARGETS, _PRICE_STEPS = 2, 5, 3
 # A step of the multipliers aims this many times as far as the threshold, but is no longer than so.
 _OVERSHOOT, _LONGEST_STEP = 1.8, 0.5
 
@@ -123,7 +124,8 @@ def price_bound(
 
     zero = jnp.zeros_like(low[0])
     first = Priced(zero + jnp.inf, zero, (low + high) / 2, zero, low, high, multiplier)
-    found: Priced = lax.fori_loop(0, _MULTIPLIER_STEPS, step, first)
+    steps = _STEPS if target is None else _STEPS_WITH_TARGETS
+    found: Priced = lax.fori_loop(0, steps, step, first)
     return found
 
 

@@ -57,7 +57,8 @@ class UplinkBox(NamedTuple):
 
 
 def first_box(data: UplinkData, x: Array) -> FirstBoxes:
-    multiplier = data.terms.weight / 4
+    alone = data.uplink.direct / len(x)
+    multiplier = data.terms.weight * alone / (1 + alone) / 2
     return FirstBoxes(UplinkBox(0 * x, data.top, x, multiplier, total(multiplier)).pack())
 
 
@@ -83,14 +84,15 @@ class UplinkKernel:
         budget = fullest_budget(data, point)
         relaxed = Relaxed(gain, None, gain, harm, corner, target, budget, self.is_spent)
 
-        share, most = stored((relaxed.share_at(point), up(log1p(up(high * gain)))))
-        rates = at_least(log1p(point * gain * share), most / 8)
+        centre, most = stored(((low + high) / 2, up(log1p(up(high * gain)))))
+        rates = at_least(log1p(centre * gain * relaxed.share_at(centre)), most / 8)
         plane = tangent(self.kind, data.terms, rates, threshold)
         relaxed = relaxed._replace(weight=plane.weight, cost=plane.cost)
-        multiplier = _first_multipliers(relaxed, box._replace(low=low, point=point), share)
+        multiplier = _first_multipliers(relaxed, box._replace(low=low, point=point))
         found = price_bound(relaxed, low, high, multiplier, plane.level)
         sinr = found.point * gain
-        raised = total(plane.weight * log1p(sinr * (1 - kept) / (1 + sinr * kept)))
+        lost = plane.weight * log1p(sinr * (1 - kept) / (1 + sinr * kept))
+        raised = total(at_least(lost, found.multiplier * (1 - kept)))
         bound, rounding = objective_bound(
             self.kind, data.terms, plane, low, found.bound, found.rounding + raised
         )
@@ -107,7 +109,7 @@ class UplinkKernel:
             jnp.where(is_empty, -jnp.inf, jnp.fmin(bound, at_corner)),
             jnp.where(can_split, rounding, jnp.inf),
             split,
-            UplinkSearch(self.kind, self.is_spent).candidate(data, relaxed, found.point),
+            UplinkSearch(self.kind, self.is_spent).candidate(data, relaxed, found.point, kept),
         )
 
 
@@ -126,12 +128,12 @@ def _within_budgets(
     return stored((low, at_least(high, low), is_empty))
 
 
-def _first_multipliers(relaxed: Relaxed, box: UplinkBox, share: Array) -> Array:
-    """Give a link that is on its slope in g at the parent's point, where g is ``share``.
+def _first_multipliers(relaxed: Relaxed, box: UplinkBox) -> Array:
+    """Give a link that is on its slope in g at the parent's point.
 
     Where a target binds, that slope is what the power costs that makes up for a lower g.
     """
-    sinr = box.point * relaxed.gain
+    sinr, share = box.point * relaxed.gain, stored(relaxed.share_at(box.point))
     slope = relaxed.weight * sinr / (1 + sinr * share)
     undecided = _INHERITED * box.multiplier + (1 - _INHERITED) * slope / 2
     multiplier = jnp.where(box.low * relaxed.gain > _ON, slope, undecided)
@@ -143,7 +145,8 @@ def _first_multipliers(relaxed: Relaxed, box: UplinkBox, share: Array) -> Array:
         cost = times(rises, box.multiplier) + (0 if relaxed.cost is None else relaxed.cost)
         cost += 0 if relaxed.budget is None else box.price * relaxed.budget
         needed = relaxed.target / (relaxed.gain * at_least(share, 0.25) ** 2)
-        multiplier = jnp.where(relaxed.target > 0, at_least(slope, cost * needed), multiplier)
+        binding = (at_least(slope, cost * needed) + box.multiplier) / 2
+        multiplier = jnp.where(relaxed.target > 0, binding, multiplier)
     return stored(jnp.where(multiplier < jnp.inf, multiplier, 0))
 
 
@@ -154,7 +157,11 @@ def _split(relaxed: Relaxed, low: Array, high: Array, found: Priced) -> tuple[Sp
     slope = at_least(relaxed.weight * found.high * gain / end, found.multiplier)
     harm = sum_of(lax.mul, relaxed.harm.at(high - relaxed.corner), slope[None], axis=1)
     before, after = log1p((high - low) * gain / (1 + low * gain)), log1p(left * gain / start)
-    score = harm * after / (before + tiny(low)) + 1e-6 * slope * after + tiny(low) ** 0.5 * left
+    score = (
+        harm * after * jnp.sqrt(after) / (before + tiny(low))
+        + 1e-6 * slope * after
+        + tiny(low) ** 0.5 * left
+    )
     point = found.low + left / (1 + jnp.sqrt(end / start))
     point = jnp.where(start < 1 + _ON, at_most(point, _SWITCHING / gain), point)
     return split_edge(found.low, found.high, point, score)

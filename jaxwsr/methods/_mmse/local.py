@@ -18,7 +18,7 @@ from jaxwsr._core.arithmetic import (
     tiny,
     total,
 )
-from jaxwsr._core.arrays import Floats
+from jaxwsr._core.arrays import MARGIN, Floats
 from jaxwsr._objectives import Objective
 from jaxwsr._search.protocol import Candidate
 from jaxwsr.methods._mmse.bound import Relaxed
@@ -57,7 +57,8 @@ class UplinkSearch:
             slope = at_least(weight * sinr / (1 + sinr), binding)
             charge = times(heard.leak * data.uplink.snr, slope / heard.gain) + tiny(power)
             charge += 0 if cost is None else cost
-            least = 0 * power if data.target is None else data.target * (1 + margin) / gain
+            targets = 0 * power if data.target is None else _safe_targets(data, heard.kept)
+            least = targets * (1 + margin) / gain
             if (budget := fullest_budget(data, power)) is not None:
                 # At a stationary point, this price balances what scaling all powers up would gain.
                 price = at_least(total(slope - charge * power), 1e-6 * total(slope))
@@ -66,7 +67,7 @@ class UplinkSearch:
                 charge += price * budget
             wanted = between(weight / charge - 1 / gain, least, data.top)
             if data.target is not None:
-                binding, found = charge * at_most(least, 1), found.unless(_misses(data, sinr))
+                binding, found = charge * at_most(least, 1), found.unless(largest(sinr < targets))
             power += _DAMPING * (wanted - power)
             return power, binding, _MARGIN_DECAY * margin, best.or_better(found)
 
@@ -76,14 +77,18 @@ class UplinkSearch:
         best: Candidate = lax.fori_loop(0, steps, step, first)[-1]
         return best
 
-    def candidate(self, data: UplinkData, relaxed: Relaxed, power: Array) -> Candidate:
-        """Bring a box's point within the constraints, and evaluate it."""
+    def candidate(self, data: UplinkData, relaxed: Relaxed, power: Array, kept: Array) -> Candidate:
+        """Bring a box's point within the constraints, and evaluate it. See `Whitened.kept`."""
         if data.target is not None:
-            power = _mended(data, data.target, relaxed, power)
+            power = _mended(data, _safe_targets(data, kept * kept), relaxed, power)
         power = self._fitted(data, power)
         sinr = sinr_at(data.uplink, power)
         found = self._worth(data, power, sinr)
-        return found if data.target is None else found.unless(_misses(data, sinr))
+        return (
+            found
+            if data.target is None
+            else found.unless(largest(sinr < _safe_targets(data, 1 - (1 - kept) / 4)))
+        )
 
     def _fitted(self, data: UplinkData, power: Array) -> Array:
         if self.is_spent:
@@ -111,9 +116,10 @@ def _newton_step(
     return stored(between(price + (total(budget * power) - 1) / give, price / 4, price * 4))
 
 
-def _misses(data: UplinkData, sinr: Array) -> Array:
-    """A point keeps clear of a target by its rounding, so that the host will accept it."""
-    return largest(sinr < data.target * (1 + relative_error(sinr, 16 * len(sinr))))
+def _safe_targets(data: UplinkData, kept: Array) -> Array:
+    """A point keeps clear of its targets by their rounding, so that the host will accept it."""
+    safe: Array = data.target * (1 + 2 * MARGIN + relative_error(kept)) / at_least(kept, 0.5)
+    return safe
 
 
 def _mended(data: UplinkData, target: Array, relaxed: Relaxed, power: Array) -> Array:
@@ -127,7 +133,7 @@ def _mended(data: UplinkData, target: Array, relaxed: Relaxed, power: Array) -> 
         return stored(target * heard / relaxed.gain)
 
     missed = largest(at_least(need_at(power) / (power + tiny(power)) - 1, 0))
-    aim = 1 + at_most(missed, 1) / 8 + 64 * relative_error(power, len(power) ** 2)
+    aim = 1 + at_most(missed, 1) / 8 + relative_error(power, 16 * len(power))
 
     def step(_: Array, power: Array) -> Array:
         need = at_most(aim * need_at(power), data.top)

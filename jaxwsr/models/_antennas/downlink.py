@@ -140,7 +140,7 @@ class DownlinkSystem(MmseSystem[Uplink]):
             channels,
             served,
             lambda rows, level: (wanted[rows] + level[:, None], np.ones_like(wanted[rows])),
-            np.full(len(index), np.inf),
+            np.tile([-np.inf, np.inf], (len(index), 1)),
         )
         is_short = duality.most_sinr(channels, power) * (1 + MARGIN) < targets
         self.infeasible[index], self._least[index] = (is_short | (power == 0)).all(1), power

@@ -45,13 +45,18 @@ class Filters(NamedTuple):
         """Return the powers that give the uplink's SINRs in the downlink. Their sum is the same."""
         share = power / self.interference(power)
         found = _coupled(share[..., None] * self.cross.mT, share[..., None])[..., 0].clip(0)
+        # One plain step gives each power its relative accuracy, however small it is.
+        found = share * self._downlink_interference(found * (power > 0))
         total = found.sum(1, keepdims=True)
         powers: Floats = found * (power.sum(1, keepdims=True) / np.where(total > 0, total, 1))
         return powers
 
     def downlink_sinr(self, power: Floats) -> Floats:
-        sinr: Floats = self.direct * power / (1 + np.einsum("nkj,nk->nj", self.cross, power))
+        sinr: Floats = self.direct * power / self._downlink_interference(power)
         return sinr
+
+    def _downlink_interference(self, power: Floats) -> Floats:
+        return self._replace(cross=self.cross.mT).interference(power)
 
 
 def filters_at(channels: Numbers, power: Floats) -> Filters:
@@ -83,19 +88,20 @@ def most_sinr(channels: Numbers, power: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def balanced(channels: Numbers, served: Mask, targets: Targets, top: Floats) -> Floats:
-    """Return powers that add up to 1, and just meet the targets of the highest level up to ``top``.
+def balanced(channels: Numbers, served: Mask, targets: Targets, levels: Floats) -> Floats:
+    """Return powers that add up to 1, and just meet the targets of the highest level.
 
     For fixed filters that is a convex problem in the logarithms of the powers, which Newton's
     method solves. The best filters for its powers then allow a higher level (Schubert and Boche).
+    ``levels`` is ``[instance, 2]``, the range in which some target moves with the level.
     """
-    power, level = served / served.sum(1, keepdims=True), np.minimum(top, 0)
-    rows: Indices = np.arange(len(top))
+    power, level = served / served.sum(1, keepdims=True), np.clip(0, *levels.T)
+    rows: Indices = np.arange(len(level))
     for _ in range(_MOST_FILTERS):
         filters, before = filters_at(channels[rows], power[rows]), power[rows]
         for _ in range(_NEWTON_STEPS):
             power[rows], change = _newton_step(filters, power[rows], *targets(rows, level[rows]))
-            level[rows] = np.minimum(level[rows] + change, top[rows])
+            level[rows] = np.clip(level[rows] + change, *levels[rows].T)
         if not len(rows := rows[(abs(power[rows] - before) > _CONVERGED * before).any(1)]):
             break
     powers: Floats = power
@@ -108,9 +114,7 @@ def _newton_step(
     """Return the next powers, and the change of the level."""
     heard = filters.interference(power)
     missing = wanted - np.log(filters.direct * power / heard)
-    # If no target moves with the level, all move alike.
-    sides = np.stack([missing, np.maximum(slope, EPS)], -1)
-    sides = np.where(np.isfinite(missing)[..., None], sides, 0)
+    sides = np.where(np.isfinite(missing)[..., None], np.stack([missing, slope], -1), 0)
     steps = _coupled(filters.cross * power[:, None] / heard[..., None], sides)
     fixed, moving = np.einsum("nk,nks->sn", power, steps)
     change = np.nan_to_num(-fixed / moving)
