@@ -21,6 +21,8 @@ OBJECTIVES = {
     "SumEfficiency": jaxwsr.SumEfficiency([2, 3], 1, [1, 0.7]),
     "MinEfficiency": jaxwsr.MinEfficiency([2, 3], 1, [1, 0.7]),
 }
+# A downlink's efficiency counts only the total power.
+_OF_DOWNLINK = OBJECTIVES | {"GlobalEfficiency": jaxwsr.GlobalEfficiency(2, 1)}
 CONSTRAINTS = {
     "none": {},
     "budget": {"budget": ([1, 2], 0.9)},
@@ -43,6 +45,10 @@ MODELS = {
     "Aloha": (models.Aloha, {"link_rate": [3, 1], "collides": True}),
     "Simo": (models.Simo, _ANTENNAS),
     "Miso": (models.Miso, _ANTENNAS),
+    "MisoDownlink": (
+        models.MisoDownlink,
+        {"channels": _CHANNELS[0], "noise": 0.3, "total_power": 1},
+    ),
     "JointDecoding": (models.JointDecoding, _GAINS | {"gains": [[9, 2], [7, 4]]}),
 }
 _LABELS = {
@@ -60,6 +66,10 @@ def model_with(name: str, constraint: str):
     return None
 
 
+def objective_for(name: str, objective: str):
+    return (_OF_DOWNLINK if name == "MisoDownlink" else OBJECTIVES)[objective]
+
+
 def cells():
     """Yield the names of each model, constraint, objective and method that can be stated."""
     for cell in itertools.product(MODELS, CONSTRAINTS, OBJECTIVES, METHOD_NAMES):
@@ -69,7 +79,7 @@ def cells():
 
 def applies(name: str, constraint: str, objective: str, method: str) -> bool:
     try:
-        choose(model_with(name, constraint), OBJECTIVES[objective], method)
+        choose(model_with(name, constraint), objective_for(name, objective), method)
     except ValueError:
         return False
     return True

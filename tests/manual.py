@@ -35,4 +35,6 @@ def write_files(folder, count=8, links=4):
     np.save(folder / "channels.npy", abs(h) ** 2)
     np.save(folder / "mine.npy", power)
     np.save(folder / "h.npy", rng.normal(size=(count, 2, 2, 2, 2)) @ [1, 1j])
+    np.save(folder / "downlink.npy", h[..., :3])
+    np.save(folder / "beams.npy", h[..., :3] / 2)
     np.savez(folder / "users.npz", rate=1 + power, hits=rng.random(h.shape) < 0.7)

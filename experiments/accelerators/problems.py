@@ -50,7 +50,8 @@ PROBLEMS = {
     "sum-efficiency": _network(jaxwsr.SumEfficiency(4, 1)),
     "sum-of-rates": _sum_of_rates,
     "antennas": _antennas(jaxwsr.SumRate()),
-    "antennas-efficiency": _antennas(jaxwsr.GlobalEfficiency(4, 1)),
+    "beams": lambda gains: (models.MisoDownlink(gains**0.5 * 1j**gains, 1, 1), jaxwsr.SumRate()),
+    "antennas-efficiency": _antennas(jaxwsr.SumEfficiency(4, 1)),
     "rate-region": _rate_region(jaxwsr.GlobalEfficiency(4, 1)),
     "rate-region-fairness": _rate_region(jaxwsr.ProportionalFair()),
 }

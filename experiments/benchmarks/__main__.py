@@ -5,6 +5,7 @@ from pathlib import Path
 
 from experiments.benchmarks import (
     ablation,
+    beams,
     constraints,
     diffuse,
     first_call,
@@ -16,7 +17,17 @@ from experiments.benchmarks import (
 
 PARTS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (ratios, scaling, first_call, constraints, levels, diffuse, sparse, ablation)
+    for module in (
+        ratios,
+        scaling,
+        first_call,
+        constraints,
+        levels,
+        diffuse,
+        sparse,
+        beams,
+        ablation,
+    )
 }
 
 

@@ -43,7 +43,9 @@ def draw(table, folder):
 def main(argv=None):
     options, table = figures.options(__doc__, argv), {}
     header("benchmark", "channels", "optimum", POLICY, *METHODS)
-    for name in ["scheduling-4"] if options.quick else benchmarks.names():
+    for name in (
+        ["scheduling-4"] if options.quick else (n for n in benchmarks.names() if "beams" not in n)
+    ):
         benchmark = benchmarks.load(name)
         solution = benchmark.solution
         mark = "" if (solution.status == "optimal").all() else "*"

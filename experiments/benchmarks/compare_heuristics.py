@@ -1,4 +1,4 @@
-"""Score and time every heuristic on 10,000 ten-link Rayleigh channels."""
+"""Score and time every heuristic for powers on 10,000 ten-link Rayleigh channels."""
 
 import argparse
 from pathlib import Path
@@ -7,6 +7,9 @@ import jaxwsr
 from experiments.benchmarks.workloads import microseconds
 from experiments.tables import header, row
 from jaxwsr import heuristics
+
+_FOR_BEAMS = "maximum_ratio", "regularized_zero_forcing", "zero_forcing"
+POWER_RULES = [name for name in heuristics.__all__ if name not in _FOR_BEAMS]
 
 
 def main():
@@ -23,7 +26,7 @@ def main():
         print(f"\nNoise {noise:g}: the mean optimum is {solution.value.mean():.3f} bit\n")
         header("heuristic", "ratio of means", "mean of ratios", "optimal", "µs a channel")
         scores = {}
-        for name in heuristics.__all__:
+        for name in POWER_RULES:
             method = getattr(heuristics, name)
             scores[name] = score = jaxwsr.score(network, method(network), solution)
             shares = score.ratio_of_means, score.mean_of_ratios, score.share_optimal

@@ -41,7 +41,7 @@ def export(benchmark: Benchmark, out: Path, overwrite: bool) -> str:
     files.save_solution(out, benchmark.solution, settings=settings, overwrite=True)
     order = "Gains are in columns such as rx1_tx2" if is_table else "Gains are [channel, rx, tx]"
     if isinstance(network, MisoDownlink):
-        order = "in columns such as user1_antenna2" if is_table else "[channel, user, antenna]"
+        order = "in columns such as user1_antenna2_re" if is_table else "[channel, user, antenna]"
         order = f"Channels are {order}"
     elif network.power_levels:
         order += ", and each link is off or at max_power"
@@ -51,9 +51,14 @@ def export(benchmark: Benchmark, out: Path, overwrite: bool) -> str:
 def _headed(arrays: dict[str, Array]) -> dict[str, Array]:
     """Give each entry of the channels, which come first, a column that names its two ends."""
     (name, matrix), *others = arrays.items()
-    row, column = ("rx", "tx") if name == "gains" else BEAMS.names
-    entries = np.ndindex(matrix.shape[1:])
-    return {f"{row}{k + 1}_{column}{j + 1}": matrix[:, k, j] for k, j in entries} | dict(others)
+    heading, parts = "rx{}_tx{}", {"": matrix}
+    if name == "channels":
+        heading, parts = "user{}_antenna{}", {"_re": matrix.real, "_im": matrix.imag}
+    return {
+        heading.format(k + 1, j + 1) + suffix: part[:, k, j]
+        for k, j in np.ndindex(matrix.shape[1:])
+        for suffix, part in parts.items()
+    } | dict(others)
 
 
 def _arrays(benchmark: Benchmark) -> dict[str, Array]:

@@ -11,7 +11,7 @@ from jax.tree_util import Partial
 from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
-from jaxwsr._core.arrays import array_module
+from jaxwsr._core.arrays import array_module, lowest
 from jaxwsr._core.checks import LINEAR, Numbers
 from jaxwsr.heuristics._allocate import allocate, has_minimums
 from jaxwsr.heuristics._instance import Instance
@@ -46,16 +46,20 @@ def form_beams(who: str, rule: _Rule, model: MisoDownlink, weights: ArrayLike) -
     amplitude = xp.sqrt(model.total_power)[..., None, None]
     is_served = xp.broadcast_to((weights > 0) | (model.min_rate > 0), shape)
     channels = model._over_noise() * amplitude * is_served[..., None]
-    # A user that only has a minimum rate counts as much as the best.
-    weight = xp.where(weights > 0, _ratio(weights, (weights * is_served).max(-1, keepdims=True)), 1)
+    # A user that only has a minimum rate counts as much as all others.
+    weight = xp.where(weights > 0, _ratio(weights, (weights * is_served).sum(-1, keepdims=True)), 1)
+    downlink = Downlink(channels, weight * is_served)
     with jax.default_matmul_precision("highest"):
-        beams = rule(Downlink(channels, weight * is_served))
-    beams = _at_full_power(beams) * amplitude
-    if not has_minimums(model):
-        return beams
-    network, power = as_network(model, beams)
-    mended = allocate(who, Partial(_unchanged), network, weights, power)
-    return beams * xp.sqrt(_ratio(mended, power) + 0 * mended)[..., None]
+        beams = _at_full_power(rule(downlink))
+        if not has_minimums(model):
+            return beams * amplitude
+        # A user whom the rule has switched off may need a direction after all.
+        power = squared_norm(beams)
+        is_off = power < xp.finfo(power.dtype).eps ** 2
+        directions = _unit(xp.where(is_off[..., None], regularized_zero_forcing(downlink), beams))
+    power = xp.where(is_off, 0, power) * model.total_power[..., None]
+    power = allocate(who, Partial(_unchanged), as_network(model, directions)[0], weights, power)
+    return directions * (_root(power) + 0 * power)[..., None]
 
 
 def maximum_ratio(downlink: Downlink) -> Numbers:
@@ -72,9 +76,7 @@ def zero_forcing(downlink: Downlink) -> Numbers:
     xp, (channels, weight) = array_module(downlink), downlink
     rank = (-weight * xp.log1p(squared_norm(channels))).argsort(-1, stable=True).argsort(-1)
     chosen = _unit(channels) * (rank < channels.shape[-1])[..., None]
-    # Channels that depend on each other cannot be forced apart, and must not break the solve.
-    trace = 16 * channels.shape[-2] * xp.finfo(channels.dtype).eps
-    directions = _unit(_regularized(chosen, xp.ones_like(weight), xp.asarray(trace)))
+    directions = _unit(_regularized(chosen, xp.ones_like(weight), xp.zeros(())))
     gain = squared_norm((channels.conj() * directions).sum(-1, keepdims=True))
     return directions * _root(_water_filled(weight, gain))[..., None]
 
@@ -103,8 +105,8 @@ def _regularized(channels: Numbers, load: Numbers, noise: Numbers) -> Numbers:
     """Return ``(noise I + Σ load_j h_j h_jᴴ)⁻¹ h_k``, by a system in the users or the antennas."""
     xp, (users, antennas) = array_module(channels, load), channels.shape[-2:]
     loaded = channels.conj() * load[..., None]
-    # The least noise that the arithmetic can tell from none.
-    least = users * xp.finfo(channels.dtype).eps * (load * squared_norm(channels)).max(-1)
+    # With less noise, channels that depend on each other would make the system singular.
+    least = 4 * xp.finfo(channels.dtype).eps * (load * squared_norm(channels)).sum(-1)
     noise = xp.where(least > 0, xp.maximum(noise, least), 1)[..., None, None]
     if antennas < users:
         matrix = channels.mT @ loaded + noise * np.eye(antennas)
@@ -122,7 +124,7 @@ def _water_filled(weight: Numbers, gain: Numbers) -> Numbers:
     levels = _ratio(
         1 + (is_on * floor[..., None, :]).sum(-1), (is_on * weight[..., None, :]).sum(-1)
     )
-    power = xp.where(merit > 0, weight * levels.min(-1, keepdims=True) - floor, 0)
+    power = xp.where(merit > 0, weight * lowest(levels)[..., None] - floor, 0)
     # Far below the noise, the difference is lost in rounding, and the best user gets all.
     return xp.where(
         (power > 0).any(-1, keepdims=True), power, merit == merit.max(-1, keepdims=True)

@@ -12,6 +12,7 @@ import jaxwsr
 from jaxwsr import benchmarks
 from jaxwsr.benchmarks import _stored
 from jaxwsr.benchmarks._catalogue import drawn
+from tests.downlinks import beams_in
 
 FORMAT_1 = Path(__file__).parent / "stored" / "format_1.npz"
 OUT_OF_REACH = "faded-d2d-50", "multiple-access-80", "cellular-100", "cell-free-downlink-40"
@@ -21,7 +22,8 @@ NEARLY_PROVEN = "ad-hoc-20", "cell-free-uplink-40"
 @pytest.mark.parametrize("name", benchmarks.names())
 def test_a_set_is_proven_or_says_that_it_is_not(name):
     benchmark = benchmarks.load(name)
-    solution, score = benchmark.solution, benchmark.score(benchmark.solution.power)
+    solution = benchmark.solution
+    score = benchmark.score(beams_in(solution) if "beams" in name else solution.power)
     proven = solution.gap <= benchmark.rtol * solution.value
     assert np.array_equal(solution.status == "optimal", proven)
     if name not in OUT_OF_REACH:
@@ -80,6 +82,14 @@ def test_a_heuristic_is_run_with_the_weights():
         np.testing.assert_array_equal(benchmark.score(method).value, weighted.value)
     with pytest.raises(ValueError, match=r"heuristic is 'gredy'; use one of .*'greedy'"):
         benchmark.score("gredy")
+
+
+@pytest.mark.parametrize(("name", "published"), [("beams-4x4", 9.8), ("beams-4x4-20db", 19.42)])
+def test_wmmse_has_about_its_published_mean_on_beams(name, published):
+    """The means are those of lpkg/WMMSE-deep-unfolding and AI4Finance-Foundation/RLSolver."""
+    score = benchmarks.load(name).score("wmmse")
+    assert score.value.mean() == pytest.approx(published, rel=0.02)
+    assert 0.95 < score.ratio_of_means < 1
 
 
 def test_format_1_loads():

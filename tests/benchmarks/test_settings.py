@@ -1,5 +1,7 @@
 """The channels are those of the stated settings, and never change."""
 
+import re
+
 import numpy as np
 import pytest
 import scipy.stats
@@ -28,10 +30,11 @@ def test_a_stream_has_the_stated_laws(draw, law):
 @pytest.mark.parametrize("name", benchmarks.names())
 def test_a_longer_draw_begins_with_a_shorter_one(name):
     short, longer = (drawn(name, count, seed=3).network for count in (2, 53))
-    links = next(int(part) for part in name.split("-") if part.isdigit())
-    assert longer.gains.shape == (53, links, links)
-    assert np.array_equal(longer.gains[:2], short.gains)
-    assert len(np.unique(longer.gains[:, 0, 0])) == 53
+    short, longer = (x.channels if "beams" in name else x.gains for x in (short, longer))
+    links = next(int(part) for part in re.split("[-x]", name) if part.isdigit())
+    assert longer.shape == (53, links, links)
+    assert np.array_equal(longer[:2], short)
+    assert len(np.unique(longer[:, 0, 0])) == 53
 
 
 def test_no_seed_repeats_the_test_set_or_another_seed():

@@ -89,6 +89,12 @@ CASES = {
     "multicast": multicast,
     "simo": antennas("simo"),
     "miso": antennas("miso", 2),
+    "miso-downlink": lambda users, count: Case(
+        "--snr 0 --model miso-downlink",
+        {"user": users, "antenna": count},
+        lambda model: model.channels,
+        is_complex=True,
+    ),
     "relay": relay,
     "rate-region": region,
     "aloha": lambda users, _: Case("--model aloha", {"user": users}, lambda m: m.link_rate),

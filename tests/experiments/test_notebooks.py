@@ -40,7 +40,7 @@ def test_notebook_runs_and_draws_its_figures(path, tmp_path, monkeypatch):
 
 
 def test_the_install_cell_takes_a_wheel_and_keeps_jax(monkeypatch):
-    assert len(NOTEBOOKS) == 4
+    assert len(NOTEBOOKS) == 5
     (cell,) = {code_cells(nbformat.read(path, as_version=4))[0].source for path in NOTEBOOKS}
     commands = []
 

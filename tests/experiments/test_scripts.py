@@ -5,8 +5,9 @@ import sys
 
 import pytest
 
+from experiments.benchmarks.compare_heuristics import POWER_RULES
 from experiments.benchmarks.train_policies import restarted_wmmse
-from jaxwsr import benchmarks, heuristics, learn
+from jaxwsr import benchmarks, learn
 from tests.experiments.printed import number, rows_of
 
 pytestmark = pytest.mark.slow
@@ -38,7 +39,7 @@ def test_mapel_comparison(run, tmp_path):
 def test_compare_heuristics(run, tmp_path):
     rows = run("benchmarks.compare_heuristics", "--noise", 0.1, "--figure", tmp_path / "cdf.png")
     ratios = {row[0].strip("`"): number(row[1]) for row in rows[2:]}
-    assert list(ratios) == heuristics.__all__
+    assert list(ratios) == POWER_RULES
     assert ratios["full_power"] < ratios["wmmse"] <= 100
     assert (tmp_path / "cdf.png").read_bytes().startswith(b"\x89PNG")
 

@@ -6,11 +6,12 @@ import pytest
 from scipy.optimize import minimize
 
 import jaxwsr
+from experiments.benchmarks.compare_heuristics import POWER_RULES
 from jaxwsr import Network, heuristics, learn
 from tests import oracle
 
 GAINS = jaxwsr.channels.rayleigh(16, 3, seed=1)
-RULES = {name: getattr(heuristics, name) for name in heuristics.__all__ if name != "pricing"}
+RULES = {name: getattr(heuristics, name) for name in POWER_RULES if name != "pricing"}
 RULES["policy"] = lambda *problem: learn.UnfoldedWmmse(layers=2)(*problem)
 QUICK = "wmmse", "greedy"
 

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 import jaxwsr
+from experiments.benchmarks.compare_heuristics import POWER_RULES
 from jaxwsr import Network, heuristics
 from jaxwsr._core.arithmetic import enable_float64
 from tests import oracle
 
 GAINS = jaxwsr.channels.rayleigh(16, 3, seed=1)
-every = pytest.mark.parametrize("name", heuristics.__all__)
+every = pytest.mark.parametrize("name", POWER_RULES)
 
 
 @every

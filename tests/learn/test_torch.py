@@ -27,7 +27,10 @@ def test_rates_follow_the_formula(kind):
 @pytest.mark.parametrize("loss", [learn.regret, learn.imitation])
 @pytest.mark.parametrize(
     ("name", "objective"),
-    [*((name, "SumRate") for name in MODELS), *(("listens_to", name) for name in OBJECTIVES)],
+    [
+        *((name, "SumRate") for name in MODELS if name != "MisoDownlink"),
+        *(("listens_to", name) for name in OBJECTIVES),
+    ],
 )
 def test_losses_have_the_right_gradient(name, objective, loss):
     model, objective = model_with(name, "none"), OBJECTIVES[objective]

@@ -34,7 +34,7 @@ LOUDEST = {"float32": 1e8, "float64": 1e60}
 # The rows below are updated for so many pivots at once. More take longer to compile.
 _PANEL = 8
 # The first-order estimate of what the raised diagonal adds to a gain is taken this many times.
-_CAUTION = 1.5
+_CAUTION = 1.25
 
 
 class Uplink(NamedTuple):
@@ -72,7 +72,7 @@ class Whitened(NamedTuple):
         leak_real: With ``leak_imaginary``, ``b[j, k]``: column k of the matrix M that leaves out
             k's own load. It is 0 for ``j = k``.
         back: ``[link]``; ``M = B + back b bᴴ`` among the other links.
-        load: x, ``[tx, rx]``.
+        kept: ``[link]``, an estimate of the share of the gain that is not owed to the raise.
     """
 
     real: Array
@@ -81,19 +81,12 @@ class Whitened(NamedTuple):
     leak_real: Array
     leak_imaginary: Array
     back: Array
-    load: Array
+    kept: Array
 
     @property
     def leak(self) -> Array:
         """``|b[j, k]|²``, by which k's gain falls for a unit more of j's load."""
         return self.leak_real**2 + self.leak_imaginary**2
-
-    @property
-    def kept(self) -> Array:
-        """Estimate the share of each gain that is not owed to the raised diagonal."""
-        load, raised = self.load, diagonal_raise(len(self.load), self.load.dtype)
-        weight = 1 + total(self.leak * load * (1 + load))
-        return at_least(1 - _CAUTION * raised * (1 + weight / self.gain), 0)
 
 
 def diagonal_raise(links: int, dtype: np.dtype[np.floating]) -> float:
@@ -103,7 +96,8 @@ def diagonal_raise(links: int, dtype: np.dtype[np.floating]) -> float:
 
 def whitened(data: Uplink, power: Array) -> Whitened:
     """Return the Schur complement that `_eliminated` leaves."""
-    found = _eliminated(data, power, diagonal_raise(len(power), power.dtype))
+    raised = diagonal_raise(len(power), power.dtype)
+    found = _eliminated(data, power, raised)
     load, re, im = found.load, found.real, found.imaginary
     # The real part is symmetric and the imaginary one is skew, so their sum holds both.
     factors = found.scale[:, None] * re, found.scale[:, None] * im, re + im, im - re
@@ -117,8 +111,17 @@ def whitened(data: Uplink, power: Array) -> Whitened:
     leak_real, leak_imaginary = (
         jnp.where(is_other, lift * _at_own_receiver(x, 1), 0) for x in (real, imaginary)
     )
-    back = _at_own_receiver(load) * found.spare
-    return stored(Whitened(real, imaginary, found.gain, leak_real, leak_imaginary, back, load))
+    own_load, (leak_real, leak_imaginary, gain) = (
+        _at_own_receiver(load),
+        stored((leak_real, leak_imaginary, found.gain)),
+    )
+    # The gain's slope in the raise is the squared norm of its filter's coefficients.
+    norm = total((leak_real**2 + leak_imaginary**2) * load * (1 + load))
+    norm += 1 + 2 * jnp.minimum(own_load, 1 / own_load)
+    kept = at_least(1 - _CAUTION * (data.real[0, 0, 0] - 1 + raised) * (3 + norm / gain), 0)
+    return stored(
+        Whitened(real, imaginary, gain, leak_real, leak_imaginary, own_load * found.spare, kept)
+    )
 
 
 def sinr_at(data: Uplink, power: Array) -> Array:
