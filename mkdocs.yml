@@ -34,6 +34,7 @@ nav:
   - Guides to problems:
       - scheduling.md
       - networks.md
+      - beams.md
       - objectives.md
       - other-models.md
       - time-sharing.md
@@ -41,6 +42,7 @@ nav:
   - Mathematics:
       - bounds.md
       - other-bounds.md
+      - beam-bounds.md
       - methods.md
   - Reference:
       - performance.md

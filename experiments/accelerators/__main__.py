@@ -20,6 +20,9 @@ def main(argv=None):
     options = parser.parse_args(argv)
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+    is_chosen = options.problems != list(PROBLEMS) or options.links != parser.get_default("links")
+    if is_chosen and options.parts == ["host"]:
+        parser.error("--problems and --links apply only to the part cards")
     # Where XLA's compiler for CUDA is installed, JAX would look for a driver.
     os.environ["JAX_SKIP_CUDA_CONSTRAINTS_CHECK"] = "1"
     for name in options.parts or PARTS:

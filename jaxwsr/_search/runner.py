@@ -78,14 +78,12 @@ class JobRunner(Generic[Data]):
             rounds = min(self._rounds, 1 + done // 4) if self._keeps_history else self._rounds
             began, done = time.monotonic(), done + rounds
             state, more = branch(state, table, given, np.array([done, job.room], np.int32))
-            goes_on, seconds = (
-                bool(more) and self._goal.seconds_left() > 0,
-                time.monotonic() - began,
-            )
+            goes_on = bool(more) and self._goal.seconds_left() > 0
+            seconds = time.monotonic() - began
             if goes_on:
                 self._rounds = min(_MOST_ROUNDS, 1 + int(rounds * GLANCE / (1.5 * seconds + 1e-6)))
             # If calls are slow, the host may have to stop before the next one ends.
-            if self._keeps_history or not goes_on or seconds > 2 * GLANCE:
+            if job.room and (self._keeps_history or not goes_on or seconds > 2 * GLANCE):
                 earlier = job.reports if self._keeps_history else []
                 job.reports = [*earlier, _report(state, orders["value"], device)]
         device.recycle(state, *kind)

@@ -25,6 +25,8 @@ _FIRST_SHARE, _GROWTH = 1 / 4, 1 / 16
 _BOXES_PER_ROW = 8
 # From this share of a box limit on, the device splits only the boxes with the highest bounds.
 _NEAR = 1 / 16
+# The full rounds of a small batch's only first job.
+_ROUNDS_ALONE = 32
 
 
 class Bookkeeping(NamedTuple):
@@ -76,13 +78,8 @@ class Scheduler(Generic[Data]):
         shapes: Shapes,
         dtype: Dtype,
     ) -> None:
-        self._kernels, self._results, self._books, self._frontier = (
-            kernels,
-            results,
-            books,
-            frontier,
-        )
-        self._running, self._shapes, self._dtype = running, shapes, dtype
+        self._kernels, self._results, self._books = kernels, results, books
+        self._frontier, self._running, self._shapes, self._dtype = frontier, running, shapes, dtype
         self._in_order = results.is_stepwise or kernels.oldest_first
         self._first_rows = -(-kernels.first_count // 2)
         self._first_quota = max(2 * kernels.first_count, int(_FIRST_SHARE * shapes.tile))
@@ -98,8 +95,9 @@ class Scheduler(Generic[Data]):
         local, queues, gained_at = self._local, self._frontier.queues, self._books.gained_at
         few = min(self._fewest(), self._admissible(), self._shapes.climbers(local.first_count))
         if local.first_count and len(self.waiting) == len(instances) <= few:
-            # They need not come back to the host in between.
-            whole, self.waiting = self.first(instances), instances[:0]
+            # They need not come back to the host in between, but hard ones should soon be shared.
+            most = _ROUNDS_ALONE * 2 * self._shapes.lanes // len(instances)
+            whole, self.waiting = self.first(instances, most), instances[:0]
             whole.starts, whole.is_alone = local.first_starts(whole.x, local.first_count), True
             yield whole
         else:
@@ -117,11 +115,12 @@ class Scheduler(Generic[Data]):
         while self._running:
             yield None
 
-    def first(self, index: Indices) -> Job[Data]:
-        """Return a job that begins with these instances' first boxes."""
-        most, quota = self._results.goal.max_boxes, min(self._first_quota, self._most_quota)
+    def first(self, index: Indices, most: float = math.inf) -> Job[Data]:
+        """Return a job that begins with these instances' first boxes, and has a quota for each."""
+        quota = min(self._first_quota, self._most_quota, most)
+        allowed = self._results.goal.max_boxes - self._results.boxes[index]
         level = np.inf if self._in_order else -np.inf
-        job = self._job(index, level, np.minimum(quota, most - self._results.boxes[index]))
+        job = self._job(index, level, np.minimum(quota, allowed))
         job.room = max(self._room(), len(index) * self._first_rows + 2)
         return job
 
@@ -140,7 +139,7 @@ class Scheduler(Generic[Data]):
         of_all = (len(self.waiting) + self.first_boxes[1]) / shapes.workers
         share = min(share, of_all, shapes.boxes / each)
         fits = min(shapes.slots, self._room() // (2 * self._first_rows))
-        return max(1, int(min(max(share, self._fewest()), fits)))
+        return max(1, int(min(max(share, self._fewest() // 4), fits)))
 
     def _fewest(self) -> int:
         """Return how many instances' first boxes fill a round."""

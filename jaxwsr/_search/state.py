@@ -35,7 +35,7 @@ class Orders(NamedTuple):
         claimed: The best value that a device has seen, which the host may have failed to confirm.
         level: A box whose bound is no higher is parked, since others are more urgent.
         quota: The most boxes to bound.
-        first_bound: The bound of the instance's first boxes, or ``-inf`` to open none.
+        first_bound: The bound of the instance's first boxes.
     """
 
     value: Array

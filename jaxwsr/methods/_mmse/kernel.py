@@ -92,7 +92,8 @@ class UplinkKernel:
         found = price_bound(relaxed, low, high, multiplier, plane.level)
         sinr = found.point * gain
         lost = plane.weight * log1p(sinr * (1 - kept) / (1 + sinr * kept))
-        raised = total(at_least(lost, found.multiplier * (1 - kept)))
+        # The search takes an allowance several times, and this estimate is on the safe side.
+        raised = total(at_least(lost, found.multiplier * (1 - kept))) / 2
         bound, rounding = objective_bound(
             self.kind, data.terms, plane, low, found.bound, found.rounding + raised
         )

@@ -63,9 +63,7 @@ class InterferencePrices(BranchAndBound[NetworkProblem]):
         climb_on_host(problem, results)
         bound_by_shares(problem, results, run)
         bound_by_groups(problem, results, run)
-        if is_plain(
-            problem.model, problem.objective
-        ):  # Nothing can stall, so beginning again would only cost.
+        if is_plain(problem.model, problem.objective):  # Nothing can stall.
             run(self._kernels(problem), results)
         else:
             exact = PriceKernels(problem, exact=True)

@@ -7,7 +7,7 @@ from jaxwsr._core.arrays import Floats, Indices, Mask, below, select
 from jaxwsr._core.batch import page_size, pages
 from jaxwsr._tracking.nested import CappedResults
 from jaxwsr._tracking.results import Results
-from jaxwsr.methods._base import Run
+from jaxwsr.methods._base import ANY_TOPOLOGY, Run
 from jaxwsr.methods._prices.boxes import PriceKernels
 from jaxwsr.methods._shares.bound import Gains, Sharing, share_bound
 from jaxwsr.methods._shares.descent import descend_all
@@ -35,7 +35,9 @@ _DEPTH, _RETREAT = 0.3, 0.6
 
 def bound_by_shares(problem: NetworkProblem, results: Results, run: Run) -> None:
     """Tighten the bounds of the instances that have no dominant interferers."""
-    if problem.links < _FEWEST_LINKS or not len(diffuse := instances_where(problem, _is_diffuse)):
+    if problem.links < _FEWEST_LINKS or problem.model._restrictions() & ANY_TOPOLOGY:
+        return
+    if not len(diffuse := instances_where(problem, _is_diffuse)):
         return
     # This finds the incumbents, and proves the networks whose interference hardly matters.
     run(PriceKernels(problem), first := CappedResults(results, min(4, results.goal.max_boxes)))
@@ -46,8 +48,6 @@ def bound_by_shares(problem: NetworkProblem, results: Results, run: Run) -> None
 
 
 def _is_diffuse(data: Scaled) -> Mask:
-    if data.receivers is not None or data.rivals is not None:
-        return np.zeros(len(data.direct), bool)
     interference = 1 + data.cross.sum(2)
     clarity = (data.direct / (data.direct + interference)).mean(1)
     strongest = (data.cross * (1 - np.eye(data.direct.shape[1]))).max(2)

@@ -92,7 +92,7 @@ def balanced(channels: Numbers, served: Mask, targets: Targets, levels: Floats) 
     """Return powers that add up to 1, and just meet the targets of the highest level.
 
     For fixed filters that is a convex problem in the logarithms of the powers, which Newton's
-    method solves. The best filters for its powers then allow a higher level (Schubert and Boche).
+    method solves. The best filters for its powers then allow a higher level.
     ``levels`` is ``[instance, 2]``, the range in which some target moves with the level.
     """
     power, level = served / served.sum(1, keepdims=True), np.clip(0, *levels.T)

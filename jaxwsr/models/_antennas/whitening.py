@@ -91,7 +91,7 @@ class Whitened(NamedTuple):
 
 def diagonal_raise(links: int, dtype: np.dtype[np.floating]) -> float:
     """Return the order of the eliminated matrix, times the relative error of one of its entries."""
-    return 2 * links * 1.5 * (links + 12) * float(np.finfo(dtype).eps) / 2
+    return (2 * links * 1.42 * (links + 8) + 16) * float(np.finfo(dtype).eps) / 2
 
 
 def whitened(data: Uplink, power: Array) -> Whitened:
