@@ -111,7 +111,7 @@ def _compiled(card, kernels, name, variables):
     started = time.perf_counter()
     program = traced(kernels, name, shapes, variables, "gpu", "float32", where).lower().compile()
     seconds = time.perf_counter() - started
-    step, _ = hlo.count(program.as_text())
+    step = hlo.count(program.as_text())
     boxes, more = 2 * shapes.lanes, "+" * step.open_ended
     busy = step.size / (BANDWIDTH_SHARE * card.bandwidth) + step.launches * LAUNCH_SECONDS
     return (

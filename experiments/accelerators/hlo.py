@@ -40,12 +40,10 @@ class Work(NamedTuple):
 
 
 def count(text):
-    """Return the work of one round of a program's loop, and all its other work."""
+    """Return the work of one round of a program's loop."""
     computations = _parsed(text)
-    entry = computations["ENTRY"]
-    (loop,) = (name for name, each in entry.items() if each.operation == "while")
-    step = _iteration(computations, entry.pop(loop))
-    return step, _work(computations, "ENTRY")
+    (loop,) = (each for each in computations["ENTRY"].values() if each.operation == "while")
+    return _iteration(computations, loop)
 
 
 def _parsed(text):

@@ -49,7 +49,7 @@ PROBLEMS = {
     "global-efficiency": _network(jaxwsr.GlobalEfficiency(0.1, 1)),
     "sum-efficiency": _network(jaxwsr.SumEfficiency(4, 1)),
     "sum-of-rates": _sum_of_rates,
-    "antennas": _antennas(jaxwsr.SumRate()),
+    "antennas": _antennas(jaxwsr.MinRate()),
     "beams": lambda gains: (models.MisoDownlink(gains**0.5 * 1j**gains, 1, 1), jaxwsr.SumRate()),
     "antennas-efficiency": _antennas(jaxwsr.SumEfficiency(4, 1)),
     "rate-region": _rate_region(jaxwsr.GlobalEfficiency(4, 1)),

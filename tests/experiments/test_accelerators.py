@@ -31,7 +31,7 @@ ENTRY %main (x: f32[50]) -> s32[] {
 
 
 def test_launches_and_bytes_are_counted_through_loops():
-    assert hlo.count(PROGRAM) == (hlo.Work(3 + 1, 3 * (400 + 4 + 400) + 2), hlo.Work(1, 400))
+    assert hlo.count(PROGRAM) == hlo.Work(3 + 1, 3 * (400 + 4 + 400) + 2)
 
 
 def test_the_problems_reach_every_default_method_with_kernels_and_no_other():
@@ -48,7 +48,7 @@ def test_a_quick_run_prints_figures(part, capsys, monkeypatch):
     if part == "cards" and not cards.is_installed():
         pytest.skip("needs the extra 'cards'")
     monkeypatch.setenv("JAX_SKIP_CUDA_CONSTRAINTS_CHECK", "1")
-    main([part, "--quick", "--links", "3", "--problems", "sum-rate"])
+    main([part, "--quick", *["--links", "3", "--problems", "sum-rate"] * (part == "cards")])
     rows = rows_of(capsys.readouterr().out)
     assert rows[2][0] == {"host": "3", "cards": "`sum-rate`"}[part]
     assert len(set(map(len, rows))) == 1

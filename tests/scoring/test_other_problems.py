@@ -44,6 +44,7 @@ def test_a_loss_is_the_same_under_jit(name):
     model = model_with(name, "none")
     solution = jaxwsr.solve(model, time_limit=0)
     best = np.where(solution.x > 0, solution.x, 0.4)
+    best = model.channels / 4 if name == "MisoDownlink" else best
     plain = learn.regret(model, best / 2, best)
     assert 0 < abs(plain) < 1 or name == "infinite gains"
     assert jax.jit(lambda x: learn.regret(model, x, best))(best / 2) == pytest.approx(plain, 1e-3)

@@ -49,7 +49,7 @@ def _balance(system: DownlinkSystem, results: Results, index: Indices, ease: flo
     worth = np.where(weights > 0, weights * most, np.inf)
     results.spend(index)
     results.accept(index, power * system.x_unit[index])
-    bound = np.where((power > 0) & (most >= model.min_rate), worth, -np.inf).max(1)
+    bound = np.where((power == 0) | (most < model.min_rate), -np.inf, worth).max(1)
     results.tighten(index, results.reconciled(index, bound))
 
 

@@ -42,7 +42,7 @@ _STEPS, _STEPS_WITH_TARGETS, _PRICE_STEPS = 2, 5, 3
 _OVERSHOOT, _LONGEST_STEP = 1.8, 0.5
 
 
-class Relaxed(NamedTuple):
+class HarmedRates(NamedTuple):
     """The problem above, with a vector for each field but ``harm``.
 
     Attributes:
@@ -84,7 +84,7 @@ class Priced(NamedTuple):
 
 
 def price_bound(
-    problem: Relaxed, low: Array, high: Array, multiplier: Array, threshold: Array
+    problem: HarmedRates, low: Array, high: Array, multiplier: Array, threshold: Array
 ) -> Priced:
     """Take the least of a few bounds, with subgradient steps from these multipliers."""
     weight, cost, gain, harm, corner, target, budget, _ = problem
@@ -141,7 +141,7 @@ def _knots(low: Array, high: Array, gain: Array) -> Array:
     return stored(jnp.stack([*(at_most(low + unit * each, high) for each in sums[:-1]), high]))
 
 
-def _bulge(problem: Relaxed, knots: Array) -> tuple[Array, Array | None]:
+def _bulge(problem: HarmedRates, knots: Array) -> tuple[Array, Array | None]:
     """Return each segment's bulge: that of the logarithm, and a target's for a unit of m.
 
     For any g, the logarithm bends no more than ``log(1 + ρ θ)``, whose bulge is ``ρ - log(1 + ρ)``.
@@ -187,7 +187,7 @@ class _Choice(NamedTuple):
     point: Array
 
 
-def _price(problem: Relaxed, knots: Array, term: Array) -> tuple[Array, Array]:
+def _price(problem: HarmedRates, knots: Array, term: Array) -> tuple[Array, Array]:
     """Return a price for the budget, and powers that are best at it and just spend it.
 
     The bound is convex in the price, and each choice of knots is a line below it. So try where the

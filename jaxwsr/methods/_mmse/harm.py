@@ -44,8 +44,10 @@ def harm_in(data: Uplink, heard: Whitened, width: Array) -> Harm:
         *(x[:, None] for x in others),
         *(x[None] for x in (re, im, leak)),
     )
-    bend = up(shared / (reach * (leak + least**2)), 16 * links) * data.snr
-    return stored(Harm(down((leak + least**2) * data.snr / heard.gain, 32), bend))
+    # A harm is ``leak² / (leak / δ + shared / reach)``, so a larger leak below the line is safe.
+    per_leak = stored(1 / (leak + least**2))
+    slope = down(leak * (leak * per_leak) * data.snr / heard.gain, 64)
+    return stored(Harm(slope, up(shared / reach * per_leak, 16 * links + 16) * data.snr))
 
 
 def _overlap(

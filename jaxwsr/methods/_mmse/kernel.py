@@ -24,7 +24,7 @@ from jaxwsr._core.arithmetic import (
 from jaxwsr._objectives import Objective
 from jaxwsr._search.protocol import FirstBoxes, Split, Verdict
 from jaxwsr.methods._mixed.rates import RateProgram
-from jaxwsr.methods._mmse.bound import Priced, Relaxed, price_bound
+from jaxwsr.methods._mmse.bound import HarmedRates, Priced, price_bound
 from jaxwsr.methods._mmse.data import UplinkData, fullest_budget
 from jaxwsr.methods._mmse.harm import harm_in
 from jaxwsr.methods._mmse.local import UplinkSearch
@@ -64,7 +64,7 @@ def first_box(data: UplinkData, x: Array) -> FirstBoxes:
 
 @dataclasses.dataclass(frozen=True)
 class UplinkKernel:
-    """For an objective of the class ``kind``. See `Relaxed.is_spent`."""
+    """For an objective of the class ``kind``. See `HarmedRates.is_spent`."""
 
     kind: type[Objective]
     is_spent: bool
@@ -82,7 +82,7 @@ class UplinkKernel:
             is_empty |= is_short
         point = stored(between(box.point, low, high))
         budget = fullest_budget(data, point)
-        relaxed = Relaxed(gain, None, gain, harm, corner, target, budget, self.is_spent)
+        relaxed = HarmedRates(gain, None, gain, harm, corner, target, budget, self.is_spent)
 
         centre, most = stored(((low + high) / 2, up(log1p(up(high * gain)))))
         rates = at_least(log1p(centre * gain * relaxed.share_at(centre)), most / 8)
@@ -129,7 +129,7 @@ def _within_budgets(
     return stored((low, at_least(high, low), is_empty))
 
 
-def _first_multipliers(relaxed: Relaxed, box: UplinkBox) -> Array:
+def _first_multipliers(relaxed: HarmedRates, box: UplinkBox) -> Array:
     """Give a link that is on its slope in g at the parent's point.
 
     Where a target binds, that slope is what the power costs that makes up for a lower g.
@@ -151,7 +151,7 @@ def _first_multipliers(relaxed: Relaxed, box: UplinkBox) -> Array:
     return stored(jnp.where(multiplier < jnp.inf, multiplier, 0))
 
 
-def _split(relaxed: Relaxed, low: Array, high: Array, found: Priced) -> tuple[Split, Array]:
+def _split(relaxed: HarmedRates, low: Array, high: Array, found: Priced) -> tuple[Split, Array]:
     """Halve the rates of the link that does the most harm on what is left of its side."""
     gain, left = relaxed.gain, found.high - found.low
     start, end = 1 + found.low * gain, 1 + found.high * gain

@@ -21,7 +21,7 @@ from jaxwsr._core.arithmetic import (
 from jaxwsr._core.arrays import MARGIN, Floats
 from jaxwsr._objectives import Objective
 from jaxwsr._search.protocol import Candidate
-from jaxwsr.methods._mmse.bound import Relaxed
+from jaxwsr.methods._mmse.bound import HarmedRates
 from jaxwsr.methods._mmse.data import UplinkData, fullest_budget
 from jaxwsr.methods._mmse.tangent import tangent
 from jaxwsr.models._antennas.whitening import sinr_at, whitened
@@ -38,7 +38,7 @@ _MOST_FLIPS = 4
 
 @dataclasses.dataclass(frozen=True)
 class UplinkSearch:
-    """For an objective of the class ``kind``. See `Relaxed.is_spent`."""
+    """For an objective of the class ``kind``. See `HarmedRates.is_spent`."""
 
     kind: type[Objective]
     is_spent: bool
@@ -77,7 +77,9 @@ class UplinkSearch:
         best: Candidate = lax.fori_loop(0, steps, step, first)[-1]
         return best
 
-    def candidate(self, data: UplinkData, relaxed: Relaxed, power: Array, kept: Array) -> Candidate:
+    def candidate(
+        self, data: UplinkData, relaxed: HarmedRates, power: Array, kept: Array
+    ) -> Candidate:
         """Bring a box's point within the constraints, and evaluate it. See `Whitened.kept`."""
         if data.target is not None:
             power = _mended(data, _safe_targets(data, kept * kept), relaxed, power)
@@ -122,7 +124,7 @@ def _safe_targets(data: UplinkData, kept: Array) -> Array:
     return safe
 
 
-def _mended(data: UplinkData, target: Array, relaxed: Relaxed, power: Array) -> Array:
+def _mended(data: UplinkData, target: Array, relaxed: HarmedRates, power: Array) -> Array:
     """Raise the links that miss their targets under the corner's filters, at the others' expense.
 
     Those filters are never better than the best, and in a small box they are nearly as good.

@@ -1,7 +1,6 @@
 """The default method for MMSE receivers: a downlink's dual uplink, and `Simo`."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
@@ -40,7 +39,8 @@ class MmseKernels(Kernels[UplinkData]):
         self.width, self.first_boxes = 4 * links + 1, kernel.first_box
         self.examine, self.improve = kernel.UplinkKernel(*settings), local.UplinkSearch(*settings)
         self.starts, self.shaken = np.ones((1, links)), local.shaken
-        self.bulk = links**2 * (2 if is_downlink else links)
+        # A receiver's elimination keeps about 16 matrices, and the harms one for each knot.
+        self.bulk = links**2 * (16 * (1 if is_downlink else links) + 9)
 
     def load(self, index: Indices, dtype: Dtype) -> UplinkData:
         return uplink_data(self._problem, index, dtype)
@@ -64,10 +64,8 @@ class MmsePrices(BranchAndBound[UplinkProblem]):
         run(self._kernels(problem), results)
         is_loud = problem.system.largest[results.unproven()] > _LOUD
         if isinstance(problem.model, Simo) and is_loud.any():
-            general: Any = (
-                WaterFilling if isinstance(problem.objective, GlobalEfficiency) else LookAhead
-            )
-            run(general()._kernels(problem), results)
+            is_ratio = isinstance(problem.objective, GlobalEfficiency)
+            run((WaterFilling() if is_ratio else LookAhead())._kernels(problem), results)
 
 
 def _needs_float64(problem: UplinkProblem, results: Results) -> bool:

@@ -12,7 +12,7 @@ from jaxwsr._objectives.base import Terms
 from jaxwsr._objectives.efficiency import as_efficiency, least_drawn
 
 
-class Tangent(NamedTuple):
+class RatePlane(NamedTuple):
     """A point is worth no more than the threshold if ``weight @ rates - cost @ q <= level``.
 
     Attributes:
@@ -25,7 +25,7 @@ class Tangent(NamedTuple):
     offset: Array
 
 
-def tangent(kind: type[Objective], terms: Terms, rates: Array, threshold: Array) -> Tangent:
+def tangent(kind: type[Objective], terms: Terms, rates: Array, threshold: Array) -> RatePlane:
     """Touch the logarithms of fairness at these rates, and an efficiency at the threshold."""
     if issubclass(kind, ProportionalFair):
         rates = stored(at_least(rates, tiny(rates) ** 0.5))
@@ -33,15 +33,15 @@ def tangent(kind: type[Objective], terms: Terms, rates: Array, threshold: Array)
         size = total(terms.weight * (abs(logarithm) + 2))
         offset = total(terms.weight * (logarithm - 1)) + relative_error(size, len(rates)) * 2 * size
         level = threshold - offset - relative_error(size) * (abs(threshold) + size)
-        return Tangent(up(terms.weight / rates), None, level, offset)
+        return RatePlane(up(terms.weight / rates), None, level, offset)
     if issubclass(kind, GlobalEfficiency):
         price = at_least(threshold, 0)
-        return Tangent(terms.weight, down(price * terms.cost), threshold, price)
-    return Tangent(terms.weight, terms.cost, threshold, jnp.zeros_like(threshold))
+        return RatePlane(terms.weight, down(price * terms.cost), threshold, price)
+    return RatePlane(terms.weight, terms.cost, threshold, jnp.zeros_like(threshold))
 
 
 def objective_bound(
-    kind: type[Objective], terms: Terms, plane: Tangent, low: Array, bound: Array, rounding: Array
+    kind: type[Objective], terms: Terms, plane: RatePlane, low: Array, bound: Array, rounding: Array
 ) -> tuple[Array, Array]:
     """Turn a bound on the tangent's sum, and its allowance for rounding, into the objective's."""
     if issubclass(kind, GlobalEfficiency):
