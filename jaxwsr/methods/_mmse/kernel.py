@@ -35,7 +35,7 @@ from jaxwsr.models._system import Rates
 
 # A link is on if its least power can give this SINR. One that may be off is split at the second.
 _ON, _SWITCHING = 0.2, 2
-# An undecided link's multiplier is this share of its parent's, and else half a link's that is on.
+# An undecided link takes this share of its multiplier from the parent, and the rest from its slope.
 _INHERITED = 0.8
 
 
@@ -82,6 +82,7 @@ class UplinkKernel:
             is_empty |= is_short
         point = stored(between(box.point, low, high))
         budget = fullest_budget(data, point)
+        # The weights and the cost follow, from the rates at the centre.
         relaxed = HarmedRates(gain, None, gain, harm, corner, target, budget, self.is_spent)
 
         centre, most = stored(((low + high) / 2, up(log1p(up(high * gain)))))
@@ -139,10 +140,8 @@ def _first_multipliers(relaxed: HarmedRates, box: UplinkBox) -> Array:
     undecided = _INHERITED * box.multiplier + (1 - _INHERITED) * slope / 2
     multiplier = jnp.where(box.low * relaxed.gain > _ON, slope, undecided)
     if relaxed.target is not None:
-        rises = (
-            relaxed.harm.slope
-            / (1 + relaxed.harm.bend * (box.point - relaxed.corner)[:, None]) ** 2
-        )
+        harm, extra = relaxed.harm, box.point - relaxed.corner
+        rises = harm.slope / (1 + harm.bend * extra[:, None]) ** 2
         cost = times(rises, box.multiplier) + (0 if relaxed.cost is None else relaxed.cost)
         cost += 0 if relaxed.budget is None else box.price * relaxed.budget
         needed = relaxed.target / (relaxed.gain * at_least(share, 0.25) ** 2)
@@ -158,11 +157,8 @@ def _split(relaxed: HarmedRates, low: Array, high: Array, found: Priced) -> tupl
     slope = at_least(relaxed.weight * found.high * gain / end, found.multiplier)
     harm = sum_of(lax.mul, relaxed.harm.at(high - relaxed.corner), slope[None], axis=1)
     before, after = log1p((high - low) * gain / (1 + low * gain)), log1p(left * gain / start)
-    score = (
-        harm * after * jnp.sqrt(after) / (before + tiny(low))
-        + 1e-6 * slope * after
-        + tiny(low) ** 0.5 * left
-    )
+    score = harm * after * jnp.sqrt(after) / (before + tiny(low))
+    score += 1e-6 * slope * after + tiny(low) ** 0.5 * left  # Harmless links are split in the end.
     point = found.low + left / (1 + jnp.sqrt(end / start))
     point = jnp.where(start < 1 + _ON, at_most(point, _SWITCHING / gain), point)
     return split_edge(found.low, found.high, point, score)

@@ -86,11 +86,9 @@ class UplinkSearch:
         power = self._fitted(data, power)
         sinr = sinr_at(data.uplink, power)
         found = self._worth(data, power, sinr)
-        return (
-            found
-            if data.target is None
-            else found.unless(largest(sinr < _safe_targets(data, 1 - (1 - kept) / 4)))
-        )
+        if data.target is None:
+            return found
+        return found.unless(largest(sinr < _safe_targets(data, 1 - (1 - kept) / 4)))
 
     def _fitted(self, data: UplinkData, power: Array) -> Array:
         if self.is_spent:

@@ -42,21 +42,26 @@ class Filters(NamedTuple):
         return heard
 
     def downlink_powers(self, power: Floats) -> Floats:
-        """Return the powers that give the uplink's SINRs in the downlink. Their sum is the same."""
-        share = power / self.interference(power)
-        found = _coupled(share[..., None] * self.cross.mT, share[..., None])[..., 0].clip(0)
-        # One plain step gives each power its relative accuracy, however small it is.
-        found = share * self._downlink_interference(found * (power > 0))
-        total = found.sum(1, keepdims=True)
-        powers: Floats = found * (power.sum(1, keepdims=True) / np.where(total > 0, total, 1))
-        return powers
+        """Return the powers that give the uplink's SINRs in the downlink. Their sum is the same.
+
+        They solve ``(diag(interference) - diag(power) crossᵀ) p = power``, whose columns add up to
+        1. A last row keeps those sums and gives each pivot, so elimination never subtracts.
+        """
+        users, found = power.shape[1], np.ones((power.shape[1] + 1, len(power)))
+        system = np.ones((users + 1, users + 1, len(power)))
+        system[:-1, :-1], system[:-1, -1] = power.T[:, None] * self.cross.T, power.T
+        for n in range(users):
+            row, column = system[n, n + 1 :], system[n + 1 :, n]
+            row /= column.sum(0)
+            system[n + 1 :, n + 1 :] += column[:, None] * row
+        for n in reversed(range(users)):
+            found[n] = (system[n, n + 1 :] * found[n + 1 :]).sum(0)
+        return found[:-1].T
 
     def downlink_sinr(self, power: Floats) -> Floats:
-        sinr: Floats = self.direct * power / self._downlink_interference(power)
+        heard = self._replace(cross=self.cross.mT).interference(power)
+        sinr: Floats = self.direct * power / heard
         return sinr
-
-    def _downlink_interference(self, power: Floats) -> Floats:
-        return self._replace(cross=self.cross.mT).interference(power)
 
 
 def filters_at(channels: Numbers, power: Floats) -> Filters:
@@ -100,27 +105,33 @@ def balanced(channels: Numbers, served: Mask, targets: Targets, levels: Floats) 
     for _ in range(_MOST_FILTERS):
         filters, before = filters_at(channels[rows], power[rows]), power[rows]
         for _ in range(_NEWTON_STEPS):
-            power[rows], change = _newton_step(filters, power[rows], *targets(rows, level[rows]))
-            level[rows] = np.clip(level[rows] + change, *levels[rows].T)
-        if not len(rows := rows[(abs(power[rows] - before) > _CONVERGED * before).any(1)]):
+            least = np.maximum(levels[rows, 0] - level[rows], -_LONGEST_STEP)
+            wanted, slope = targets(rows, level[rows])
+            power[rows], change = _newton_step(filters, power[rows], wanted, slope, least)
+            level[rows] = np.minimum(level[rows] + change, levels[rows, 1])
+        has_moved = (abs(power[rows] - before) > _CONVERGED * before).any(1)
+        if not len(rows := rows[has_moved | (abs(change) > _CONVERGED**0.5)]):
             break
     powers: Floats = power
     return powers
 
 
 def _newton_step(
-    filters: Filters, power: Floats, wanted: Floats, slope: Floats
+    filters: Filters, power: Floats, wanted: Floats, slope: Floats, least: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the next powers, and the change of the level."""
+    """Return the next powers, and the change of the level, which is no less than ``least``."""
     heard = filters.interference(power)
     missing = wanted - np.log(filters.direct * power / heard)
     sides = np.where(np.isfinite(missing)[..., None], np.stack([missing, slope], -1), 0)
-    steps = _coupled(filters.cross * power[:, None] / heard[..., None], sides)
+    # Far above the noise, the shares of the interference would round to a singular matrix.
+    identity = (1 + 4 * power.shape[1] * EPS) * np.eye(power.shape[1])
+    steps = np.linalg.solve(identity - filters.cross * power[:, None] / heard[..., None], sides)
     fixed, moving = np.einsum("nk,nks->sn", power, steps)
-    change = np.nan_to_num(-fixed / moving)
+    change = np.nan_to_num(-fixed / moving).clip(least, _LONGEST_STEP)
     step = steps[..., 0] + change[:, None] * steps[..., 1]
+    step -= (fixed + change * moving)[:, None]  # What all powers share is undone below.
     power = power * np.exp(step.clip(-_LONGEST_STEP, _LONGEST_STEP))
-    return power / power.sum(1, keepdims=True), change.clip(-_LONGEST_STEP, _LONGEST_STEP)
+    return power / power.sum(1, keepdims=True), change
 
 
 def _regression(channels: Numbers, power: Floats) -> tuple[Numbers, Numbers, Floats]:
@@ -136,13 +147,6 @@ def _regression(channels: Numbers, power: Floats) -> tuple[Numbers, Numbers, Flo
     matrix[:, own, own] = 1 + 4 * len(own) * EPS  # So it is never singular.
     inverse = np.linalg.inv(matrix)
     return inverse.mT @ scaled, inverse, load
-
-
-def _coupled(coupling: Floats, sides: Floats) -> Floats:
-    """Solve ``x = coupling @ x + sides``, whose spectral radius may round to 1."""
-    users = coupling.shape[1]
-    solved: Floats = np.linalg.solve((1 + 4 * users * EPS) * np.eye(users) - coupling, sides)
-    return solved
 
 
 def _energy(vectors: Numbers) -> Floats:

@@ -68,7 +68,7 @@ class Whitened(NamedTuple):
 
     Attributes:
         real: With ``imaginary``, ``[tx, tx, rx]``.
-        gain: ``[link]``, k's SINR for a unit of its own ``load``.
+        gain: ``[link]``, k's SINR for a unit of its own load x.
         leak_real: With ``leak_imaginary``, ``b[j, k]``: column k of the matrix M that leaves out
             k's own load. It is 0 for ``j = k``.
         back: ``[link]``; ``M = B + back b bᴴ`` among the other links.
@@ -108,20 +108,12 @@ def whitened(data: Uplink, power: Array) -> Whitened:
     imaginary = jnp.where(are_quiet & ~own, data.imaginary, 0) - (lost - mirrored) / 2
     real, imaginary, lift = stored((real, imaginary, 1 / found.spare))
     is_other = link_numbers(power)[:, None] != link_numbers(power)
-    leak_real, leak_imaginary = (
-        jnp.where(is_other, lift * _at_own_receiver(x, 1), 0) for x in (real, imaginary)
-    )
-    own_load, (leak_real, leak_imaginary, gain) = (
-        _at_own_receiver(load),
-        stored((leak_real, leak_imaginary, found.gain)),
-    )
+    re, im = stored([is_other * lift * _at_own_receiver(x, 1) for x in (real, imaginary)])
+    gain, own_load = stored(found.gain), _at_own_receiver(load)
     # The gain's slope in the raise is the squared norm of its filter's coefficients.
-    norm = total((leak_real**2 + leak_imaginary**2) * load * (1 + load))
-    norm += 1 + 2 * jnp.minimum(own_load, 1 / own_load)
+    norm = 1 + 2 * jnp.minimum(own_load, 1 / own_load) + total((re**2 + im**2) * load * (1 + load))
     kept = at_least(1 - _CAUTION * (data.real[0, 0, 0] - 1 + raised) * (3 + norm / gain), 0)
-    return stored(
-        Whitened(real, imaginary, gain, leak_real, leak_imaginary, own_load * found.spare, kept)
-    )
+    return stored(Whitened(real, imaginary, gain, re, im, own_load * found.spare, kept))
 
 
 def sinr_at(data: Uplink, power: Array) -> Array:

@@ -111,6 +111,19 @@ def test_collinear_users_are_feasible_up_to_a_closed_form(snr):
     np.testing.assert_allclose(solution.value[:2], most, rtol=1e-6)
 
 
+def test_balancing_proves_awkward_channels_under_tight_minimum_rates():
+    rng = np.random.default_rng(4)
+    channels, power = awkward(rng, (2000, 3, 3), (-4, 6)), rng.random((2000, 3)) ** 6
+    power /= power.sum(1, keepdims=True)
+    planted = np.log2(1 + power * mmse_gains(channels[:, None], power)).astype(float)
+    model = MisoDownlink(channels, 1, 1, planted * rng.choice([0, 0.5, 0.9999], power.shape))
+    weights = 10 ** rng.uniform(-2, 2, power.shape)
+    solution = jaxwsr.solve(model, jaxwsr.MinRate(weights), atol=1e-9, rtol=1e-4)
+    assert set(solution.status) == {"optimal"}
+    assert (solution.bound >= (weights * planted).min(1) - 1e-15).all()
+    assert_beams_give(solution, channels)
+
+
 def test_balancing_proves_the_most_users():
     rng = np.random.default_rng(2)
     channels, weights = gaussian(rng, 2, 64, 48) * 30, rng.uniform(0.2, 1, 64)
