@@ -44,7 +44,9 @@ def _balance(system: DownlinkSystem, results: Results, index: Indices, ease: flo
     with np.errstate(divide="ignore"):
         levels = np.log([assured, np.maximum(results.bound[index], assured)]).T
     targets = partial(_targets, weights, min_rate)
-    power = duality.balanced(channels, system.live(index), targets, levels)
+    # An incumbent's filters meet the minimum rates.
+    start = results.scaled_x(index)
+    power = duality.balanced(channels, system.live(index), start, targets, levels)
     most = np.log1p(duality.most_sinr(channels, power)) / math.log(2) * (1 + MARGIN)
     worth = np.where(weights > 0, weights * most, np.inf)
     results.spend(index)

@@ -139,6 +139,7 @@ class DownlinkSystem(MmseSystem[Uplink]):
         power = duality.balanced(
             channels,
             served,
+            served / self.links,
             lambda rows, level: (wanted[rows] + level[:, None], np.ones_like(wanted[rows])),
             np.tile([-np.inf, np.inf], (len(index), 1)),
         )

@@ -8,15 +8,14 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from jaxwsr._core.arrays import EPS, MARGIN, Floats, Indices, Mask
+from jaxwsr._core.arrays import EPS, MARGIN, Floats, Indices, Mask, select
 from jaxwsr._core.checks import Numbers
 
 # A silent user counts as one this far below the noise, which gives its filter a direction.
 _FAINT = 1e-200
-# Balancing takes this many Newton steps for each set of filters, of which it tries at most so many.
-_NEWTON_STEPS, _MOST_FILTERS = 4, 40
-# In the logarithm of a power: the longest step, and one after which the next would be rounding.
-_LONGEST_STEP, _CONVERGED = 8, 1e-9
+_MOST_STEPS = 200
+# A step in the logarithm of a power, after which the next would be rounding.
+_CONVERGED = 1e-7
 
 # For some instances and a level for each, the logarithms of the SINRs that are wanted, and their
 # slopes. They are convex in the level.
@@ -93,33 +92,53 @@ def most_sinr(channels: Numbers, power: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def balanced(channels: Numbers, served: Mask, targets: Targets, levels: Floats) -> Floats:
+def balanced(
+    channels: Numbers, served: Mask, start: Floats, targets: Targets, levels: Floats
+) -> Floats:
     """Return powers that add up to 1, and just meet the targets of the highest level.
 
     For fixed filters that is a convex problem in the logarithms of the powers, which Newton's
-    method solves. The best filters for its powers then allow a higher level.
-    ``levels`` is ``[instance, 2]``, the range in which some target moves with the level.
+    method solves. The best filters for its powers then allow a higher level. Those for ``start``
+    must allow some level. ``levels`` is ``[instance, 2]``, the range to search.
     """
-    power, level = served / served.sum(1, keepdims=True), np.clip(0, *levels.T)
+    power, level = (
+        _shares(np.where(start > 0, start, served / len(served.T))),
+        np.clip(0, *levels.T),
+    )
+    filters, is_fresh = filters_at(channels, start), np.zeros(len(level), bool)
     rows: Indices = np.arange(len(level))
-    for _ in range(_MOST_FILTERS):
-        filters, before = filters_at(channels[rows], power[rows]), power[rows]
-        for _ in range(_NEWTON_STEPS):
-            least = np.maximum(levels[rows, 0] - level[rows], -_LONGEST_STEP)
-            wanted, slope = targets(rows, level[rows])
-            power[rows], change = _newton_step(filters, power[rows], wanted, slope, least)
-            level[rows] = np.minimum(level[rows] + change, levels[rows, 1])
-        has_moved = (abs(power[rows] - before) > _CONVERGED * before).any(1)
-        if not len(rows := rows[has_moved | (abs(change) > _CONVERGED**0.5)]):
+    for _ in range(_MOST_STEPS):
+        before = power[rows]
+        room = levels[rows] - level[rows, None]
+        after, change = _newton_step(filters, before, *targets(rows, level[rows]), room)
+        level[rows] += change
+        # What each user needs against those powers. That takes back what the step overshot.
+        needed = np.exp(targets(rows, level[rows])[0]) * filters.interference(after)
+        power[rows] = _shares(np.where(before > 0, needed / filters.direct, 0))
+        moves = (abs(power[rows] - before) > _CONVERGED * before).any(1) | (
+            abs(change) > _CONVERGED
+        )
+        goes_on = moves | ~is_fresh
+        if not len(rows := rows[goes_on]):
             break
+        # Filters for powers that miss a minimum rate might allow no level at all.
+        filters, is_fresh = select(filters, goes_on), ~moves[goes_on]
+        fresh = filters_at(channels[rows[is_fresh]], power[rows[is_fresh]])
+        for whole, part in zip(filters, fresh, strict=True):
+            whole[is_fresh] = part
     powers: Floats = power
     return powers
 
 
+def _shares(power: Floats) -> Floats:
+    shares: Floats = power / power.sum(1, keepdims=True)
+    return shares
+
+
 def _newton_step(
-    filters: Filters, power: Floats, wanted: Floats, slope: Floats, least: Floats
+    filters: Filters, power: Floats, wanted: Floats, slope: Floats, room: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the next powers, and the change of the level, which is no less than ``least``."""
+    """Return the next powers, and the change of the level, which stays within ``room``."""
     heard = filters.interference(power)
     missing = wanted - np.log(filters.direct * power / heard)
     sides = np.where(np.isfinite(missing)[..., None], np.stack([missing, slope], -1), 0)
@@ -127,11 +146,9 @@ def _newton_step(
     identity = (1 + 4 * power.shape[1] * EPS) * np.eye(power.shape[1])
     steps = np.linalg.solve(identity - filters.cross * power[:, None] / heard[..., None], sides)
     fixed, moving = np.einsum("nk,nks->sn", power, steps)
-    change = np.nan_to_num(-fixed / moving).clip(least, _LONGEST_STEP)
-    step = steps[..., 0] + change[:, None] * steps[..., 1]
-    step -= (fixed + change * moving)[:, None]  # What all powers share is undone below.
-    power = power * np.exp(step.clip(-_LONGEST_STEP, _LONGEST_STEP))
-    return power / power.sum(1, keepdims=True), change
+    change = np.nan_to_num(-fixed / moving).clip(*room.T)
+    logs = np.log(power) + steps[..., 0] + change[:, None] * steps[..., 1]
+    return _shares(np.exp(logs - logs.max(1, keepdims=True))), change
 
 
 def _regression(channels: Numbers, power: Floats) -> tuple[Numbers, Numbers, Floats]:

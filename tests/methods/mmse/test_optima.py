@@ -111,9 +111,10 @@ def test_collinear_users_are_feasible_up_to_a_closed_form(snr):
     np.testing.assert_allclose(solution.value[:2], most, rtol=1e-6)
 
 
-def test_balancing_proves_awkward_channels_under_tight_minimum_rates():
+@pytest.mark.parametrize("shape", [(5000, 2, 2), (5000, 3, 3), (500, 8, 5)])
+def test_balancing_proves_awkward_channels_under_tight_minimum_rates(shape):
     rng = np.random.default_rng(4)
-    channels, power = awkward(rng, (2000, 3, 3), (-4, 6)), rng.random((2000, 3)) ** 6
+    channels, power = awkward(rng, shape, (-4, 6)), rng.random(shape[:2]) ** 6
     power /= power.sum(1, keepdims=True)
     planted = np.log2(1 + power * mmse_gains(channels[:, None], power)).astype(float)
     model = MisoDownlink(channels, 1, 1, planted * rng.choice([0, 0.5, 0.9999], power.shape))
