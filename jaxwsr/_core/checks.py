@@ -69,7 +69,8 @@ def as_complex(name: str, value: Any, most: float, remedy: str) -> Numbers:
     real, imaginary = as_numbers(name, real), as_numbers(name, imaginary)
     for part in real, imaginary:
         refuse(name, part, np.abs(part) >= most, remedy)
-    array = np.asarray(real + 1j * imaginary)
+    array = np.empty(real.shape, np.complex128)
+    array.real, array.imag = real, imaginary
     array.flags.writeable = False
     return array
 

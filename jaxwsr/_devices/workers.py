@@ -3,8 +3,9 @@
 import math
 import os
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from functools import lru_cache
 from typing import TypeVar
 
@@ -12,7 +13,7 @@ import jax
 import numpy as np
 
 from jaxwsr._core.arithmetic import kernel_settings
-from jaxwsr._core.arrays import Dtype
+from jaxwsr._core.arrays import Dtype, Indices
 from jaxwsr._devices.device import MOST_THREADS, Device, RemoteDevice, kind_of
 
 # Work of up to this many seconds gains by running without a thread.
@@ -28,8 +29,7 @@ class Workers:
         kind = kind_of(devices[0])
         self.dtype, self._devices = dtype, list(map(kind, devices))
         self.platform, self.is_remote = devices[0].platform, issubclass(kind, RemoteDevice)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        threads = 2 * len(devices) if self.is_remote else min(cores or 1, MOST_THREADS)
+        threads = 2 * len(devices) if self.is_remote else _host_threads()
         self.count, self._submitted = max(threads, len(devices)), 0
         self._pool = ThreadPoolExecutor(self.count + 1, thread_name_prefix="jaxwsr")
 
@@ -62,6 +62,20 @@ class Workers:
     def _run(self, work: Callable[[Device], _Tree], device: Device) -> _Tree:
         with kernel_settings(self.dtype == np.float64), jax.default_device(device.device):
             return work(device)
+
+
+def on_all_cores(work: Callable[[Indices], _Tree], pages: Iterable[Indices]) -> list[_Tree]:
+    """Do NumPy's work on each page, which it mostly does without Python's lock."""
+    if len(pages := list(pages)) < 2:
+        return list(map(work, pages))
+    context = copy_context()  # It holds NumPy's settings for errors.
+    with ThreadPoolExecutor(_host_threads(), thread_name_prefix="jaxwsr") as pool:
+        return list(pool.map(lambda page: context.copy().run(work, page), pages))
+
+
+def _host_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, MOST_THREADS)
 
 
 @lru_cache(256)

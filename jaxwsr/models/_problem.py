@@ -10,6 +10,7 @@ from jaxwsr._core import checks
 from jaxwsr._core.arrays import EPS, Dtype, Floats, Indices, Mask, rounded_to
 from jaxwsr._core.checks import Numbers
 from jaxwsr._core.contradiction import rounding_of
+from jaxwsr._devices.workers import on_all_cores
 from jaxwsr._objectives import Objective
 from jaxwsr._objectives.base import Minimum, Terms
 from jaxwsr._tracking.goal import Goal
@@ -20,6 +21,7 @@ from jaxwsr.models._network.system import NetworkSystem
 from jaxwsr.models._system import LARGEST, Constraints, ConvexSystem, RateSystem, System
 
 View = TypeVar("View", bound=System[Any, Any], covariant=True)
+_Part = TypeVar("_Part")
 LARGEST_WEIGHT = 1e307
 
 
@@ -65,7 +67,7 @@ class ModelProblem(Problem, Generic[View]):
         return self.objective._take(self.shape, self.links, index)
 
     def terms(self, index: Indices) -> Terms:
-        unit = self.x_unit[index, : self.links]
+        unit = self.system.drawn(self.x_unit[index])
         terms = self.take(index)._terms(unit, self.value_unit[index, None])
         if isinstance(self.objective, Minimum):
             return terms
@@ -84,31 +86,37 @@ class ModelProblem(Problem, Generic[View]):
         """Return a simple point, and the value if every link had its best rate for no power."""
         x, system = np.empty_like(self.x_unit), self.system
         value, bound = np.empty((2, len(x)))
-        for index in system.pages():
+
+        def fill(index: Indices) -> None:
             x[index], value[index] = self.confirm(index, system.start(index))
             objective, ceiling = self.take(index), system.ceiling[index]
             allowance = (self.links + 16) * EPS * objective._size(ceiling)
             bound[index] = objective._value(ceiling) + allowance
+
+        self._on_pages(fill, list(system.pages()))
         bound[system.infeasible] = value[system.infeasible] = -np.inf
         x[value == -np.inf] = np.nan
         return x, value, bound
 
     def confirm(self, index: Indices, x: Floats) -> tuple[Floats, Floats]:
         x, rates, feasible = self.system.confirm(index, x)
-        value = self.take(index)._value(rates, x[:, : self.links])
+        value = self.take(index)._value(rates, self.system.drawn(x))
         return x, np.where(feasible, value, -np.inf)
 
     def doubt(self, index: Indices, x: Floats, value: Floats) -> Floats:
         """Return what the objective loses if each rate is as much lower as rounding allows."""
         rates = self.system.describe(index, x)["rates"]
         least = np.maximum(rates - self.system.rate_error(index, rates), 0)
-        doubt: Floats = value - self.take(index)._value(least, x[:, : self.links])
+        doubt: Floats = value - self.take(index)._value(least, self.system.drawn(x))
         return doubt + rounding_of(value)
 
     def describe(self, x: Floats) -> dict[str, Numbers]:
         pages = list(self.system.pages()) or [np.arange(0)]
-        parts = [self.system.describe(index, x[index]) for index in pages]
+        parts = self._on_pages(lambda index: self.system.describe(index, x[index]), pages)
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _on_pages(self, work: Callable[[Indices], _Part], pages: list[Indices]) -> list[_Part]:
+        return list(map(work, pages)) if self.runs_user_code else on_all_cores(work, pages)
 
     @np.errstate(over="ignore", invalid="ignore")
     def _choose_unit(self, index: Indices) -> None:

@@ -93,6 +93,10 @@ class System(abc.ABC, Generic[Given, Data]):
         """Mark the links that may have a rate."""
         return self.x_unit[index, : self.links] > 0
 
+    def drawn(self, x: Floats) -> Floats:
+        """Return each link's transmit power at these points."""
+        return x[:, : self.links]
+
     def shut_out(self) -> Mask:
         """Mark the links that have no rate while all links with a weight transmit."""
         return np.zeros(self.weights.shape, bool)

@@ -141,6 +141,8 @@ def solution_fields(
 
 
 def squared_norm(vectors: Numbers) -> Numbers:
+    if isinstance(vectors, np.ndarray):
+        return np.vecdot(vectors, vectors).real
     return (vectors.real**2 + vectors.imag**2).sum(-1)
 
 

@@ -51,6 +51,7 @@ class MisoDownlink(AntennaModel):
 
     _axes, _may_be_traced = ("user", "antenna"), True
     total_power: Numbers
+    _is_rebuilt = False
 
     def __init__(
         self, channels: ArrayLike, noise: ArrayLike, total_power: ArrayLike, min_rate: ArrayLike = 0
@@ -81,7 +82,7 @@ class MisoDownlink(AntennaModel):
         checks.refuse(name, cost, cost != (cost[..., :1] if cost.ndim else cost), remedy)
 
     def _over_noise(self) -> Numbers:
-        return self.channels / array_module(self.noise).sqrt(self.noise[..., None])
+        return self.channels * self.noise[..., None] ** -0.5  # A complex division is slow.
 
     def _heard(self) -> Numbers:
         return self._over_noise()[:, None]
@@ -102,7 +103,7 @@ class MisoDownlink(AntennaModel):
         return squared_norm(x)
 
     def _checked(self) -> Self:
-        return self._with()
+        return self._with() if self._is_rebuilt else self
 
     def tree_flatten(self) -> tuple[list[Any], None]:
         return [getattr(self, name) for name in _LEAVES], None
@@ -110,7 +111,12 @@ class MisoDownlink(AntennaModel):
     @classmethod
     def tree_unflatten(cls, _: None, leaves: list[Any]) -> Self:
         # Gradients come back through here, so nothing may be checked.
-        fixed = {"max_power": np.array(np.inf), "budget": None, "sinr_gap": np.ones(())}
+        fixed: dict[str, object] = {
+            "max_power": np.array(np.inf),
+            "budget": None,
+            "sinr_gap": np.ones(()),
+        }
+        fixed["_is_rebuilt"] = True
         return object.__new__(cls)._unchecked(**dict(zip(_LEAVES, leaves, strict=True)), **fixed)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxwsr._core.arrays import EPS, MARGIN, Floats, Indices, Mask, select
 from jaxwsr._core.checks import Numbers
+from jaxwsr.models._antennas.base import squared_norm
 
 # A silent user counts as one this far below the noise, which gives its filter a direction.
 _FAINT = 1e-200
@@ -66,7 +67,7 @@ class Filters(NamedTuple):
 def filters_at(channels: Numbers, power: Floats) -> Filters:
     """Return the best filters for these powers of the uplink."""
     vectors, own = _regression(channels, power)[0], np.arange(channels.shape[1])
-    length = np.sqrt(_energy(vectors))
+    length = np.sqrt(squared_norm(vectors))
     directions = vectors * (1 / np.where(length > 0, length, 1))[..., None]
     directions[length == 0, 0] = 1
     heard = directions.conj() @ channels.mT
@@ -86,7 +87,7 @@ def most_sinr(channels: Numbers, power: Floats) -> Floats:
     size, own = np.abs(inverse), np.eye(users, dtype=bool)
     error = 4 * (users + 16) * EPS * np.einsum("njk,nj->nk", size, np.sqrt(load / (1 + load)))
     squares = size**2 / (1 + load[..., None])
-    value = (np.sqrt(_energy(vectors)) + error) ** 2 + np.where(own, 0, squares).sum(1)
+    value = (np.sqrt(squared_norm(vectors)) + error) ** 2 + np.where(own, 0, squares).sum(1)
     most: Floats = value / squares[:, own] * (1 + MARGIN)
     return most
 
@@ -156,7 +157,7 @@ def _regression(channels: Numbers, power: Floats) -> tuple[Numbers, Numbers, Flo
 
     The coefficients invert ``I + Q^½ G Q^½``, scaled to a unit diagonal.
     """
-    energy, own = _energy(channels), np.arange(channels.shape[1])
+    energy, own = squared_norm(channels), np.arange(channels.shape[1])
     load = np.maximum(power * energy, _FAINT)
     factor = np.sqrt(load / (1 + load)) / np.sqrt(np.where(energy > 0, energy, 1))
     scaled = channels * factor[..., None]
@@ -164,8 +165,3 @@ def _regression(channels: Numbers, power: Floats) -> tuple[Numbers, Numbers, Flo
     matrix[:, own, own] = 1 + 4 * len(own) * EPS  # So it is never singular.
     inverse = np.linalg.inv(matrix)
     return inverse.mT @ scaled, inverse, load
-
-
-def _energy(vectors: Numbers) -> Floats:
-    energy: Floats = np.vecdot(vectors, vectors).real
-    return energy

@@ -56,7 +56,7 @@ class Uplink(NamedTuple):
         """Take a flat batch of scaled channels, ``[instance, rx, tx, antenna]``."""
         links, antennas = channels.shape[-2:]
         snr = floored(np.vecdot(channels, channels).real, FLOAT64)
-        unit = channels / np.sqrt(snr)[..., None]
+        unit = channels * snr[..., None] ** -0.5
         gram, own = unit.conj() @ unit.mT, np.arange(links)
         gram[..., own, own] = 1 + links * (antennas + 16) * EPS
         gram = np.moveaxis(gram, 1, -1)
