@@ -35,6 +35,7 @@ nav:
       - scheduling.md
       - networks.md
       - beams.md
+      - subcarriers.md
       - objectives.md
       - other-models.md
       - time-sharing.md
@@ -43,6 +44,7 @@ nav:
       - bounds.md
       - other-bounds.md
       - beam-bounds.md
+      - block-bounds.md
       - methods.md
   - Reference:
       - performance.md

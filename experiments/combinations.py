@@ -3,6 +3,7 @@
 The tests walk the same problems, and check each against brute force.
 """
 
+import functools
 import inspect
 import itertools
 
@@ -35,6 +36,13 @@ CONSTRAINTS = {
 _GAINS = {"gains": [[9, 2], [3, 4]], "noise": 1, "max_power": 1}
 _CHANNELS = np.random.default_rng(0).normal(size=(2, 2, 2, 2)) @ [1, 1j]
 _ANTENNAS = {"channels": _CHANNELS, "noise": 0.3, "max_power": 1}
+
+
+@functools.wraps(jaxwsr.Network, updated=())
+def on_two_channels(gains, **arguments):
+    return models.Multicarrier(jaxwsr.Network([gains, np.flip(gains) / 2], **arguments))
+
+
 MODELS = {
     "Network": (jaxwsr.Network, _GAINS),
     "infinite gains": (jaxwsr.Network, _GAINS | {"gains": [[9, np.inf], [3, 4]]}),
@@ -42,6 +50,7 @@ MODELS = {
         jaxwsr.Network,
         _GAINS | {"gains": [[9, 2], [6, 0.2], [3, 4]], "listens_to": [0, 0, 1]},
     ),
+    "Multicarrier": (on_two_channels, _GAINS),
     "Aloha": (models.Aloha, {"link_rate": [3, 1], "collides": True}),
     "Simo": (models.Simo, _ANTENNAS),
     "Miso": (models.Miso, _ANTENNAS),

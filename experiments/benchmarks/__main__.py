@@ -13,6 +13,7 @@ from experiments.benchmarks import (
     ratios,
     scaling,
     sparse,
+    subcarriers,
 )
 
 PARTS = {
@@ -26,6 +27,7 @@ PARTS = {
         diffuse,
         sparse,
         beams,
+        subcarriers,
         ablation,
     )
 }

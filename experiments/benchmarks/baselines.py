@@ -5,7 +5,8 @@ import numpy as np
 from experiments import figures
 from experiments.benchmarks.train_policies import STEPS, trained
 from experiments.tables import header, row
-from jaxwsr import benchmarks, heuristics
+from jaxwsr import Network, benchmarks, heuristics
+from jaxwsr.benchmarks._catalogue import SETTINGS
 
 USUAL, POLICY = "WMMSE, FPLinQ", "our policy"
 METHODS = {
@@ -44,7 +45,7 @@ def main(argv=None):
     options, table = figures.options(__doc__, argv), {}
     header("benchmark", "channels", "optimum", POLICY, *METHODS)
     for name in (
-        ["scheduling-4"] if options.quick else (n for n in benchmarks.names() if "beams" not in n)
+        ["scheduling-4"] if options.quick else (n for n in SETTINGS if SETTINGS[n].model is Network)
     ):
         benchmark = benchmarks.load(name)
         solution = benchmark.solution

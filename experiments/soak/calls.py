@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 import jaxwsr
+from experiments.soak import multicarrier
 from experiments.soak.formulas import FORMULAS
 
 # Pairs of atol and rtol: the usual ones, and those near the rounding of float32 and of float64.
@@ -52,8 +53,11 @@ def draw_calls(rng, count, method, precisions, max_boxes):
 
 def posed(case):
     """Return the model and the objective, as the solver takes them."""
-    home = jaxwsr if case.model == "Network" else jaxwsr.models
-    model = getattr(home, case.model)(**case.arguments)
+    if case.model == "Multicarrier":
+        model = multicarrier.posed(case.arguments)
+    else:
+        home = jaxwsr if case.model == "Network" else jaxwsr.models
+        model = getattr(home, case.model)(**case.arguments)
     return model, getattr(jaxwsr, case.objective)(**case.terms)
 
 

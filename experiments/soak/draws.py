@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from experiments.soak.case import Case, columns
+from experiments.soak.multicarrier import SHARED, joined
 from experiments.soak.problems import physics_of, problem_of
 
 # By these shares a planted point clears its constraints, or misses them.
@@ -106,6 +107,42 @@ def restricted(dice, model, *, levels=None, floors=False, caps=False):
         cap = dice.either(1, 1000, dice.decades(-1, 3, links), dice.decades(-14, 14, links))
         arguments["sinr_cap"] = dice.holed(cap, np.inf)
     return name, arguments
+
+
+def channels(dice, model, count, *, capped=False, **rules):
+    """Put a network, which ``model`` draws, on so many channels. Some of them are equal.
+
+    If ``capped``, each channel has a budget of its own.
+    """
+    _, given = model(dice)
+    links, gains = given["max_power"].shape[1], given["gains"]
+    top = physics_of(Case("Network", given), np.float64).top[..., 0].T[:, None]
+    fading = -np.log(dice.even(count, *gains.shape[1:]))
+    level = dice.either(fading, fading, 1, fading * dice.decades(-6, 2, count, 1, 1))
+    with np.errstate(invalid="ignore"):
+        gains = np.nan_to_num(gains[:, None] * dice.holed(level), posinf=np.inf)
+    arguments = {
+        name: value
+        if name in SHARED or isinstance(value, tuple)
+        else value[:, None].repeat(count, 1)
+        for name, value in given.items()
+    }
+    mask = dice.either(np.inf, np.inf, top / 2, top * dice.holed(dice.even(count, links)))
+    if "power_floor" in given:
+        arguments["power_floor"] *= dice.among([1, 1 / count, 1 / count, 0.1], 1, 1)
+        mask = np.where(arguments["power_floor"] > 0, np.inf, mask)
+    if capped:
+        shares = (
+            dice.either(1, dice.decades(-3, 0, count, 1, links))
+            / np.where(top > 0, top, 1)[:, None]
+        )
+        arguments["channel_budget"] = shares, dice.either(0.5, dice.even(count, 1), np.inf)
+    return "Multicarrier", arguments | {"gains": gains, "channel_power": mask} | rules
+
+
+def in_blocks(dice, model):
+    """Draw the channels of a multicarrier model as one network."""
+    return "Network", joined(model(dice)[1])
 
 
 def superposed(dice, links):

@@ -96,6 +96,10 @@ def downlink(users, count):
     return partial(draws.downlink, users=users, count=count)
 
 
+def channels(model, count, **features):
+    return partial(draws.channels, model=model, count=count, **features)
+
+
 def aloha(users):
     return partial(draws.aloha, users=users)
 
@@ -122,6 +126,9 @@ limited = partial(Variant, limited=True)
 JOINT, SPLIT = (channel(model, 2, budgets=True) for model in ("JointDecoding", "HanKobayashi"))
 large = partial(Variant, size=20, max_boxes=3000)
 summed = partial(Variant, limited=True, sums=True)
+wideband = partial(Variant, size=40, max_boxes=2000)
+TONES, CHOICE = channels(PAIR, 3, capped=True), channels(PLAIN, 2, one_channel=True)
+OFDMA = channels(restricted(BUDGETS, caps=True), 3, one_link=True, capped=True)
 schedule = partial(Variant, sharing="plain", size=50, max_boxes=200)
 
 
@@ -295,6 +302,43 @@ FAMILIES = {
         *in_turn(downlink(2, 2), ("ProportionalFair", "GlobalEfficiency"), 3),
         limited(downlink(2, 2), "GlobalEfficiency", 2, SINGLE, "dinkelbach"),
         Variant(downlink(2, 2), "SumRate", 2, SINGLE, "mmp"),
+    ],
+    "subcarriers": [
+        wideband(channels(network(2), 3), "SumRate", 6),
+        wideband(channels(restricted(network(1), floors=True, caps=True), 6), "SumRate", 2),
+        wideband(channels(BOUNDED_PAIR, 2), "SumRate", 3, DOUBLE, limited=True, sums=True),
+        wideband(
+            channels(restricted(PAIR, levels=FIVE_LEVELS), 3), "SumRate", 3, SINGLE, limited=True
+        ),
+        wideband(channels(EVERYTHING, 2), "SumRate", 2, DOUBLE),
+        *(wideband(TONES, each, 2, DOUBLE, limited=True) for each in RATES[1:] + EFFICIENCIES),
+        wideband(
+            partial(draws.in_blocks, model=channels(PAIR, 7)), "SumRate", 2, DOUBLE, limited=True
+        ),
+        wideband(partial(draws.in_blocks, model=channels(PAIR, 7)), "GlobalEfficiency", 1, DOUBLE),
+    ],
+    "channel-choice": [
+        wideband(CHOICE, "SumRate", 4),
+        wideband(
+            channels(network(4), 3, one_channel=True, capped=True),
+            "SumRate",
+            3,
+            DOUBLE,
+            limited=True,
+        ),
+        wideband(
+            channels(restricted(PLAIN, levels=FIVE_LEVELS), 2, one_channel=True),
+            "SumRate",
+            2,
+            SINGLE,
+        ),
+        wideband(channels(PAIR, 3, one_channel=True), "MinRate", 2, DOUBLE),
+        *(wideband(OFDMA, each, 2, DOUBLE, limited=True) for each in RATES + EFFICIENCIES),
+        wideband(
+            channels(restricted(PLAIN, levels=FIVE_LEVELS), 3, one_link=True, one_channel=True),
+            "SumRate",
+            2,
+        ),
     ],
     "miso": [
         *in_turn(MISO, RATES + EFFICIENCIES, 3, first=1),

@@ -12,12 +12,13 @@ import numpy as np
 
 from experiments.soak.case import columns
 from experiments.soak.formulas import FORMULAS
+from experiments.soak.multicarrier import Multicarrier
 from experiments.soak.physics import CLEAR, MODELS, dot, shortfall
 from experiments.soak.regions import REGIONS
 
 
 def physics_of(case, dtype):
-    return (MODELS | REGIONS)[case.model](case, dtype)
+    return (MODELS | REGIONS | {"Multicarrier": Multicarrier})[case.model](case, dtype)
 
 
 def problem_of(case, dtype):

@@ -54,14 +54,17 @@ READING = (
 )
 CELLS = "serving", "downlink", "uplink"
 # The flags that add rows to a matrix and its limits, and may be repeated.
-ROWS = "budget", "min_sum_rate"
+ROWS = "budget", "min_sum_rate", "subcarrier_budget"
+ONE_EACH = "one_channel", "one_link"
+# The flags that need --subcarriers.
+OF_SUBCARRIERS = "subcarrier_power", "subcarrier_budget", "subcarrier_axis", *ONE_EACH, "joined"
 # The flags that may name a file.
 IN_FILES = *VALUES, "collides", "serving", "listens_to", *REGION
 _EITHER = "header", "transposed"
 _ALL = (
     *("file", *READING, "objective", *VALUES, *ROWS, "snr", "bandwidth", "subcarriers"),
     *("subcarrier_axis", "per_link", "per_channel", "model", "collides", "power_levels", *CELLS),
-    *("listens_to", "decoding", *REGION),
+    *("listens_to", "decoding", *REGION, *ONE_EACH, "joined"),
 )
 
 
@@ -127,19 +130,6 @@ def add_network(parser: argparse.ArgumentParser, without: Collection[str] = ()) 
         "(0:5:30) or an array (:NAME) makes a sweep",
     )
     add("--bandwidth", metavar="HZ", help="of the whole band, such as 10MHz; gives rates in bit/s")
-    if "subcarriers" not in without:
-        add(
-            "--subcarriers",
-            type=int,
-            metavar="C",
-            help="the batch axis of this length shares power",
-        )
-        add(
-            "--subcarrier-axis",
-            type=int,
-            metavar="AXIS",
-            help="which batch axis that is, counted from 0, if several have the length",
-        )
     add(
         "--listens-to",
         metavar="VALUE",
@@ -152,6 +142,31 @@ def add_network(parser: argparse.ArgumentParser, without: Collection[str] = ()) 
             action="append",
             metavar="NAME",
             help=f"the file for --NAME runs over the {first}s first, where its shape fits both",
+        )
+    add = parser.add_argument_group(
+        "subcarriers", "Power limits, minimum rates and the objective concern sums over them."
+    ).add_argument
+    add("--subcarriers", type=int, metavar="C", help="the batch axis of this length shares power")
+    add(
+        "--subcarrier-axis",
+        type=int,
+        metavar="AXIS",
+        help="which batch axis that is, counted from 0, if several have the length",
+    )
+    add(
+        "--subcarrier-budget",
+        nargs=2,
+        action="append",
+        metavar=("SHARES", "LIMIT"),
+        help="like --budget, on each subcarrier by itself",
+    )
+    add("--one-channel", action="store_true", help="each link uses at most one subcarrier")
+    add("--one-link", action="store_true", help="each subcarrier carries at most one link: OFDMA")
+    if "joined" not in without:
+        add(
+            "--joined",
+            action="store_true",
+            help="give each link on each subcarrier a rate and a weight of its own",
         )
     add = parser.add_argument_group(
         "cells", "The file holds gains as [..., user, station], and each user is a link."

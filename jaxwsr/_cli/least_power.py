@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxwsr._core.solution import Solution
 from jaxwsr._objectives import PricedRate
@@ -20,8 +21,8 @@ _EASE = 1e-10
 class TotalPower(PricedRate):
     """The sum of the powers, negated, since every objective is maximised."""
 
-    def __init__(self) -> None:
-        super().__init__(weights=0, cost=1)
+    def __init__(self, weights: ArrayLike = 0, cost: ArrayLike = 1) -> None:
+        super().__init__(weights, cost)
 
 
 def least_powers(network: Network) -> Solution:

@@ -1,9 +1,11 @@
 """``jaxwsr min-power``: the least powers that meet SINR targets."""
 
 import argparse
+from contextlib import nullcontext
 from pathlib import Path
 
-from jaxwsr._cli import flags, least_power, problem, summary
+from jaxwsr._cli import flags, least_power, problem, solve, summary
+from jaxwsr._cli.spelling import flag
 from jaxwsr._core.batch import page_size, pages
 from jaxwsr._sweep import settings
 from jaxwsr._sweep.run import check_size
@@ -11,13 +13,23 @@ from jaxwsr._sweep.tally import Tally, as_chunk
 from jaxwsr.files import _results
 from jaxwsr.files._variable import FileError
 
+# On subcarriers, the least power takes a search.
+_RTOL = 1e-3
+
 
 def run(arguments: argparse.Namespace) -> int:
     given, out = flags.given(arguments), arguments.out
-    if not given.keys() & {"min_sinr", "min_rate"}:
+    if not given.keys() & {"min_sinr", "min_rate", *["min_sum_rate"] * ("subcarriers" in given)}:
         raise ValueError("there are no targets; give --min-sinr, such as 10dB, or --min-rate")
     stated = problem.build(given)
     problem.check_out(arguments, given)
+    if "subcarriers" in given:
+        rtol = _RTOL if arguments.rtol is None else arguments.rtol
+        options = {"atol": 0.0, "rtol": rtol, "time_limit": solve.seconds_of(arguments)}
+        return solve.swept(stated, arguments, options | {"progress": True}, nullcontext())
+    for name in "rtol", "time_limit":
+        if getattr(arguments, name) is not None:
+            raise ValueError(f"{flag(name)} applies only with --subcarriers")
     batch = stated.batch
     check_size(batch, out)
     record = {"atol": 0.0, "rtol": least_power.RTOL, "problem": batch.fingerprint()}

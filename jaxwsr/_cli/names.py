@@ -30,5 +30,5 @@ HEURISTIC_NAMES = Names(
     "__all__",
     "best_link condensation flashlinq fplinq full_power greedy high_sinr itlinq max_min_sinr "
     "maximum_ratio pricing regularized_zero_forcing reweighted reweighted_relaxation spc "
-    "strongest_links wmmse zero_forcing",
+    "strongest_links water_filling wmmse zero_forcing",
 )

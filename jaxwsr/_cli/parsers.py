@@ -65,7 +65,10 @@ def _solve(parser: argparse.ArgumentParser) -> None:
 def _min_power(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE --min-sinr VALUE --noise VALUE --max-power VALUE [options]"
     _add_file_and_out(parser)
-    flags.add_network(parser, without=("weights", "subcarriers", "subcarrier_power"))
+    flags.add_network(parser, without=("weights", "joined"))
+    add = parser.add_argument_group("the search, which only subcarriers need").add_argument
+    add("--rtol", type=float, metavar="R", help="the share of the power to prove; default: 0.001")
+    add("--time-limit", metavar="TIME", help="for this run, such as 90, 30min or 2h")
     parser.set_defaults(objective=flags.LEAST_POWER)
 
 

@@ -11,11 +11,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxwsr._cli import levels, models, quantities, side_array
-from jaxwsr._cli.flags import CELLS, IN_FILES, LEAST_POWER, READING, REGION, ROWS, VALUES, Flags
+from jaxwsr._cli.flags import (
+    CELLS,
+    IN_FILES,
+    LEAST_POWER,
+    OF_SUBCARRIERS,
+    ONE_EACH,
+    READING,
+    REGION,
+    ROWS,
+    VALUES,
+    Flags,
+)
 from jaxwsr._cli.least_power import TotalPower
 from jaxwsr._cli.levels import SweptLevels
 from jaxwsr._cli.spelling import flag
-from jaxwsr._cli.subcarriers import Subcarriers
+from jaxwsr._cli.subcarriers import JoinedSubcarriers, Subcarriers
 from jaxwsr._cli.values import FlagValues, Source
 from jaxwsr._core import checks
 from jaxwsr._objectives import OBJECTIVES
@@ -82,14 +93,13 @@ def build(flags: Flags, known: Mapping[str, Any] | None = None) -> Stated:
     channels = np.eye(links) if is_stored else file.read()
     taken = _taken(model.kind, model.arguments(channels) | arguments)
     if "subcarriers" in flags:
-        joined = Subcarriers(file, flags["subcarriers"], flags.get("subcarrier_axis"))
-        network = joined.network(taken, arguments.get("subcarrier_power", np.inf))
+        parts = (JoinedSubcarriers if "joined" in flags else Subcarriers)(file, flags)
         for name, value in objective.items():
-            is_shared = name in objective_kind._per_instance
-            objective[name] = (
-                joined.shared(flag(name), value) if is_shared else joined.joined(value)
+            objective[name] = parts.of_objective(
+                name, value, int(name not in objective_kind._per_instance)
             )
-        batch, line = Batch(network, objective_kind(**objective), joined), str(joined)
+        batch = Batch(parts.model(taken, arguments), objective_kind(**objective), parts)
+        line = str(parts)
     else:
         built = _cells(flags, values, taken) if "serving" in flags else model.kind(**taken)
         batch = Batch(built, objective_kind(**objective), file if is_stored else None)
@@ -157,7 +167,7 @@ def _refuse_unused(flags: Flags, model_kind: Any, objective_kind: Any) -> None:
     taken |= {"snr"} if "noise" in taken else set()
     taken |= {"min_sinr"} if "sinr_gap" in taken or model_kind is MisoDownlink else set()
     taken |= set(REGION) if model_kind is RateRegion else set()
-    taken |= {"subcarriers", "subcarrier_power", *CELLS} if model_kind is Network else set()
+    taken |= {"subcarriers", *OF_SUBCARRIERS, *CELLS} if model_kind is Network else set()
     others = *ROWS, "snr", "subcarriers", "power_levels", "decoding"
     for name in flags:
         if name in (*IN_FILES, *CELLS, *others) and name not in taken:
@@ -171,14 +181,17 @@ def _refuse_unused(flags: Flags, model_kind: Any, objective_kind: Any) -> None:
     for name in "serving", "listens_to":
         if name in flags and "subcarriers" in flags:
             raise ValueError(
-                f"--subcarriers does not apply to {flag(name)}; use Network.join_channels"
+                f"--subcarriers does not apply to {flag(name)}; use jaxwsr.models.Multicarrier"
             )
-    if "subcarriers" not in flags:
-        for name in flags.keys() & {"subcarrier_power", "subcarrier_axis"}:
-            raise ValueError(f"{flag(name)} applies only with --subcarriers")
-    elif objective not in _ADDITIVE or "min_sinr" in flags:
-        other = "--min-sinr" if objective in _ADDITIVE else f"--objective {objective}"
-        raise ValueError(f"{other} does not apply to --subcarriers")
+    for name in flags.keys() & {*OF_SUBCARRIERS} if "subcarriers" not in flags else ():
+        raise ValueError(f"{flag(name)} applies only with --subcarriers")
+    if "subcarriers" in flags and "min_sinr" in flags:
+        raise ValueError("--min-sinr does not apply to --subcarriers; use --min-rate for the sum")
+    if "joined" in flags:
+        for name in flags.keys() & {*ONE_EACH, "subcarrier_budget"}:
+            raise ValueError(f"{flag(name)} does not apply to --joined")
+        if objective not in _ADDITIVE:
+            raise ValueError(f"--objective {objective} does not apply to --joined")
 
 
 def _bandwidth(flags: Flags) -> float | None:
@@ -259,7 +272,9 @@ def _stated(
         arguments["listens_to"] = values.table("listens_to", flags["listens_to"]).ravel()
     if "decoding" in flags:
         arguments["decoding"] = flags["decoding"]
-    for name, units in zip(ROWS, (quantities.POWER, of_band["min_rate"]), strict=True):
+    for name, units in zip(
+        ROWS, (quantities.POWER, of_band["min_rate"], quantities.POWER), strict=True
+    ):
         if name in flags:
             arguments[name] = values.rows(name, flags[name], units)
     return arguments

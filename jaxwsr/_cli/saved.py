@@ -1,11 +1,12 @@
 """A result file, together with the problem that it answers."""
 
 import argparse
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxwsr._cli import flags, problem, quantities, side_array
-from jaxwsr._cli.flags import IN_FILES, ROWS, VALUES, Flags
+from jaxwsr._cli.flags import IN_FILES, ONE_EACH, ROWS, VALUES, Flags
 from jaxwsr._cli.models import MODELS
 from jaxwsr._cli.problem import Stated
 from jaxwsr._cli.spelling import flag
@@ -51,7 +52,7 @@ def load(arguments: argparse.Namespace) -> Saved:
     try:
         known: dict[str, Any] = {}
         if "flags" in settings:
-            given = _found_again(path, settings["flags"], given)
+            given = _found_again(path, _recorded_flags(settings), given)
         elif settings:
             given, known = _from_python(path, settings["problem"], given)
         if "file" not in given:
@@ -64,6 +65,22 @@ def load(arguments: argparse.Namespace) -> Saved:
     solution = work.solution(stated.batch.shape)
     _require_fit(path, solution, stated.batch)
     return Saved(solution, settings, stated, work.is_unfinished)
+
+
+def as_begun(given: Flags, out: Path | None) -> Flags:
+    """Return the flags with which to go on with the work that may be saved in ``out``."""
+    if out is not None and "subcarriers" in given:
+        with suppress(FileNotFoundError, FileError, KeyError, TypeError):
+            if "joined" in _recorded_flags(SavedWork(out).settings):
+                return given | {"joined": True}
+    return given
+
+
+def _recorded_flags(settings: Settings) -> Flags:
+    """Up to version 0.2, subcarriers were always joined into a network."""
+    recorded: Flags = settings["flags"]
+    is_joined = "subcarriers" in recorded and "model" not in settings["problem"]
+    return recorded | {"joined": True} if is_joined else recorded
 
 
 def _exported(path: Path, work: SavedWork, given: Flags) -> Saved:
@@ -109,6 +126,14 @@ def _found_again(path: Path, recorded: Flags, given: Flags) -> Flags:
 def _from_python(path: Path, record: dict[str, Any], given: Flags) -> tuple[Flags, dict[str, Any]]:
     """Return the flags and the arguments for what `jaxwsr.sweep` recorded."""
     model = record.get("model", "Network")
+    if model == "Multicarrier":
+        *batch, count = record["gains"]["shape"][:-2]
+        rules = {name: True for name in ONE_EACH if name in record}
+        given = {"subcarriers": count, "subcarrier_axis": len(batch)} | rules | given
+        model, record = (
+            "Network",
+            {n.replace("channel_", "subcarrier_"): x for n, x in record.items()},
+        )
     if model not in _MODELS:
         raise FileError(path, f"is a result for {model}, which the command line cannot state")
     names = *VALUES, *ROWS, "collides", "power_levels", "listens_to"

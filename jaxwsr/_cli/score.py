@@ -20,6 +20,7 @@ from jaxwsr.files._channel_file import ChannelFile
 from jaxwsr.files._reading import Reading
 from jaxwsr.files._variable import Array, FileError
 from jaxwsr.models._antennas.downlink import MisoDownlink
+from jaxwsr.models._multicarrier.model import Multicarrier
 from jaxwsr.models._network.network import Network
 
 _JSON_VERSION = 1
@@ -39,7 +40,7 @@ def report(optima: saved.Saved, arguments: argparse.Namespace) -> int:
     batch = stated.batch
     if isinstance(batch.objective, TotalPower):
         raise FileError(arguments.optima, "holds least powers, which have no ratio to score")
-    if arguments.heuristic and not isinstance(batch.model, Network | MisoDownlink):
+    if arguments.heuristic and not isinstance(batch.model, Network | MisoDownlink | Multicarrier):
         raise ValueError(f"--heuristic takes a network, and this is {batch.model}; name powers")
     network, objective = batch.whole()
     unit = summary.UNITS.get(type(objective))
@@ -85,13 +86,15 @@ def _read_powers(text: str, stated: Stated, values: FlagValues, width: int) -> A
     side, file, shape = values.read("powers", text, POWER), stated.batch.file, stated.batch.shape
     levels = len(stated.levels.labels)
     if not isinstance(file, Subcarriers):
+        if stated.batch.channels > 1 and side.array.shape[:-2] == shape:
+            return side.array
         return values.fit("powers", side, width, levels=levels)
     if side.variable and side.array.shape in ((*shape, width), (*file.batch_shape, width)):
         values.note(side, "the powers on one subcarrier after another")
         return side_array.in_order(
             side.array, side.variable.instances if side.array.ndim > 1 else None
         )
-    return file.joined(values.fit("powers", side, file.links, levels=levels))
+    return file.flattened(values.fit("powers", side, file.links, levels=levels))
 
 
 def _read_beams(text: str, stated: Stated, values: FlagValues) -> Array:

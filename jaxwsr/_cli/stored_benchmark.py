@@ -15,6 +15,7 @@ from jaxwsr.files import _results
 from jaxwsr.files._layout import Axes, Layout
 from jaxwsr.files._variable import Array, FileError
 from jaxwsr.models._antennas.downlink import MisoDownlink
+from jaxwsr.models._multicarrier.model import Multicarrier
 
 
 def stated(benchmark: Benchmark, path: Path) -> Stated:
@@ -43,6 +44,9 @@ def export(benchmark: Benchmark, out: Path, overwrite: bool) -> str:
     if isinstance(network, MisoDownlink):
         order = "in columns such as user1_antenna2_re" if is_table else "[channel, user, antenna]"
         order = f"Channels are {order}"
+    elif isinstance(network, Multicarrier):
+        order = "in columns such as band1_rx1_tx2" if is_table else "[channel, band, rx, tx]"
+        order = f"Gains are {order}, and each link may use one band"
     elif network.power_levels:
         order += ", and each link is off or at max_power"
     return f"Wrote the optima to {out}, and to {beside} each channel's {', '.join(arrays)}\n{order}"
@@ -52,11 +56,13 @@ def _headed(arrays: dict[str, Array]) -> dict[str, Array]:
     """Give each entry of the channels, which come first, a column that names its two ends."""
     (name, matrix), *others = arrays.items()
     heading, parts = "rx{}_tx{}", {"": matrix}
+    if matrix.ndim > 3:
+        heading = "band{}_" + heading
     if name == "channels":
         heading, parts = "user{}_antenna{}", {"_re": matrix.real, "_im": matrix.imag}
     return {
-        heading.format(k + 1, j + 1) + suffix: part[:, k, j]
-        for k, j in np.ndindex(matrix.shape[1:])
+        heading.format(*np.add(at, 1)) + suffix: part[:, *at]
+        for at in np.ndindex(matrix.shape[1:])
         for suffix, part in parts.items()
     } | dict(others)
 
@@ -68,6 +74,13 @@ def _arrays(benchmark: Benchmark) -> dict[str, Array]:
         ones = np.ones(len(network))
         limits = {"noise": network.noise * ones, "total_power": network.total_power * ones}
         return {"channels": network.channels} | limits
+    if isinstance(network, Multicarrier):
+        each, ones = network.network, np.ones((len(network), network.links))
+        arrays = {"gains": each.gains, "noise": each.noise * np.ones(each.gains.shape[:3])}
+        arrays["max_power"] = network.max_power * ones
+        if each.power_levels:
+            return arrays | {"power_levels": ones[:, :1] * each.power_levels}
+        return arrays | {"sinr_cap": each.sinr_cap * ones}
     given = {"noise": network.noise, "max_power": network.max_power, "weights": weights}
     for name, neutral in ("self_interference", 0), ("sinr_gap", 1), ("sinr_cap", np.inf):
         if (getattr(network, name) != neutral).any():

@@ -10,8 +10,10 @@ from jaxwsr._cli import spelling
 from jaxwsr._cli.least_power import TotalPower
 from jaxwsr._cli.problem import Stated
 from jaxwsr._cli.quantities import with_prefix
+from jaxwsr._core.arrays import Floats
 from jaxwsr._core.solution import REMEDIES, Solution
 from jaxwsr._objectives import GlobalEfficiency, MinEfficiency, MinRate, SumEfficiency, SumRate
+from jaxwsr.models._multicarrier.model import Multicarrier
 
 MOST_SHOWN = 5
 _PROVEN = ("optimal", "infeasible")
@@ -115,15 +117,18 @@ def _instance(solution: Solution, stated: Stated, index: int) -> Iterator[str]:
 
 def _columns(solution: Solution, stated: Stated, at: tuple[int, ...]) -> dict[str, list[str]]:
     rates = solution.rates[at]
-    links = stated.source.layout.links if "subcarriers" in stated.flags else len(rates)
+    links = stated.source.layout.links if "joined" in stated.flags else len(rates)
     columns = {"link": [str(link % links + 1) for link in range(len(rates))]}
     if len(rates) > links:
         columns["subcarrier"] = [str(link // links + 1) for link in range(len(rates))]
-    if not stated.batch.model._has_power:
+    if is_wide := isinstance(stated.batch.model, Multicarrier):
+        columns["subcarriers"] = list(map(_used, solution.power[at].T))
+        columns["power"] = [f"{power:.6g}" for power in solution.power[at].sum(0)]
+    elif not stated.batch.model._has_power:
         columns["probability"] = [f"{x:.6g}" for x in solution.x[at]]
     else:
         columns["power"] = [f"{power:.6g}" for power in solution.power[at]]
-    if solution.sinr is not None:
+    if solution.sinr is not None and not is_wide:
         columns["SINR (dB)"] = [
             f"{10 * np.log10(s):.2f}" if s else "off" for s in solution.sinr[at]
         ]
@@ -131,3 +136,11 @@ def _columns(solution: Solution, stated: Stated, at: tuple[int, ...]) -> dict[st
     if stated.bandwidth:
         columns["rate"] = [with_prefix(rate * stated.bandwidth, "bit/s") for rate in rates]
     return columns
+
+
+def _used(power: Floats) -> str:
+    """Name the subcarriers on which a link sends, or count them."""
+    used = (np.flatnonzero(power) + 1).tolist()
+    return (
+        f"{len(used):,} of {len(power):,}" if len(used) > 4 else ",".join(map(str, used)) or "off"
+    )

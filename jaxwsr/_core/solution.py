@@ -117,7 +117,7 @@ class Solution:
         shape = self.value.shape
         index = pandas.MultiIndex.from_product(map(range, shape)) if len(shape) > 1 else None
         arrays = self._headline() | {"rates": self.rates, "sinr": self.sinr, **self.details}
-        if self.power is not None and self.power.shape != self.x.shape:
+        if self.power is not None and self.power.size != self.x.size:
             arrays["x"] = self.x
         known = {name: array for name, array in arrays.items() if array is not None}
         return pandas.DataFrame(table.columns_of(known, shape), index)

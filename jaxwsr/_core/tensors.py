@@ -85,6 +85,9 @@ class Followed(np.lib.mixins.NDArrayOperatorsMixin):
     def mT(self) -> "Followed":
         return self._holding(self.tensor.mT)
 
+    def reshape(self, *shape: int) -> "Followed":
+        return self._holding(self.tensor.reshape(shape))
+
     def sum(self, axis: int) -> "Followed":
         return self._holding(self.tensor.sum(axis))
 

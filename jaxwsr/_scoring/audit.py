@@ -17,6 +17,7 @@ from jaxwsr.models._antennas.miso import Miso
 from jaxwsr.models._base import Model, PoweredModel
 from jaxwsr.models._catalogue import system_of
 from jaxwsr.models._limits import PowerLimits
+from jaxwsr.models._multicarrier.model import Multicarrier
 from jaxwsr.models._network import signals
 from jaxwsr.models._network.network import Network, per_link_argument
 from jaxwsr.models._regions.model import RateRegion, RegionModel
@@ -53,6 +54,8 @@ def largest_x(model: Model) -> Numbers:
     """Return the most that each variable can be, ``[..., variable]``; inf if it is no power."""
     if isinstance(model, PoweredModel) and not isinstance(model, RegionModel | Miso):
         return model._limits.most() * np.ones(model.links)
+    if isinstance(model, Multicarrier):
+        return model._flattened("power", model._each_channel._limits.most())
     shape = model.batch_shape
     unit = system_of(model)(model, np.ones((*shape, model.links))).x_unit
     if isinstance(model, RegionModel):
@@ -75,7 +78,7 @@ def rates_at(model: Model, x: Numbers) -> Numbers:
     """Return the rates at points ``[..., variable]``, which JAX or torch may be following."""
     if isinstance(model, Network):
         return signals.rates(model, x)
-    if not isinstance(x, np.ndarray) or isinstance(model, MisoDownlink):
+    if not isinstance(x, np.ndarray) or isinstance(model, MisoDownlink | Multicarrier):
         return model._rates_at(x)
     shape = np.broadcast_shapes(model.batch_shape, x.shape[:-1])
     system = system_of(model)(model, np.ones((*shape, model.links)))
@@ -85,7 +88,7 @@ def rates_at(model: Model, x: Numbers) -> Numbers:
 
 
 def value_at(model: Model, objective: Objective, x: Numbers) -> Numbers:
-    return objective._value(rates_at(model, x), x[..., : model.links])
+    return objective._value(rates_at(model, x), model._power_at(x))
 
 
 def violations(model: Model, x: Floats) -> dict[str, Floats]:
@@ -101,6 +104,8 @@ def violations(model: Model, x: Floats) -> dict[str, Floats]:
     if isinstance(model, RegionModel):
         for name, found in _of_region(model._region, used).items():
             excess.setdefault(name, found)
+    elif isinstance(model, Multicarrier):
+        excess |= _of_channels(model, model._by_channel(used))
     elif not isinstance(model, Network):
         powers = model.links * isinstance(model, PoweredModel)
         if used.shape[-1] > powers:
@@ -127,6 +132,27 @@ def _of_limits(limits: PowerLimits, power: Floats) -> dict[str, Floats]:
         shares, most = limits.budget
         excess["budget"] = _share(_sums(shares, power) - most, most)
     return excess
+
+
+def _of_channels(model: Multicarrier, power: Floats) -> dict[str, Floats]:
+    own = model._each_channel._limits
+    if own.levels is None:  # A link's own limit is among those on the sums.
+        own = own._replace(max_power=model.channel_power)
+    names = {"max_power": "channel_power", "budget": "channel_budget"}
+    each = {names.get(name, name): e for name, e in _of_limits(own, power).items()}
+    for name in "one_link", "one_channel":
+        if getattr(model, name):
+            each[name] = _share(_surplus(power, name), model._each_channel.max_power)
+    on_each = {name: e.max(-2) for name, e in each.items()}
+    return _of_limits(model._totals, power.sum(-2)) | on_each
+
+
+def _surplus(power: Floats, rule: str) -> Floats:
+    """Return the powers with 0 for the largest of each channel, or of each link."""
+    axis = -1 if rule == "one_link" else -2
+    rest = power.copy()
+    np.put_along_axis(rest, power.argmax(axis, keepdims=True), 0, axis)
+    return rest
 
 
 def _of_region(region: RateRegion, x: Floats) -> dict[str, Floats]:
@@ -161,7 +187,14 @@ def usable(power: Floats) -> Floats:
 
 
 def counted(model: Model, x: Floats, slack: float) -> Floats:
-    """Put each power that is within the slack of a level at that level."""
+    """Put each power that is within the slack of a level, or of being silent as it must, there."""
+    if isinstance(model, Multicarrier):
+        power = counted(each := model._each_channel, model._by_channel(x), slack)
+        for rule in filter(vars(model).get, ("one_link", "one_channel")):
+            surplus = _surplus(power, rule)
+            power = np.where((surplus > 0) & (surplus <= slack * each.max_power), 0, power)
+        points: Floats = model._flattened("power", power)
+        return points
     if not isinstance(model, PoweredModel) or model._limits.levels is None:
         return x
     choices, power = np.broadcast_arrays(model._limits.choices(), x[..., None, :])

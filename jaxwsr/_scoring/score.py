@@ -18,6 +18,7 @@ from jaxwsr._scoring import audit
 from jaxwsr.models._antennas.beams import as_network, checked_beams
 from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._base import Model
+from jaxwsr.models._multicarrier.model import Multicarrier
 
 _PERCENTILES = (1, 5, 25, 50)
 
@@ -190,8 +191,8 @@ def score(
 
     Args:
         network: The network or other model that was solved.
-        power: ``[..., link]``; for another model, points like the solution's ``x``, but for a
-            `jaxwsr.models.MisoDownlink` its beams. Further leading axes may hold several tries.
+        power: As for `jaxwsr.rates`; for another model, points like the solution's ``x``. Further
+            leading axes may hold several tries.
         solution: What `solve` returned.
         objective: The objective that was solved.
         atol: Powers count as optimal within ``max(atol, rtol * |optimum|)`` of the optimum.
@@ -263,5 +264,9 @@ def _checked_power(power: Any, model: Model, variables: int) -> Floats:
     except (TypeError, ValueError):  # It holds no numbers, and as_numbers will say so.
         missing = np.array(False)
     known = checks.as_numbers("power", np.where(missing, 0, power) if missing.any() else power)
+    known = np.where(missing, np.nan, known)
+    if isinstance(model, Multicarrier):
+        known = model._flattened("power", known)
     audit.require_width("power", known, model, variables)
-    return np.where(missing, np.nan, known) * np.ones(variables)
+    checked: Floats = known * np.ones(variables)
+    return checked

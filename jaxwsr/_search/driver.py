@@ -28,6 +28,7 @@ from jaxwsr._tracking.results import PRECISION, TIME, Results
 _CPU_PAGE, _REMOTE_PAGE = 2**13, 2**21
 # With less time than this, a solve's first points and bounds must not wait for a compiler.
 _COMPILING_SECONDS = 5
+_FINEST_IN_FLOAT32 = 3e-5
 
 _Tree = TypeVar("_Tree")
 
@@ -123,6 +124,11 @@ class Run:
                     yield page, select(future.result(), np.arange(len(page)))
         finally:
             workers.close()
+
+    def for_tolerance(self, share: float) -> "Run":
+        """Pass over float32 for an inner search that needs its values to within this share."""
+        is_fine = share < _FINEST_IN_FLOAT32
+        return dataclasses.replace(self, precisions=self.precisions[-1:]) if is_fine else self
 
     def in_float64(self, links: int) -> OnHost:
         """Choose where a problem evaluates its own formulas. A TPU has no float64."""

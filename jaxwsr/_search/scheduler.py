@@ -88,7 +88,7 @@ class Scheduler(Generic[Data]):
         self._most_quota = min(share, shapes.boxes)
         self._local = LocalSearch(kernels, results, shapes, dtype)
         self.waiting: Indices = np.zeros(0, np.intp)
-        self.first_boxes = np.array([self._first_quota, 1])
+        self.first_boxes = np.array([min(self._first_quota, 4 * 2 ** results.x.shape[1]), 1])
 
     def jobs(self, instances: Indices) -> Iterator[Job[Data] | None]:
         """Yield each job, or None if the next depends on one that is running."""

@@ -6,6 +6,7 @@ from jaxwsr._objectives import Objective
 from jaxwsr._solve.reasons import reason
 from jaxwsr._tracking.problem import Problem
 from jaxwsr.methods._base import Method
+from jaxwsr.methods._blocks.method import PricedBlocks
 from jaxwsr.methods._dinkelbach import Dinkelbach
 from jaxwsr.methods._interior_point import InteriorPoint
 from jaxwsr.methods._levels.method import Levels, PricesAndFlips
@@ -15,6 +16,7 @@ from jaxwsr.methods._mixed.method import LookAhead, Mmp, Monotonic
 from jaxwsr.methods._mixed.slopes import Slopes
 from jaxwsr.methods._mmse.balancing import Balancing
 from jaxwsr.methods._mmse.method import MmsePrices
+from jaxwsr.methods._partition.method import Partition
 from jaxwsr.methods._planes.multipliers import PricedMinimums
 from jaxwsr.methods._planes.network import NetworkPlanes
 from jaxwsr.methods._polyblock.method import Polyblock
@@ -30,6 +32,8 @@ from jaxwsr.models._program.evaluator import Program
 
 # ``method="auto"`` takes the first that applies, so the fastest come first.
 METHODS: list[type[Method[Any]]] = [
+    Partition,
+    PricedBlocks,
     InterferencePrices,
     PricesAndFlips,
     PricedMinimums,

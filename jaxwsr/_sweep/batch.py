@@ -14,6 +14,7 @@ from jaxwsr._core import checks
 from jaxwsr._core.batch import pick
 from jaxwsr._objectives import Objective
 from jaxwsr.files._variable import Array
+from jaxwsr.models._multicarrier.model import Multicarrier
 from jaxwsr.models._network.network import Network
 
 # An argument with more numbers than this is recorded by its hash.
@@ -60,6 +61,11 @@ class Batch:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def channels(self) -> int:
+        """The number of frequency channels, each with gains and powers of its own."""
+        return self.model.channel_count if isinstance(self.model, Multicarrier) else 1
+
     def whole(self) -> tuple[Any, Objective]:
         """Return all instances, in the batch's shape."""
         model = self.model._with(gains=self.file.read()) if self.file else self.model
@@ -83,11 +89,14 @@ class Batch:
         record: dict[str, Any] = {"objective": type(self.objective).__name__}
         if not isinstance(self.model, Network):
             record["model"] = type(self.model).__name__
-        for part in self.model, self.objective:
+        is_nested = isinstance(self.model, Multicarrier)
+        for part in *([self.model.network] if is_nested else []), self.model, self.objective:
             for name, parameter in inspect.signature(type(part)).parameters.items():
                 value = getattr(part, name)
+                if name == "network":
+                    continue
                 if name == "gains" and self.file:
-                    shape = (*self.file.batch_shape, *value.shape[-2:])
+                    shape = (*self.file.batch_shape, *value.shape[-2 - is_nested :])
                     record[name] = _hashed(shape, self.file.pieces())
                 elif name == "gains":
                     record[name] = _hashed(value.shape, [value])

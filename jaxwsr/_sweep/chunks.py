@@ -17,8 +17,8 @@ _GROWTH = 8
 _MOST_NUMBERS = 2**23
 
 
-def largest_chunk(links: int) -> int:
-    return max(1, _MOST_NUMBERS // (links * (links + 12)))
+def largest_chunk(links: int, channels: int = 1) -> int:
+    return max(1, _MOST_NUMBERS // (channels * links * (links + 12)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,11 +38,11 @@ class ChunkPlan:
     are left, they share the time that remains, so without a time limit none is cut off again.
     """
 
-    def __init__(self, queue: Array, links: int) -> None:
+    def __init__(self, queue: Array, links: int, channels: int = 1) -> None:
         self._queue = queue
         self._groups: deque[Array] = deque()
         self._singles: deque[Array] = deque()
-        self._largest = largest_chunk(links)
+        self._largest = largest_chunk(links, channels)
         self._size = FIRST_SIZE
         self._seconds_each = 0.0
 

@@ -29,6 +29,7 @@ from jaxwsr._tracking.progress import what_is_left
 from jaxwsr.files import _results
 from jaxwsr.files._variable import Array
 from jaxwsr.models._base import Model
+from jaxwsr.models._multicarrier.model import Multicarrier
 from jaxwsr.models._network.network import Network
 
 # A million channels of 20 links at 25 SNRs stay below it. Results take about 32 bytes for each.
@@ -110,10 +111,10 @@ def run_unsaved(
 
 def check_size(batch: Batch, out: Path | None) -> None:
     """Refuse a batch whose result would not fit in memory, or in this file."""
-    links = batch.model.links
+    links = batch.model.links * batch.channels
     if batch.size * links > MOST_POWERS:
         raise ValueError(
-            f"{batch.size:,} instances of {links} links are past the limit of {MOST_POWERS:,} "
+            f"{batch.size:,} instances of {links:,} powers are past the limit of {MOST_POWERS:,} "
             "powers in one result; sweep over parts of the batch"
         )
     if out is not None:
@@ -123,10 +124,12 @@ def check_size(batch: Batch, out: Path | None) -> None:
 def _described(batch: Batch, tally: Tally) -> Solution:
     """Return the solution with what follows from its points, which the journal does not hold."""
     solution = tally.solution(batch.shape)
-    if isinstance(batch.model, Network):
+    if isinstance(batch.model, Network | Multicarrier):
         return solution
     x, parts = solution.x.reshape(-1, solution.x.shape[-1]), []
-    for index in list(pages(batch.size, largest_chunk(batch.model.links))) or [np.arange(0)]:
+    for index in list(pages(batch.size, largest_chunk(batch.model.links, batch.channels))) or [
+        np.arange(0)
+    ]:
         problem = batch.take(index)
         parts.append(choose(*problem, "auto")._pose(*problem).describe(x[index]))
     return solution._described({n: np.concatenate([part[n] for part in parts]) for n in parts[0]})
@@ -174,7 +177,7 @@ def _work(
     meter: Meter,
 ) -> None:
     """Keep the runner busy, and save what it finishes, until all is done or the time is up."""
-    schedule = ChunkPlan(tally.queue(), batch.model.links)
+    schedule = ChunkPlan(tally.queue(), batch.model.links, batch.channels)
     hard, gaps = np.zeros(0, np.intp), ""
     while time.monotonic() < deadline + _GRACE_SECONDS:
         slots = runner.slots()
@@ -202,7 +205,7 @@ def _work(
 
 def _bound_untried(batch: Batch, options: dict[str, Any], tally: Tally) -> None:
     """Give a feasible point and a true bound to the instances for which there was no time."""
-    untried, size = tally.untried(), largest_chunk(batch.model.links)
+    untried, size = tally.untried(), largest_chunk(batch.model.links, batch.channels)
     for start in range(0, len(untried), size):
         index = untried[start : start + size]
         tally.enter(as_chunk(index, _at_once(batch, index, options)))

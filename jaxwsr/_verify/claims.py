@@ -68,7 +68,7 @@ class Claims:
         for text, found, evidence in model.breaches(x, self._columns):
             yield fault(text, found, **evidence)
         for name, true in fields.items():
-            stored = self._columns[name][:, None]
+            stored = self._columns[name].reshape(len(x), 1, -1)
             differs = ~(abs(stored - true) <= model.error(true))
             yield fault(f"{name!r} does not follow from x", differs, stored=stored, true=true)
         true, stored = problem.value(x, rates), self.value[:, None]

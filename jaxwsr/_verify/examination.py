@@ -15,6 +15,7 @@ from jaxwsr._verify.search import CLIMBERS, MOVES, Points, search
 def entries(model: Any) -> int:
     """Return the size of the search's largest array, for one instance."""
     numbers = np.prod(model._cores().get("channels", model.links))
+    numbers *= getattr(model, "channel_count", 1)
     if hasattr(model, "_region"):
         numbers = max(model._region.union.shape)
     return CLIMBERS * MOVES * int(numbers)

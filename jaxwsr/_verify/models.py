@@ -59,6 +59,14 @@ class Links(abc.ABC):
         """Return how far rounding may have moved rates or SINRs."""
         return ROUNDING * computed + _UNDERFLOW
 
+    def drawn(self, x: Array) -> Array:
+        """Return each link's power."""
+        return x[..., : self.links]
+
+    def of_powers(self, per_link: Array) -> Array:
+        """Give each of the first variables the value of its link."""
+        return per_link
+
     def point(self, columns: Mapping[str, Array]) -> Array:
         """Return a result's points, ``[instance, variable]``."""
         return columns["x"]
@@ -202,16 +210,19 @@ class Network(Powered):
             return np.stack([sinr[..., self._wanted == k].min(-1) for k in range(self.links)], -1)
         return sinr
 
+    def slopes(self, x: Array, weights: Array) -> tuple[Array, Array]:
+        """Return what each power adds to its own weighted rate, and takes from the others'."""
+        unwanted, signal = self.noise + x @ self._cross, self._direct * x / self.gap
+        keenness = weights / (unwanted + signal) * (self.sinr(x) <= self._cap)
+        return keenness * self._direct / self.gap, (keenness * signal / unwanted) @ self._cross.mT
+
     def pull(self, x: Array, weights: Array) -> Array:
         """Return what the sum rate gains by each link's power, over what the others lose by it.
 
         At a local optimum that is 1, unless the power is at an end of its range. On a budget's
         edge, the loss includes a price on the budget: what scaling all powers up would gain.
         """
-        unwanted, signal = self.noise + x @ self._cross, self._direct * x / self.gap
-        keenness = weights / (unwanted + signal) * (self.sinr(x) <= self._cap)
-        gain = keenness * self._direct / self.gap
-        loss = (keenness * signal / unwanted) @ self._cross.mT
+        gain, loss = self.slopes(x, weights)
         if self.limits.size:
             shares = np.where(self.limits > 0, self.shares / self.limits, 0)
             spent = x @ shares >= 1 - _EDGE

@@ -7,10 +7,11 @@ import numpy as np
 
 from jaxwsr._verify.beams import Downlink
 from jaxwsr._verify.models import ROUNDING, Aloha, Array, Links, Miso, Network, Simo
+from jaxwsr._verify.multicarrier import Multicarrier
 from jaxwsr._verify.regions import Region
 
 _MODELS: dict[str, type[Links]] = {kind.__name__: kind for kind in (Network, Aloha, Simo, Miso)}
-_MODELS |= {"RegionModel": Region, "MisoDownlink": Downlink}
+_MODELS |= {"RegionModel": Region, "MisoDownlink": Downlink, "Multicarrier": Multicarrier}
 
 
 class Problem:
@@ -29,7 +30,7 @@ class Problem:
         self._given = {name: array[:, None] for name, array in vars(objective).items()}
         self.pull = None
         if (
-            isinstance(self.model, Network)
+            isinstance(self.model, Network | Multicarrier)
             and not self.model.is_multicast
             and self._name == "SumRate"
         ):
@@ -38,7 +39,7 @@ class Problem:
     def value(self, x: Array, rates: Array) -> Array:
         """Return the objective at points that give these rates."""
         given = self._given
-        drawn = given.get("inefficiency", 0) * x[..., : self.model.links]
+        drawn = given.get("inefficiency", 0) * self.model.drawn(x)
         weights = given.get("weights", 1)
         match self._name:
             case "SumRate":

@@ -119,10 +119,11 @@ def _mended(problem: Problem, x: Array) -> Array:
     if not model.min_rate.any():
         return x
     flat, reach = x.reshape(len(x), -1, x.shape[-1]), model.reach
-    own = flat[..., : model.links]
+    is_asked = model.of_powers(model.min_rate > 0)
+    own = flat[..., : is_asked.shape[2]]
     for _ in range(_MENDING_STEPS):
         np.minimum(flat, reach, out=flat)
-        own[:] = np.fmax(own, 1e-30 * reach[..., : model.links] * (model.min_rate > 0))
+        own[:] = np.fmax(own, 1e-30 * reach[..., : own.shape[2]] * is_asked)
         own *= np.fmax(1, model.lack(flat, model.min_rate * (1 + _SURPLUS)))
     return flat.reshape(x.shape)
 

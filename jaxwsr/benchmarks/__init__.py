@@ -28,7 +28,8 @@ class Benchmark:
 
     Attributes:
         name: As in `names`.
-        network: The test channels; for beams, a `jaxwsr.models.MisoDownlink`.
+        network: The test channels; for beams, a `jaxwsr.models.MisoDownlink`, and for a choice
+            of frequency channels, a `jaxwsr.models.Multicarrier`.
         objective: Their weighted sum rate.
         solution: The stored powers, values and bounds. Where the status is not ``"optimal"``, the
             value is only the best known, and the bound still holds.
@@ -50,7 +51,7 @@ class Benchmark:
         """Compare a method, or its powers for the test channels, with the optima.
 
         Args:
-            power: ``[channel, link]``, in the unit of ``network.max_power``, or beams. Or a
+            power: As for `jaxwsr.score`, in the unit of ``network.max_power``. Or a
                 function of `jaxwsr.heuristics`, its name, a policy, or any other function of the
                 network and the weights, which is run with the benchmark's own.
             options: Those of `jaxwsr.score`. The default ``rtol`` is the benchmark's.
@@ -70,7 +71,7 @@ class Benchmark:
         A draw may have up to 2²⁸ gains.
         """
         count = int(checks.option("count", count, 1, whole=True))
-        if count > (most := _MOST_GAINS // self.network.links**2):
+        if count > (most := _MOST_GAINS // self.network.links // self.solution.x.shape[1]):
             raise ValueError(
                 f"count is {count:,}, over the limit of {most:,} channels of {self.name} at a "
                 "time; draw parts with different seeds"
@@ -87,7 +88,7 @@ class Benchmark:
 
 
 def names() -> list[str]:
-    """Return the names that `load` takes. The number in each is that of the links."""
+    """Return the names that `load` takes. The first number in each is that of the links."""
     return list(SETTINGS)
 
 

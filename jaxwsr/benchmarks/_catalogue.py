@@ -12,10 +12,11 @@ import numpy as np
 
 from jaxwsr._core.checks import Numbers
 from jaxwsr._objectives import SumRate
-from jaxwsr.benchmarks import _beams, _cell_free, _cellular, _fading, _pairs
+from jaxwsr.benchmarks import _beams, _cell_free, _cellular, _fading, _pairs, _vehicles
 from jaxwsr.benchmarks._stream import Stream
 from jaxwsr.benchmarks._units import Arguments
 from jaxwsr.models._antennas.downlink import MisoDownlink
+from jaxwsr.models._multicarrier.model import Multicarrier
 from jaxwsr.models._network.network import Network
 
 # Each block of channels has a stream of its own, so a longer draw begins with a shorter one.
@@ -27,19 +28,23 @@ class Setting(NamedTuple):
 
     make: Callable[[Stream, int, int], Arguments]
     links: int
-    model: type = Network
+    model: Callable[..., Any] = Network
 
 
 class Draw(NamedTuple):
     """A batch of channels in a benchmark's setting, as ``jaxwsr.solve(*channels)`` takes them.
 
     Attributes:
-        network: The networks, or for beams a `jaxwsr.models.MisoDownlink`.
+        network: The networks, a `jaxwsr.models.MisoDownlink` or a `jaxwsr.models.Multicarrier`.
         objective: Their weighted sum rate.
     """
 
     network: Network | Any
     objective: SumRate
+
+
+def _choice_of_channel(**arguments: Any) -> Multicarrier:
+    return Multicarrier(Network(**arguments), one_channel=True)
 
 
 SETTINGS = {
@@ -60,6 +65,9 @@ SETTINGS = {
     "cell-free-downlink-40": Setting(_cell_free.downlink, 40),
     **{f"beams-{k}x{k}": Setting(_beams.beams, k, MisoDownlink) for k in (4, 8, 16)},
     **{f"beams-{k}x{k}-20db": Setting(_beams.strong_beams, k, MisoDownlink) for k in (4, 8)},
+    "vehicles-4": Setting(_vehicles.vehicles, 4, _choice_of_channel),
+    "cellular-20-on-2": Setting(_cellular.on_two_channels, 20, _choice_of_channel),
+    "cellular-20-on-4": Setting(_cellular.on_four_channels, 20, _choice_of_channel),
 }
 
 

@@ -34,6 +34,24 @@ def random_cells(stream: Stream, count: int, links: int) -> Arguments:
     Rayleigh fading has the mean power 4 / pi, and each link has 38 dBm of its own. The noise is
     -114 dBm, and SINRs count up to 30 dB. Users do not move.
     """
+    return {"gains": _in_random_cells(stream, count, links, 1)[:, 0], **_DOWNLINK}
+
+
+def on_two_channels(stream: Stream, count: int, links: int) -> Arguments:
+    """The cells of cellular-20, where each link takes one of 2 channels and a power on it.
+
+    That is the task of Nasir and Guo (GitHub: sinannasir/Spectrum-Power-Allocation). The channels
+    share the loss and the shadowing, and fade independently.
+    """
+    return {"gains": _in_random_cells(stream, count, links, 2), **_DOWNLINK}
+
+
+def on_four_channels(stream: Stream, count: int, links: int) -> Arguments:
+    """As cellular-20-on-2, with 4 channels."""
+    return {"gains": _in_random_cells(stream, count, links, 4), **_DOWNLINK}
+
+
+def _in_random_cells(stream: Stream, count: int, links: int, channels: int) -> Numbers:
     sites = 800 * _spiral(links // 2)
     home = stream.uniform((count, links), 0, len(sites)).astype(np.intp)
     offset, misplaced = np.zeros(home.shape, complex), np.ones(home.shape, bool)
@@ -42,8 +60,8 @@ def random_cells(stream: Stream, count: int, links: int) -> Arguments:
         misplaced = ((offset[..., None] * _NEIGHBOURS).real.max(-1) > 400) | (abs(offset) <= 35)
     apart = distances(sites[home] + offset, sites) / 1000
     gains = from_db(-128.1) * apart**-3.76 * stream.shadowing(apart.shape, 10)
-    gains *= 4 / np.pi * stream.fading(apart.shape)
-    return {"gains": np.take_along_axis(gains, home[:, None], -1), **_DOWNLINK}
+    gains = gains[:, None] * (4 / np.pi * stream.fading((count, channels, *apart.shape[1:])))
+    return np.take_along_axis(gains, home[:, None, None], -1)
 
 
 def full_cells(stream: Stream, count: int, links: int) -> Arguments:

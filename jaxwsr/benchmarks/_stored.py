@@ -18,6 +18,7 @@ from jaxwsr.files._results import check_version
 from jaxwsr.files._variable import FileError, parsing
 from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._base import PoweredModel
+from jaxwsr.models._multicarrier.model import Multicarrier
 from jaxwsr.models._network.network import Network
 
 VERSION = 1
@@ -50,7 +51,7 @@ def path_of(name: str) -> Path:
 def write(path: Path, channels: Draw, solution: Solution, rtol: float) -> None:
     """Store a solution that was solved to ``rtol - 2 * MARGIN``."""
     share = solution.x / _unit(channels.network)
-    if channels.network._limits.row_count:
+    if isinstance(channels.network, PoweredModel) and channels.network._limits.row_count:
         share *= 1 - _DRIFT
     bound, marks = solution.bound * (1 + MARGIN), fingerprint(channels)
     stored = StoredSet(share, solution.value, bound, solution.status, solution.boxes, marks, rtol)
@@ -86,7 +87,9 @@ def restored(name: str, path: Path) -> tuple[Draw, Solution, float]:
     return channels, solution._described(described), stored.rtol
 
 
-def _unit(model: PoweredModel) -> Floats:
+def _unit(model: PoweredModel | Multicarrier) -> Floats:
+    if isinstance(model, Multicarrier):
+        return np.tile(model.max_power, model.channel_count)
     unit: Floats = model._limits.most() if isinstance(model, MisoDownlink) else model.max_power
     return unit
 
@@ -103,6 +106,11 @@ def standing(status: Numbers, value: Floats, bound: Floats, rtol: float) -> str:
 def fingerprint(channels: Draw) -> Floats:
     """Return for each channel a sum of the logarithms of its numbers, with uneven factors."""
     network, objective = channels
+    if isinstance(network, Multicarrier):
+        each = network.network
+        gains = each.gains / (each.noise * np.ones(each.links))[..., None]
+        parts = (Draw(each._unchecked(gains=x, noise=1), objective) for x in gains.swapaxes(0, 1))
+        return np.sum([fingerprint(part) * (1 + n / 8) for n, part in enumerate(parts)], 0)
     if isinstance(network, MisoDownlink):
         # What each user hears of the others' channels depends on the phases too.
         network = Network(1 + network._gains(network.channels), 1, network.total_power)

@@ -22,7 +22,15 @@ from jaxwsr.files._variable import Array, FileError
 
 # The settings that a sweep's first axis may run over.
 LEVELS = ("snr_db", "swept_power")
-_NOTES = ("format_version", "jaxwsr_version", "method", "settings", "details", "batch_shape")
+_NOTES = (
+    "format_version",
+    "jaxwsr_version",
+    "method",
+    "settings",
+    "details",
+    "batch_shape",
+    "channels",
+)
 _ROWS_AT_ONCE = 4096
 
 

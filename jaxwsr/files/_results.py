@@ -15,7 +15,7 @@ from jaxwsr.files import _details, _formats, _result_table
 from jaxwsr.files._atomic import replacing
 from jaxwsr.files._variable import Array, FileError, parsing
 
-# Version 1 has no details, and version 2 no method.
+# Version 1 has no details, and version 2 neither a method nor channels.
 FORMAT_VERSION = 3
 FIELDS = ("x", "power", "rates", "sinr", "value", "bound", "status", "boxes")
 # The fields with one entry for each instance, and its type. The others have a row of floats.
@@ -54,6 +54,8 @@ def save(path: Path, solution: Solution, settings: dict[str, Any]) -> None:
         "settings": as_json(settings),
         **note,
     }
+    if arrays["power"].ndim > arrays["x"].ndim:
+        notes["channels"] = arrays["power"].shape[-2]
     if solution.method is not None:
         if not re.fullmatch(r"\w[\w -]*", solution.method):  # In a table, it must stay text.
             raise ValueError(f"method is {solution.method!r:.60}; use letters, digits and hyphens")
@@ -105,6 +107,9 @@ def load(path: Path) -> tuple[Solution, dict[str, Any]]:
         fields: dict[str, Any] = {
             name: _shaped(name, np.asarray(stored[name]), shape) for name in FIELDS
         }
+        if "channels" in stored:
+            core = int(np.asarray(stored["channels"]).item()), fields["rates"].shape[-1]
+            fields |= {name: fields[name].reshape(*shape, *core) for name in ("power", "sinr")}
         fields["details"] = _details.unpacked(stored, shape)
         if "method" in stored:
             fields["method"] = str(np.asarray(stored["method"]).item())
@@ -143,7 +148,9 @@ def _entries(path: Path) -> dict[str, Any]:
 
 def _shaped(name: str, array: Array, shape: tuple[int, ...]) -> Array:
     if name not in _SCALARS:
-        width = array.size // math.prod(shape) if array.size else array.shape[-1]
+        width = (
+            array.size // math.prod(shape) if array.size else math.prod(array.shape[len(shape) :])
+        )
         return array.astype(np.float64, order="C").reshape(*shape, width)
     array = array.astype(_SCALARS[name])
     return np.asarray(np.strings.strip(array) if name == "status" else array).reshape(shape)

@@ -11,7 +11,10 @@ papers that use one.
 For a `jaxwsr.models.MisoDownlink`, `wmmse`, `maximum_ratio`, `zero_forcing` and
 `regularized_zero_forcing` return beams, ``[..., user, antenna]``.
 
-They work under ``jit``, ``vmap`` and ``grad``. Outside them they return float64 NumPy.
+For a `jaxwsr.models.Multicarrier`, `wmmse`, `water_filling` and `greedy` return powers
+``[..., channel, link]``. These run in NumPy, and take no notice of minimum rates until the end.
+
+All others work under ``jit``, ``vmap`` and ``grad``. Outside them they return float64 NumPy.
 """
 
 import math
@@ -24,11 +27,20 @@ from numpy.typing import ArrayLike
 
 from jaxwsr._core import checks
 from jaxwsr._core.checks import Numbers
-from jaxwsr.heuristics import _beams, _direct, _geometric, _pricing, _scheduling, _wmmse
+from jaxwsr.heuristics import (
+    _beams,
+    _direct,
+    _geometric,
+    _multicarrier,
+    _pricing,
+    _scheduling,
+    _wmmse,
+)
 from jaxwsr.heuristics._allocate import allocate, iteration_count
 from jaxwsr.heuristics._reweighting import reweighted_relaxation
 from jaxwsr.models._antennas.beams import checked_beams
 from jaxwsr.models._antennas.downlink import MisoDownlink
+from jaxwsr.models._multicarrier.model import Multicarrier
 from jaxwsr.models._network.network import Network, require_network
 
 __all__ = [
@@ -48,13 +60,14 @@ __all__ = [
     "reweighted_relaxation",
     "spc",
     "strongest_links",
+    "water_filling",
     "wmmse",
     "zero_forcing",
 ]
 
 
 def wmmse(
-    network: Network | MisoDownlink,
+    network: Network | MisoDownlink | Multicarrier,
     weights: ArrayLike = 1,
     *,
     start: ArrayLike | None = None,
@@ -71,11 +84,33 @@ def wmmse(
         >>> wmmse(Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0)).round(3)
         array([0., 1.])
     """
+    if isinstance(network, Multicarrier):
+        return _multicarrier.climb("wmmse", network, weights, start, iterations)
     if not isinstance(network, MisoDownlink):
         return _search("wmmse", _wmmse.wmmse, network, weights, start, iterations)
     beams = None if start is None else checked_beams(network, "start", start)
     rule = partial(_beams.wmmse, start=beams, iterations=iteration_count(iterations))
     return _beams.form_beams("wmmse", rule, network, weights)
+
+
+def water_filling(
+    model: Multicarrier,
+    weights: ArrayLike = 1,
+    *,
+    start: ArrayLike | None = None,
+    iterations: int = 100,
+) -> Numbers:
+    """Iterative water-filling: each link fills its channels against the interference it hears.
+
+    All links move at once, half of the way. None cares for the harm that it does, and the weights
+    matter only where links share a budget.
+
+    Example:
+        >>> network = Network([[[4.0]], [[2.0]], [[0.5]]], noise=1, max_power=1)
+        >>> water_filling(Multicarrier(network)).round(3).ravel()
+        array([0.625, 0.375, 0.   ])
+    """
+    return _multicarrier.climb("water_filling", model, weights, start, iterations)
 
 
 def maximum_ratio(model: MisoDownlink, weights: ArrayLike = 1) -> Numbers:
@@ -235,16 +270,21 @@ def full_power(network: Network, weights: ArrayLike = 1) -> Numbers:
     return _at_once("full_power", Partial(_direct.full_power), network, weights)
 
 
-def greedy(network: Network, weights: ArrayLike = 1) -> Numbers:
+def greedy(network: Network | Multicarrier, weights: ArrayLike = 1) -> Numbers:
     """Switch on each link that raises the weighted sum rate, beginning with the best when alone.
 
     Like the next three rules, it gives a link all that it may use or nothing, and passes over a
     link that does not fit into the budgets.
 
+    With ``one_channel``, each link in turn takes the channel where it raises the sum most. Any
+    other multicarrier model gives each channel to its best link, and then water-fills.
+
     Example:
         >>> greedy(Network([[1.0, 0.9], [0.9, 3.0]], noise=0.2, max_power=1.0))
         array([0., 1.])
     """
+    if isinstance(network, Multicarrier):
+        return _multicarrier.greedy(network, weights)
     return _at_once("greedy", Partial(_scheduling.greedy), network, weights)
 
 

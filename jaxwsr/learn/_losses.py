@@ -17,6 +17,7 @@ from jaxwsr.models._antennas.base import squared_norm
 from jaxwsr.models._antennas.beams import checked_beams
 from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._base import Model
+from jaxwsr.models._multicarrier.model import Multicarrier
 from jaxwsr.models._network.network import Network
 
 # Added to each share of the limit, so that a wrong 0 or 1 has a finite loss.
@@ -48,8 +49,7 @@ def regret(
 
     Args:
         network: The network or another model, or a minibatch.
-        power: ``[..., link]``; for another model, points like the solution's ``x``, but for a
-            `jaxwsr.models.MisoDownlink` its beams.
+        power: As for `jaxwsr.rates`; for another model, points like the solution's ``x``.
         optimum: The solution, or under ``jit`` the minibatch's rows of its points or beams.
             Instances without a feasible point, whose powers are NaN, have no loss. A solution
             with unproven instances gives a warning.
@@ -136,6 +136,8 @@ def _checked(
         return checked_beams(network, "beams", power), checked_beams(network, "optimum", best)
     given = {"power": power, "optimum": best}
     points = {name: checks.nonnegative(name, value, LINEAR) for name, value in given.items()}
+    if isinstance(network, Multicarrier):
+        points = {name: network._flattened(name, x) for name, x in points.items()}
     variables = audit.largest_x(network).shape[-1]
     for name, x in points.items():
         audit.require_width(name, x, network, variables)

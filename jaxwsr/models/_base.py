@@ -81,14 +81,17 @@ class Model(abc.ABC):
 
     def _mapped(self, taken: Callable[[Numbers, Core], Numbers]) -> Self:
         """Apply a function to each argument that may have batch axes, and to its own shape."""
+        inner = {n: x._mapped(taken) for n, x in vars(self).items() if isinstance(x, Model)}
+        return self._unchecked(**self._own_mapped(taken), **inner)
+
+    def _own_mapped(self, taken: Callable[[Numbers, Core], Numbers]) -> dict[str, Numbers]:
         fields = vars(self)
         changes = {name: taken(fields[name], core) for name, core in self._cores().items()}
-        changes |= {n: x._mapped(taken) for n, x in fields.items() if isinstance(x, Model)}
         for name in _PAIRS:
             if pair := fields.get(name):
                 core = pair[0].shape[-2:]
                 changes[name] = taken(pair[0], core), taken(pair[1], core[:1])
-        return self._unchecked(**changes)
+        return changes
 
     def _unchecked(self, **changes: object) -> Self:
         """Replace attributes. The search does that at every turn, and they need no new check."""
@@ -108,6 +111,13 @@ class Model(abc.ABC):
     def _power_at(self, x: Numbers) -> Numbers:
         """Return the transmit powers at such a point."""
         return x[..., : self.links]
+
+    def _meets_minimums(self, rates: Numbers) -> Numbers:
+        """Tell whether rates keep a ``min_rate`` and a ``min_sum_rate``, where there is one."""
+        is_met = (rates >= vars(self).get("min_rate", 0)).all(-1)
+        if pair := vars(self).get("min_sum_rate"):
+            is_met = is_met & ((pair[0] * rates[..., None, :]).sum(-1) >= pair[1]).all(-1)
+        return is_met
 
     def _check_objective(self, objective: Objective) -> None:  # noqa: B027
         """Refuse an objective that no method can honour on this model."""
@@ -143,9 +153,6 @@ class PoweredModel(Model):
     def _demanded(self) -> Numbers:
         """Mark the links whose rates some minimum counts on."""
         return self.min_rate > 0
-
-    def _meets_minimums(self, rates: Numbers) -> Numbers:
-        return (rates >= self.min_rate).all(-1)
 
     def _cores(self) -> dict[str, Core]:
         cores: dict[str, Core] = dict.fromkeys(("noise", "max_power", "min_rate"), (self.links,))

@@ -7,6 +7,8 @@ from jaxwsr.models._antennas.downlink import DownlinkSystem, MisoDownlink
 from jaxwsr.models._antennas.miso import Miso, MisoSystem
 from jaxwsr.models._antennas.simo import Simo, SimoSystem
 from jaxwsr.models._base import Model
+from jaxwsr.models._multicarrier.model import Multicarrier
+from jaxwsr.models._multicarrier.system import MulticarrierSystem
 from jaxwsr.models._network.network import Network
 from jaxwsr.models._network.system import NetworkSystem
 from jaxwsr.models._regions.model import RegionModel
@@ -16,6 +18,7 @@ from jaxwsr.models._system import System
 # A subclass has the system of its base, unless it is listed too.
 SYSTEMS: dict[type, type[System[Any, Any]]] = {
     Network: NetworkSystem,
+    Multicarrier: MulticarrierSystem,
     Aloha: AlohaSystem,
     Simo: SimoSystem,
     Miso: MisoSystem,

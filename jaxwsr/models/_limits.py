@@ -209,7 +209,7 @@ def checked_rows(name: str, pair: object, links: int, meaning: str, remedy: str)
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise TypeError(f"{name} must be a pair (A, b), for the limits {meaning}")
     shares = checks.nonnegative(f"{name} A", pair[0], "use 0 for a link outside the group")
-    limits = checks.nonnegative(f"{name} b", pair[1], remedy, infinite=name == "budget")
+    limits = checks.nonnegative(f"{name} b", pair[1], remedy, infinite=name.endswith("budget"))
     if shares.shape[-1:] != (links,):
         raise ValueError(
             f"{name} A has shape {shares.shape}; give it a row for each group, with one entry "

@@ -85,7 +85,9 @@ class Planner:
 
     @property
     def power(self) -> Floats:
-        return self.slots.power
+        """``[instance, slot, link]``, summed over any channels."""
+        power: Floats = self.slots.power
+        return power.sum(2) if power.ndim > 3 else power
 
     def maximize(self, utility: Concave, least: Floats) -> None:
         """Find mean rates of at least ``least``, or prove that there are none; then the best."""

@@ -19,6 +19,7 @@ from jaxwsr._solve import solve
 from jaxwsr._tracking.goal import Goal
 from jaxwsr.models._antennas.downlink import MisoDownlink
 from jaxwsr.models._base import Model, PoweredModel
+from jaxwsr.models._multicarrier.model import Multicarrier
 from jaxwsr.scheduling._planner import Planner, Slots
 
 
@@ -30,7 +31,7 @@ class Schedule:
         shares: ``[..., slot]``, each slot's share of the time, largest first. They add up to 1.
             An instance that needs fewer slots than another ends in shares of 0.
         power: ``[..., slot, link]``, the powers in each slot; for `jaxwsr.models.Aloha`, which has
-            none, the probabilities.
+            none, the probabilities. A multicarrier model's are ``[..., slot, channel, link]``.
         rates: ``[..., link]``, the mean rates in bit.
         value: The objective at those rates. It is ``-inf``, and the fields above are NaN, if no
             schedule is known.
@@ -112,7 +113,8 @@ def time_share(
                 "average_power limits each beam by itself, and MisoDownlink is solved for their "
                 "total; leave it out"
             )
-        if isinstance(model, PoweredModel) and model._limits.least().any():
+        each = model.network if isinstance(model, Multicarrier) else model
+        if isinstance(each, PoweredModel) and each._limits.least().any():
             raise ValueError(
                 "average_power needs links that can be silent; leave out power_floor, and have 0 "
                 "among the power_levels"

@@ -13,9 +13,11 @@ from jaxwsr import benchmarks
 from jaxwsr.benchmarks import _stored
 from jaxwsr.benchmarks._catalogue import drawn
 from tests.downlinks import beams_in
+from tests.subcarriers import grid
 
 FORMAT_1 = Path(__file__).parent / "stored" / "format_1.npz"
 OUT_OF_REACH = "faded-d2d-50", "multiple-access-80", "cellular-100", "cell-free-downlink-40"
+OUT_OF_REACH += "cellular-20-on-2", "cellular-20-on-4"
 NEARLY_PROVEN = "ad-hoc-20", "cell-free-uplink-40"
 
 
@@ -47,6 +49,17 @@ def test_small_schedules_agree_with_exhaustive_search(links):
     np.testing.assert_allclose(solution.value, best, rtol=benchmark.rtol)
 
 
+def test_the_vehicles_agree_with_exhaustive_search():
+    benchmark = benchmarks.load("vehicles-4")
+    network, solution = benchmark.network.network[:40], benchmark.solution[:40]
+    power = network.max_power * grid(network.power_levels, 4, 4, one_channel=True)
+    signal = network.gains.diagonal(axis1=2, axis2=3)[:, None] * power
+    heard = np.einsum("nckj,pcj->npck", network.gains * (1 - np.eye(4)), power)
+    best = np.log2(1 + signal / (network.noise[:, None] + heard)).sum((2, 3)).max(1)
+    assert (best <= solution.bound).all()
+    np.testing.assert_allclose(solution.value, best, rtol=benchmark.rtol)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", benchmarks.names())
 def test_verify_accepts_a_set(name):
@@ -60,7 +73,7 @@ def test_verify_accepts_a_set(name):
 def test_a_sample_solved_again_agrees(name):
     benchmark = benchmarks.load(name)
     rows = np.argsort(benchmark.solution.boxes[:20])[:3]
-    weights = (benchmark.objective.weights * np.ones(benchmark.solution.x.shape))[rows]
+    weights = (benchmark.objective.weights * np.ones(benchmark.solution.rates.shape))[rows]
     stored, within_reach = benchmark.solution[rows], name not in OUT_OF_REACH
     again = jaxwsr.solve(
         benchmark.network[rows],

@@ -30,11 +30,12 @@ def test_a_stream_has_the_stated_laws(draw, law):
 @pytest.mark.parametrize("name", benchmarks.names())
 def test_a_longer_draw_begins_with_a_shorter_one(name):
     short, longer = (drawn(name, count, seed=3).network for count in (2, 53))
+    short, longer = (getattr(x, "network", x) for x in (short, longer))
     short, longer = (x.channels if "beams" in name else x.gains for x in (short, longer))
     links = next(int(part) for part in re.split("[-x]", name) if part.isdigit())
-    assert longer.shape == (53, links, links)
+    assert (len(longer), *longer.shape[-2:]) == (53, links, links)
     assert np.array_equal(longer[:2], short)
-    assert len(np.unique(longer[:, 0, 0])) == 53
+    assert len(np.unique(longer.reshape(53, -1)[:, 0])) == 53
 
 
 def test_no_seed_repeats_the_test_set_or_another_seed():

@@ -82,7 +82,7 @@ def test_subcarriers_join_as_in_python(layout, run):
     line = (
         "--noise 1W/Hz --bandwidth 4 --max-power v.npz:P --subcarrier-power 0.5 --weights v.npz:w"
     )
-    network, objective = build(f"s.npz --subcarriers 2 {line}").take(np.array([4, 1]))
+    network, objective = build(f"s.npz --subcarriers 2 --joined {line}").take(np.array([4, 1]))
     expected = jaxwsr.Network(gains, 2, limits[:, None]).join_channels(0.5)
     assert np.array_equal(network.gains, expected.gains[[4, 1]])
     assert np.array_equal(network.max_power, expected.max_power[[4, 1]])
@@ -111,7 +111,6 @@ def test_subcarriers_are_water_filled_verified_and_scored(run):
         ("solve g.npy --snr 0 --overwrite", "only with --out"),
         ("solve g.npy --snr 0 --subcarriers 5", "no axis of the batch has 5"),
         ("solve g.npy --snr 0 --subcarrier-power 1", "only with --subcarriers"),
-        ("solve g.npy --snr 0 --subcarriers 12 --objective min-rate", "does not apply"),
         ("solve g.npy --snr 0 --subcarriers 12 --min-sinr 1", "does not apply"),
         ("min-power g.npy --snr 0", "no targets"),
     ],
@@ -122,7 +121,7 @@ def test_bad_flags(line, message, run):
 
 def test_levels_floors_and_caps_are_read_with_their_units(run):
     line = "g.npy --snr 9 --power-levels 0,-10dB,1 --power-floor 1mW --sinr-cap 30dB"
-    for network in build(line).model, build(f"{line} --subcarriers 12").model:
+    for network in build(line).model, build(f"{line} --subcarriers 12").model.network:
         assert network.power_levels == (0, 0.1, 1)
         assert (network.power_floor.max(), network.sinr_cap.min()) == (1e-3, 1000)
     assert "power_levels[1] is 2" in run("solve g.npy --snr 9 --power-levels 0,2", 2)

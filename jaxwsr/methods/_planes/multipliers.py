@@ -8,7 +8,7 @@ high enough.
 
 import dataclasses
 import time
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -17,10 +17,8 @@ from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._tracking.goal import Goal
 from jaxwsr._tracking.results import ALL, PRECISION, Results
 from jaxwsr.methods._base import Method, Run
-from jaxwsr.methods._levels.method import Levels, PricesAndFlips
-from jaxwsr.methods._mixed.method import LookAhead
-from jaxwsr.methods._planes.network import NetworkPlanes
-from jaxwsr.methods._prices.method import InterferencePrices
+from jaxwsr.methods._levels.method import Levels
+from jaxwsr.methods._nested import fastest, solved
 from jaxwsr.models._base import Model
 from jaxwsr.models._limits import Budget
 from jaxwsr.models._network.network import Network
@@ -28,7 +26,6 @@ from jaxwsr.models._network.system import NetworkSystem
 from jaxwsr.models._problem import NetworkProblem
 from jaxwsr.models._program.evaluator import Program
 
-_FASTEST_FIRST = InterferencePrices, PricesAndFlips, Levels, NetworkPlanes, LookAhead
 _ROUNDS, _BOXES_A_ROUND = 24, 2000
 # A multiplier's step grows while it keeps its direction, and shrinks when that turns.
 _GROWTH, _SHRINKAGE = 1.3, 0.4
@@ -54,11 +51,7 @@ class PricedMinimums(Method[NetworkProblem]):
             if len(index := page[results.may_go_on(page)]):
                 _descend(problem, results, run, goal, index)
         results.stop(ALL, PRECISION)
-        _fastest(problem.model, problem.objective)._prove(problem, results, run)
-
-
-def _fastest(model: Model, objective: Objective) -> Method[Any]:
-    return next(kind() for kind in _FASTEST_FIRST if kind._applies(model, objective))
+        fastest(problem.model, problem.objective)._prove(problem, results, run)
 
 
 def _descend(
@@ -98,12 +91,8 @@ def _round(
     network = cast(Network, problem.model._take(problem.shape, index))
     shares, least = cast(Budget, network.min_sum_rate)
     weights = problem.system.weights[index] + np.einsum("nr,nrk->nk", multiplier, shares)
-    relaxed, objective = network._unchecked(min_sum_rate=None), SumRate(weights)
-    inner = _fastest(relaxed, objective)
-    posed = inner._pose(relaxed, objective)
     boxes = min(_BOXES_A_ROUND, goal.max_boxes - results.boxes[index].max())
-    found = Results(posed, dataclasses.replace(goal, max_boxes=boxes))
-    inner._prove(posed, found, dataclasses.replace(run, goal=found.goal))
+    found = solved(network._unchecked(min_sum_rate=None), SumRate(weights), goal, run, boxes)
 
     results.spend(index, found.boxes)
     bound = found.bound * (1 + MARGIN) - (multiplier * least).sum(1) * (1 - MARGIN)
@@ -111,5 +100,4 @@ def _round(
     results.tighten(index, np.where(bound < 0, -np.inf, bound))
     x = np.nan_to_num(found.x)
     results.accept(index, x)
-    rates: Floats = posed.describe(x)["rates"]
-    return rates
+    return cast(Floats, found.problem.describe(x)["rates"])

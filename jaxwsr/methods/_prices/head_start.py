@@ -35,10 +35,20 @@ def _best_of_wmmse(data: Scaled) -> Floats:
     power = np.where(np.arange(direct.shape[2]) == anchors, 1, 0.1)
     power = np.hstack([np.ones_like(direct), power]) * data.limit[:, None]
     for _ in range(_ITERATIONS):
-        interference, signal = 1 + power @ data.cross.mT, direct * power
-        price = weight * signal / (interference + signal) / interference
-        gain, cost = weight * direct / interference, direct * price + price @ data.cross
+        gain, cost = wmmse_terms(direct, data.cross, weight, power)
         power = np.where(power > 1e-30, np.fmin(power * (gain / cost) ** 2, 1), 0)
     value = (weight * np.log1p(direct * power / (1 + power @ data.cross.mT))).sum(2)
     best: Floats = power[np.arange(len(power)), value.argmax(1)]
     return best
+
+
+def wmmse_terms(
+    direct: Floats, cross: Floats, weight: Floats, power: Floats
+) -> tuple[Floats, Floats]:
+    """A step of WMMSE multiplies each amplitude by ``gain / (cost + the price of power)``.
+
+    The powers are ``[network, start, link]``.
+    """
+    interference, signal = 1 + power @ cross.mT, direct * power
+    price = weight * signal / (interference + signal) / interference
+    return weight * direct / interference, direct * price + price @ cross

@@ -1,4 +1,4 @@
-"""Turn a network on several frequency channels into the arguments of one `Network`."""
+"""A network on several frequency channels: what they share, and all of them as one `Network`."""
 
 from typing import Any
 
@@ -10,36 +10,54 @@ from jaxwsr._core.checks import Numbers
 from jaxwsr.models._limits import stacked
 
 
-def network_arguments(
-    fields: dict[str, Any], shape: tuple[int, ...], channel_power: Any
-) -> dict[str, Any]:
-    """Do the work of `Network.join_channels`, given a network's fields and its batch shape."""
+def checked_mask(value: Any, shape: tuple[int, ...], links: int) -> tuple[Numbers, tuple[int, ...]]:
+    """Check ``channel_power`` against a network's batch, and return it with their common shape."""
     if not shape or not shape[-1]:
         raise ValueError(
-            f"the batch has the shape {shape}, so there are no channels to join; "
+            f"the network's batch has the shape {shape}, so it has no channels; "
             "pass gains as [..., channel, rx, tx]"
         )
-    channels, (receivers, links) = shape[-1], fields["gains"].shape[-2:]
-    mask = checks.nonnegative("channel_power", channel_power, "use inf for none", infinite=True)
+    mask = checks.nonnegative("channel_power", value, "use inf for none", infinite=True)
     batch = checks.per_link("channel_power", mask, links)
-    checks.common_batch({"network": shape, "channel_power": batch})
-    xp = array_module(fields, mask)
+    return mask, checks.common_batch({"network": shape, "channel_power": batch})
 
-    def joined(array: Numbers, width: int) -> Numbers:
-        full = array * np.ones((channels, width))
-        return full.reshape(*full.shape[:-2], channels * width)
+
+def shared_arguments(fields: dict[str, Any]) -> dict[str, Any]:
+    """Return the limits on sums over the channels, without the axis of the channels."""
+    xp, links = array_module(fields), fields["gains"].shape[-1]
 
     def shared(name: str, array: Numbers, core: tuple[int, ...]) -> Numbers:
-        """Drop the channel axis of a limit on the sum over the channels."""
         full = array * np.ones((1, *core))
         first = xp.take(full, np.zeros(1, int), axis=-1 - len(core))
         checks.refuse(name, array, full != first, "the channels share it, so give them the same")
         return first.squeeze(-1 - len(core))
 
-    def shared_rows(name: str) -> tuple[Numbers, Numbers]:
+    def shared_rows(name: str) -> tuple[Numbers, Numbers] | None:
+        if fields[name] is None:
+            return None
         shares, limits = fields[name]
         groups = shares.shape[-2]
         return shared(f"{name} A", shares, (groups, links)), shared(f"{name} b", limits, (groups,))
+
+    total = fields["total_power"]
+    return (
+        {name: shared(name, fields[name], (links,)) for name in ("max_power", "min_rate")}
+        | {name: shared_rows(name) for name in ("budget", "min_sum_rate")}
+        | {"total_power": None if total is None else shared("total_power", total, ())}
+    )
+
+
+def network_arguments(
+    fields: dict[str, Any], shape: tuple[int, ...], channel_power: Any
+) -> dict[str, Any]:
+    """Do the work of `Network.join_channels`, given a network's fields and its batch shape."""
+    receivers, links = fields["gains"].shape[-2:]
+    mask = checked_mask(channel_power, shape, links)[0]
+    xp, channels, sums = array_module(fields, mask), shape[-1], shared_arguments(fields)
+
+    def joined(array: Numbers, width: int) -> Numbers:
+        full = array * np.ones((channels, width))
+        return full.reshape(*full.shape[:-2], channels * width)
 
     def over_channels(rows: list[tuple[Numbers, Numbers]]) -> tuple[Numbers, Numbers] | None:
         if not rows:
@@ -47,25 +65,25 @@ def network_arguments(
         shares, limits = stacked(rows)
         return xp.tile(shares, channels), limits
 
-    rows = [(np.eye(links), shared("max_power", fields["max_power"], (links,)))]
+    rows = [(np.eye(links), sums["max_power"])]
     if not checks.is_traced(rows) and np.isinf(rows[0][1]).all():
         rows = []
-    if fields["budget"] is not None:
-        rows = _without_implied([*rows, shared_rows("budget")])
-    minimums = [] if fields["min_sum_rate"] is None else [shared_rows("min_sum_rate")]
+    if sums["budget"] is not None:
+        rows = _without_implied([*rows, sums["budget"]])
+    minimums = [] if sums["min_sum_rate"] is None else [sums["min_sum_rate"]]
     if checks.is_traced(fields["min_rate"]) or fields["min_rate"].any():
-        minimums.append((np.eye(links), shared("min_rate", fields["min_rate"], (links,))))
+        minimums.append((np.eye(links), sums["min_rate"]))
 
     same_channel = np.eye(channels, dtype=bool)[:, None, :, None]
     gains = xp.where(same_channel, fields["gains"][..., None, :], 0)
-    total, listens_to = fields["total_power"], fields["listens_to"]
+    listens_to = fields["listens_to"]
     if listens_to is not None:
         listens_to = (links * np.arange(channels)[:, None] + listens_to).ravel()
     return {
         "gains": gains.reshape(*gains.shape[:-4], channels * receivers, channels * links),
         "noise": joined(fields["noise"], receivers),
         "max_power": joined(xp.minimum(fields["max_power"], mask), links),
-        "total_power": None if total is None else shared("total_power", total, ()),
+        "total_power": sums["total_power"],
         "budget": over_channels(rows),
         "min_sum_rate": over_channels(minimums),
         "self_interference": joined(fields["self_interference"], receivers),

@@ -249,13 +249,6 @@ class Network(PoweredModel):
         shares, least = self.min_sum_rate
         return super()._demanded() | (shares * least[..., None] > 0).any(-2)
 
-    def _meets_minimums(self, rates: Numbers) -> Numbers:
-        if self.min_sum_rate is None:
-            return super()._meets_minimums(rates)
-        shares, least = self.min_sum_rate
-        sums = (shares * rates[..., None, :]).sum(-1)
-        return super()._meets_minimums(rates) & (sums >= least).all(-1)
-
     def _checked(self) -> "Network":
         """A pytree that was rebuilt from new leaves has not been checked."""
         return self if self in _CHECKED else Network(**vars(self))

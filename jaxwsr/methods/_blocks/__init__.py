@@ -1,0 +1,1 @@
+"""Problems in blocks that share only budgets and minimum rates, by branch and price."""

@@ -1,0 +1,1 @@
+"""One channel for each link: the best partition of the links."""

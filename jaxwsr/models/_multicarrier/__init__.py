@@ -1,0 +1,1 @@
+"""A network on many frequency channels, which share each link's power and rate."""
