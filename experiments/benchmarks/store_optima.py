@@ -44,8 +44,8 @@ PLANS = {name: _CHEAP if links <= 12 else Plan() for name, (_, links, _) in SETT
     "multiple-access-80": _OUT_OF_REACH,
     "cellular-100": _OUT_OF_REACH,
     "cell-free-downlink-40": _OUT_OF_REACH,
-    "cellular-20-on-2": Plan(10, 1, 20),
-    "cellular-20-on-4": Plan(10, 1, 20),
+    "cellular-20-on-2": Plan(10, 1, 30),
+    "cellular-20-on-4": Plan(10, 1, 30),
 }
 
 

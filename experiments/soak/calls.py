@@ -8,8 +8,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 import jaxwsr
-from experiments.soak import multicarrier
+from experiments.soak.case import each_array
 from experiments.soak.formulas import FORMULAS
+from experiments.soak.multicarrier import SHARED
 
 # Pairs of atol and rtol: the usual ones, and those near the rounding of float32 and of float64.
 _USUAL = ((1e-2, 0), (1e-3, 0), (1e-3, 0), (0, 1e-2), (0, 1e-4), (1e-5, 1e-5), (0, 0.5), (3, 0))
@@ -54,7 +55,7 @@ def draw_calls(rng, count, method, precisions, max_boxes):
 def posed(case):
     """Return the model and the objective, as the solver takes them."""
     if case.model == "Multicarrier":
-        model = multicarrier.posed(case.arguments)
+        model = _multicarrier(case.arguments)
     else:
         home = jaxwsr if case.model == "Network" else jaxwsr.models
         model = getattr(home, case.model)(**case.arguments)
@@ -94,6 +95,16 @@ def watched(call):
 def summary(answer, row):
     numbers = f"value {answer.value[row]}, bound {answer.bound[row]}, {answer.boxes[row]} boxes"
     return f"{answer.status[row]}, {numbers}"
+
+
+def _multicarrier(arguments):
+    given = {
+        name: each_array(lambda array: array[:, None], value) if name in SHARED else value
+        for name, value in arguments.items()
+    }
+    names = "channel_power", "channel_budget", "one_link", "one_channel"
+    own = {name: given.pop(name) for name in names if name in given}
+    return jaxwsr.models.Multicarrier(jaxwsr.Network(**given), **own)
 
 
 def _maximize(case, options):

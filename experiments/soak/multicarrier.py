@@ -7,22 +7,9 @@ import dataclasses
 
 import numpy as np
 
-import jaxwsr
-from experiments.soak.case import each_array
 from experiments.soak.physics import Network
 
 SHARED = "max_power", "total_power", "budget", "min_rate", "min_sum_rate"
-_OWN = "channel_power", "channel_budget", "one_link", "one_channel"
-
-
-def posed(arguments):
-    """Return the model, as the solver takes it."""
-    given = {
-        name: each_array(lambda array: array[:, None], value) if name in SHARED else value
-        for name, value in arguments.items()
-    }
-    own = {name: given.pop(name) for name in _OWN if name in given}
-    return jaxwsr.models.Multicarrier(jaxwsr.Network(**given), **own)
 
 
 def joined(arguments):

@@ -19,7 +19,9 @@ class Multicarrier(Links):
         super().__init__(model)
         given, self._channels = vars(model.network), model.channel_count
         self._rules = {"one_link": (model.one_link, 3), "one_channel": (model.one_channel, 2)}
-        own = {name: _merged(x) for name, x in given.items() if isinstance(x, np.ndarray)}
+        own: dict[str, Any] = {
+            name: _merged(x) for name, x in given.items() if isinstance(x, np.ndarray)
+        }
         own["max_power"] = _merged(np.minimum(given["max_power"], model.channel_power))
         own["budget"] = model.channel_budget and tuple(map(_merged, model.channel_budget))
         self._each = Network(
@@ -75,7 +77,7 @@ class Multicarrier(Links):
         power = self._by_channel(np.fmin(np.fmax(x, self.lower), self.upper))
         for holds, axis in self._rules.values():
             if holds:
-                place = np.indices(power.shape, sparse=True)[axis]
+                place: Array = np.indices(power.shape, sparse=True)[axis]
                 power = power * (place == power.argmax(axis, keepdims=True))
         extra = np.fmin(power.reshape(x.shape) - self.lower, self.reach)
         room = self.limits * (1 - ROUNDING * (self.levels is None)) - self.lower @ self.shares

@@ -109,8 +109,8 @@ def fingerprint(channels: Draw) -> Floats:
     if isinstance(network, Multicarrier):
         each = network.network
         gains = each.gains / (each.noise * np.ones(each.links))[..., None]
-        parts = (Draw(each._unchecked(gains=x, noise=1), objective) for x in gains.swapaxes(0, 1))
-        return np.sum([fingerprint(part) * (1 + n / 8) for n, part in enumerate(parts)], 0)
+        draws = (Draw(each._unchecked(gains=x, noise=1), objective) for x in gains.swapaxes(0, 1))
+        return np.asarray(sum(fingerprint(draw) * (1 + n / 8) for n, draw in enumerate(draws)))
     if isinstance(network, MisoDownlink):
         # What each user hears of the others' channels depends on the phases too.
         network = Network(1 + network._gains(network.channels), 1, network.total_power)

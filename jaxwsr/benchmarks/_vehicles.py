@@ -49,7 +49,8 @@ def _in_sight(distance: Floats) -> Floats:
     """Return the loss in dB, for antennas at 1.5 m."""
     decades, band = np.log10(np.maximum(distance, 3)), np.log10(2 / 5)
     far = 40 * decades + 9.45 - 34.6 * np.log10(1.5) + 2.7 * band
-    return np.where(distance < 20 / 3, 22.7 * decades + 41 + 20 * band, far)
+    loss: Floats = np.where(distance < 20 / 3, 22.7 * decades + 41 + 20 * band, far)
+    return loss
 
 
 def _around_a_corner(first: Floats, second: Floats) -> Floats:

@@ -1,9 +1,11 @@
 """Each part of the performance page runs, and its figures agree with each other."""
 
+import re
 import shutil
 
 import pytest
 
+from experiments.benchmarks import spectrum
 from experiments.benchmarks.__main__ import PARTS, main
 from experiments.benchmarks.workloads import WORKLOADS
 from tests.experiments.printed import number, records_of
@@ -16,7 +18,8 @@ needs_peer = pytest.mark.skipif(not shutil.which("cc"), reason="the peer needs a
 def run(tmp_path, capsys):
     def run(part):
         main([part, "--quick", "--out", str(tmp_path)])
-        rows = records_of(capsys.readouterr().out)
+        tables = re.findall(r"(?:^\|.*\n)+", capsys.readouterr().out, re.M)
+        rows = [row for table in tables for row in records_of(table)]
         assert rows
         return rows
 
@@ -79,6 +82,24 @@ def test_sparse(run):
     for row in run("sparse"):
         assert number(row["sum rate"]) > 0
         assert any(cell.startswith("1% in") for cell in row.values())
+
+
+def test_beams(run):
+    timed, scored = run("beams")
+    assert timed["proven"] == timed["channels"]
+    assert 100 >= number(scored["`wmmse`"]) > number(scored["`maximum_ratio`"])
+
+
+def test_subcarriers(run):
+    timed, scored = run("subcarriers")
+    assert timed["proven"] == "100%"
+    assert 0 < number(timed["seconds"]) <= number(timed["slowest"])
+    assert all(50 < number(scored[name]) <= 100 for name in ("`wmmse`", "`greedy`"))
+
+
+def test_the_picture_of_a_spectrum(tmp_path):
+    spectrum.main(["--quick", "--out", str(tmp_path)])
+    assert (tmp_path / "spectrum.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_ablation(run):

@@ -131,16 +131,14 @@ class Blocks:
 
     def gains(self, rows: Rows, rates: Floats, power: Floats) -> Floats:
         """Return ``[instance, row, column, block]``, for ``[instance, column, block, member]``."""
-        if self._is_summed:
-            rated, paid = (
-                each @ x.reshape(len(x), -1, x.shape[-1]).mT
-                for each, x in ((rows.rate, rates), (rows.power, power))
-            )
-            gains: Floats = (rated - paid).reshape(*rows.need.shape, *rates.shape[1:3])
-            return gains
-        gains = np.einsum("nrck,nmck->nrmc", self.spread(rows.rate), rates)
-        gains -= np.einsum("nrck,nmck->nrmc", self.spread(rows.power), power)
-        return gains
+
+        def summed(factors: Floats, values: Floats) -> Floats:
+            if not self._is_summed:
+                return np.asarray(np.einsum("nrck,nmck->nrmc", self.spread(factors), values))
+            flat = factors @ values.reshape(len(values), -1, values.shape[-1]).mT
+            return flat.reshape(*rows.need.shape, *values.shape[1:3])
+
+        return summed(rows.rate, rates) - summed(rows.power, power)
 
     @np.errstate(all="ignore")
     def constraints(self, index: Indices) -> Rows:

@@ -9,8 +9,8 @@ from jaxwsr._core.arrays import Floats, Indices, Mask
 from jaxwsr.methods._blocks.blocks import Blocks
 from jaxwsr.methods._prices.head_start import wmmse_terms
 
-# A price is sought within the first factor of 1, or the second of the last one that was found, by so
-# many halvings of its logarithm.
+# A price is sought within the first factor of 1, or the second of the last one that was found, by
+# so many halvings of its logarithm.
 _WIDE, _NARROW, _HALVINGS = 1e25, 64.0, 17
 # Steps that are enough for links that do not interfere.
 _FILLINGS = 30

@@ -77,13 +77,8 @@ def best_mix(
         Columns(own, utility.columns.worth),
         Columns(trade, np.stack([0 * most, lowest * most, -highest * most], 1)),
     )
-    (shares, own_shares, traded), price = best_shares(
-        groups,
-        need,
-        np.maximum(nodes.price, highest / 2 * (lowest == 0)),
-        accuracy,
-        _ERROR * accuracy,
-    )
+    start = np.maximum(nodes.price, highest / 2 * (lowest == 0))
+    (shares, own_shares, traded), price = best_shares(groups, need, start, _ERROR * accuracy)
     price = np.clip(price, lowest, highest)
 
     means = (mean_of(shares, x) for x in (nodes.rates, nodes.power))
@@ -93,13 +88,19 @@ def best_mix(
     linear = (own_shares * utility.columns.worth).sum((1, 2)) + of_own.sum(1)
     value = utility.value(totals, price[:, fixed:], linear) + of_constraints.sum(1)
 
-    step, reach = np.log((price + faint) / (nodes.price + faint)), abs(nodes.reach)
+    step = np.log((price + faint) / (nodes.price + faint))
     trades = abs(traded[:, 2] - traded[:, 1]) * most * (price + faint) > accuracy[:, None] / 3
-    is_held = trades & (abs(step) > 0.9 * reach)
-    on_the_way = np.where(step * nodes.reach > 0, 2 * reach, 0.7 * reach)
+    is_held = trades & (abs(step) > 0.9 * abs(nodes.reach))
+    reach, errors = _next_reach(nodes.reach, step, is_held), utility.errors(own_shares)
+    return Mix(shares, gains, totals, value, errors, price, reach, ~is_held.any(1))
+
+
+def _next_reach(last: Floats, step: Floats, is_held: Mask) -> Floats:
+    """It grows while a price is held back in one direction, and shrinks otherwise."""
+    reach = abs(last)
+    on_the_way = np.where(step * last > 0, 2 * reach, 0.7 * reach)
     reach = np.where(is_held, on_the_way, np.clip(2 * abs(step), reach / 2, reach))
     # Prices often have to move together.
     reach = np.maximum(reach, reach.max(1, keepdims=True) / 4)
-    reach = np.copysign(reach.clip(_LEAST_REACH, _MOST_REACH), step)
-    errors = utility.errors(own_shares)
-    return Mix(shares, gains, totals, value, errors, price, reach, ~is_held.any(1))
+    signed: Floats = np.copysign(reach.clip(_LEAST_REACH, _MOST_REACH), step)
+    return signed

@@ -21,7 +21,7 @@ from jaxwsr.models._program.evaluator import Program
 
 # A smaller network is searched faster as a whole, unless its links only disturb themselves.
 _FEWEST_LINKS = 13
-WMMSE_ITERATIONS = 100
+_WMMSE_ITERATIONS = 100
 # About how long the kernels compile, WMMSE takes for each power, and it may go on past the limit.
 _COMPILING_SECONDS, _WMMSE_SECONDS, _GRACE_SECONDS = 5, 3e-5, 0.1
 
@@ -47,9 +47,8 @@ class PricedBlocks(Method[BlockProblem]):
         blocks, index = Blocks(problem), np.flatnonzero(results.unproven())
         # If the search may not get past its compilation, WMMSE goes first.
         seconds = _COMPILING_SECONDS + _WMMSE_SECONDS * len(index) * math.prod(blocks.shape)
-        left = (
-            _try_wmmse(blocks, results, index) if results.goal.seconds_left() < seconds else index
-        )
+        is_short = results.goal.seconds_left() < seconds
+        left = _try_wmmse(blocks, results, index) if is_short else index
         self._search(blocks, results, run, index)
         _try_wmmse(blocks, results, left)
 
@@ -63,7 +62,7 @@ def _try_wmmse(blocks: Blocks, results: Results, index: Indices) -> Indices:
     deadline = time.monotonic() + max(results.goal.seconds_left(), _GRACE_SECONDS)
     while len(index) and time.monotonic() < deadline:
         page, index = np.split(index, [size])
-        results.accept(page, Iteration(blocks, page).wmmse(None, WMMSE_ITERATIONS))
+        results.accept(page, Iteration(blocks, page).wmmse(None, _WMMSE_ITERATIONS))
         if results.goal.interrupted.is_set():
             break
     return index

@@ -12,7 +12,8 @@ from jaxwsr._tracking.results import MEMORY, Results
 from jaxwsr.methods._base import Run
 from jaxwsr.methods._blocks.blocks import Blocks
 from jaxwsr.methods._blocks.nodes import OpenNodes, ranks
-from jaxwsr.methods._blocks.rounds import COLUMNS, PATIENCE, Rounds
+from jaxwsr.methods._blocks.roots import COLUMNS, roots
+from jaxwsr.methods._blocks.rounds import PATIENCE, Rounds
 
 # The entries of a round's known points, and the most blocks that one instance has in a round.
 _ROUND, _ONE_INSTANCE = 2**18, 2048
@@ -22,7 +23,7 @@ class BranchAndPrice:
     """Each round takes the best nodes of many instances."""
 
     def __init__(self, blocks: Blocks, results: Results, run: Run) -> None:
-        self._results, self._rounds = results, Rounds(blocks, results, run)
+        self._blocks, self._results, self._rounds = blocks, results, Rounds(blocks, results, run)
         self._nodes = OpenNodes(run.resources.memory)
         count, width = blocks.shape
         self._room, self._each = max(1, _ROUND // (count * width * COLUMNS)), _ONE_INSTANCE // count
@@ -53,7 +54,7 @@ class BranchAndPrice:
             return waiting
         new, waiting = np.split(waiting, [min(self._room - young, self._nodes.room // 2)])
         if len(new := new[self._results.may_go_on(new)]):
-            self._nodes.put(self._rounds.first(new))
+            self._nodes.put(roots(self._blocks, self._results, new))
         return waiting
 
     def _prune(self) -> None:

@@ -13,6 +13,8 @@ import numpy as np
 from jaxwsr._core.arrays import EPS, Floats, select
 
 _MOST_STEPS, _TO_THE_EDGE = 60, 0.995
+# The accuracy, as a share of the least gap to begin with.
+_FIRST_GAP = 0.01
 
 
 class Columns(NamedTuple):
@@ -40,12 +42,12 @@ class _State(NamedTuple):
 
 @np.errstate(all="ignore")
 def best_shares(
-    groups: Sequence[Columns], need: Floats, price: Floats, doubt: Floats, accuracy: Floats
+    groups: Sequence[Columns], need: Floats, price: Floats, accuracy: Floats
 ) -> tuple[list[Floats], Floats]:
     """Maximise the worth of shares whose gains add up to ``need``.
 
-    The search begins at ``price``, which may cost about ``doubt`` of the worth, and ends within
-    ``accuracy``. Returns each group's shares, and what a unit of each row is worth.
+    The search begins at ``price``, and ends within ``accuracy`` of the best worth. Returns each
+    group's shares, and what a unit of each row is worth.
     """
     shapes = [group.worth.shape[1:] for group in groups]
     ends = list(itertools.accumulate((columns * blocks for columns, blocks in shapes), initial=0))
@@ -66,7 +68,7 @@ def best_shares(
         for arrays in zip(*groups, strict=True)
     )
     score = worth + _times(price, gain)
-    lack = by_block(score, np.maximum.reduce) - score
+    lack, doubt = by_block(score, np.maximum.reduce) - score, accuracy / _FIRST_GAP
     for _ in range(2):  # From shares that are far from the needs, small steps would get nowhere.
         loss = lack + doubt[:, None] / sum(blocks for _, blocks in shapes)
         share = 1 / loss / by_block(1 / loss)
@@ -108,16 +110,13 @@ def _step(state: _State, by_block: Callable[[Floats], Floats]) -> tuple[_State, 
         return of_price, of_share, of_loss, primal, dual
 
     _, of_share, of_loss, primal, dual = direction(-share)
-    gap, reached = (
-        np.vecdot(share, loss),
-        np.vecdot(share + primal * of_share, loss + dual * of_loss),
-    )
+    gap = np.vecdot(share, loss)
+    reached = np.vecdot(share + primal * of_share, loss + dual * of_loss)
     aim = (gap * (reached / gap) ** 2 / share.shape[1])[:, None]
     of_price, of_share, of_loss, primal, dual = direction((aim - of_share * of_loss) / loss - share)
     price, share, loss = price + dual * of_price, share + primal * of_share, loss + dual * of_loss
-    error = np.vecdot(share, loss) + np.vecdot(
-        abs(missing * (1 - primal)), abs(price) + 1e3 * accuracy[:, None]
-    )
+    unmet = np.vecdot(abs(missing * (1 - primal)), abs(price) + 1e3 * accuracy[:, None])
+    error = np.vecdot(share, loss) + unmet
     return state._replace(price=price, share=share, loss=loss), error
 
 

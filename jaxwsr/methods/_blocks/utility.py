@@ -12,7 +12,8 @@ import numpy as np
 from jaxwsr._core.arrays import MARGIN, Floats
 from jaxwsr._objectives import Objective, ProportionalFair, SumEfficiency
 from jaxwsr._objectives.base import Minimum
-from jaxwsr.methods._blocks.blocks import Rows
+from jaxwsr.methods._blocks.blocks import Blocks, Rows
+from jaxwsr.methods._blocks.nodes import Nodes
 from jaxwsr.methods._blocks.simplices import Columns
 
 RATES, POWERS = range(2)
@@ -115,7 +116,8 @@ class Ratios(Utility):
         """Each row is in units of its denominator, and their prices add up to 1."""
         fixed, own = np.split(price, [-self._static.shape[1]], 1)
         own = own * self._denominators(near)
-        return np.hstack([fixed, own]) / own.sum(1, keepdims=True)
+        prices: Floats = np.hstack([fixed, own]) / own.sum(1, keepdims=True)
+        return prices
 
     def _denominators(self, totals: Floats) -> Floats:
         denominators: Floats = self._static + np.vecdot(self._drain, totals[:, None, POWERS])
@@ -182,7 +184,9 @@ class Corners(Utility):
         return errors
 
 
-def utility_of(objective: Objective, scene: Scene) -> Utility:
+def utility_of(blocks: Blocks, nodes: Nodes, accuracy: Floats) -> Utility:
+    objective, (low, high, near) = blocks.problem.take(nodes.instance), nodes.totals.swapaxes(0, 1)
+    scene = Scene(low, high, near, nodes.level, accuracy / 10)
     if isinstance(objective, SumEfficiency):
         return Corners(objective, scene)
     return (Logarithms if isinstance(objective, ProportionalFair) else Ratios)(objective, scene)

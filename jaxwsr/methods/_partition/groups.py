@@ -16,6 +16,8 @@ from jaxwsr.methods._blocks.nodes import ranks
 from jaxwsr.methods._nested import solved
 from jaxwsr.models._network import parts
 
+# Groups are solved to this share at first, since most only need to be ruled out.
+COARSE = 1e-2
 # Groups are filled up to one of these sizes, since each takes a compilation.
 _WIDTHS = np.array([4, 5, 6, 8, 12, 16, 24, 32, 64, 128, 256])
 

@@ -12,10 +12,10 @@ from jaxwsr._objectives import Objective, SumRate
 from jaxwsr._tracking.results import Results
 from jaxwsr.methods._base import Run
 from jaxwsr.methods._blocks.blocks import Blocks
-from jaxwsr.methods._blocks.iterations import Iteration
 from jaxwsr.methods._blocks.method import PricedBlocks
 from jaxwsr.methods._partition import subsets
-from jaxwsr.methods._partition.groups import Groups
+from jaxwsr.methods._partition.groups import COARSE, Groups
+from jaxwsr.methods._partition.moves import move_links
 from jaxwsr.models._base import Model
 from jaxwsr.models._multicarrier.model import Multicarrier
 from jaxwsr.models._program.evaluator import Program
@@ -24,8 +24,6 @@ from jaxwsr.models._program.evaluator import Program
 _LARGEST_TABLE, _PAGE = 2**22, 2**17
 # Up to this many links, the subsets give a good point soon enough.
 _FEW_LINKS = 12
-# Subsets are solved to this share at first, since most only need to be ruled out.
-_COARSE = 1e-2
 
 
 class Partition(PricedBlocks):
@@ -46,60 +44,16 @@ class Partition(PricedBlocks):
     def _search(self, blocks: Blocks, results: Results, run: Run, index: Indices) -> None:
         groups, (channels, links) = Groups(blocks, results, run), blocks.shape
         entries = channels * 2**links
-        for page in pages(
-            len(index) * (links > _FEW_LINKS), max(1, _PAGE // (channels * links**2))
-        ):
+        size = max(1, _PAGE // (channels * links**2))
+        for page in pages(len(index), size) if links > _FEW_LINKS else ():
             if len(page := index[page][results.may_go_on(index[page])]):
-                _move_links(blocks, groups, results, page)
+                move_links(blocks, groups, results, page)
         if entries > _LARGEST_TABLE:
             super()._search(blocks, results, run, index)
             return
         for page in map(index.take, pages(len(index), max(1, _PAGE // entries))):
             if len(page := page[results.may_go_on(page)]):
                 _by_subsets(blocks, groups, results, page)
-
-
-def _move_links(blocks: Blocks, groups: Groups, results: Results, index: Indices) -> None:
-    """Begin with the greedy choice, and keep making the moves that gain most."""
-    channels, links = blocks.shape
-    results.accept(index, first := Iteration(blocks, index).greedy())
-    is_member, flips = blocks.shaped(first) > 0, np.eye(links + 1, links, dtype=bool)
-    # [instance, channel, link]: the channel's value with that link switched, and last as it is.
-    value, is_stale = (
-        np.zeros((len(index), channels, links + 1)),
-        np.ones((len(index), channels), bool),
-    )
-    for _ in range(4 * links):
-        row, channel = np.nonzero(is_stale & results.may_go_on(index)[:, None])
-        if not len(row):
-            break
-        tried = (is_member[row, channel, None] ^ flips).reshape(-1, links)
-        found = groups.solve(
-            index[row].repeat(links + 1), channel.repeat(links + 1), tried, _COARSE
-        )
-        value[row, channel] = found.value.reshape(len(row), -1).clip(-1e100)
-        before, is_member = is_member, _moved(is_member, value[..., :-1] - value[..., -1:])
-        is_stale = (is_member != before).any(2)
-    groups.enter(index, is_member)
-
-
-def _moved(is_member: Mask, change: Floats) -> Mask:
-    """Make the best moves that have no channel in common. Placing a link comes first."""
-    is_member, row = is_member.copy(), np.arange(len(change))
-    leaving = np.where(is_member, change, 0).sum(1, keepdims=True)
-    gain = np.where(is_member, -np.inf, change + leaving)
-    is_new = ~is_member.any(1, keepdims=True) & (change > -1e50)
-    gain = np.where(
-        is_new, gain - gain.min((1, 2), where=is_new, initial=0, keepdims=True) + 1e-300, gain
-    )
-    for _ in range(min(is_member.shape[1:])):
-        channel, link = np.divmod(gain.reshape(len(row), -1).argmax(1), is_member.shape[2])
-        moves = gain[row, channel, link] > 0
-        target = np.arange(is_member.shape[1]) == channel[:, None]
-        touched = (target | is_member[row, :, link]) & moves[:, None]
-        is_member[row[moves], :, link[moves]] = target[moves]
-        gain[touched[..., None] | (touched[..., None] & is_member).any(1, keepdims=True)] = -np.inf
-    return is_member
 
 
 def _by_subsets(blocks: Blocks, groups: Groups, results: Results, index: Indices) -> None:
@@ -139,11 +93,11 @@ def _by_subsets(blocks: Blocks, groups: Groups, results: Results, index: Indices
     # Until the channels can take all links, no subset can be ruled out.
     first = min(links, -(-links // channels) + 1)
     subsets.extend(table, 2)
-    tighten((sizes <= first) | (may_be_silent & (sizes == links)), _COARSE)
+    tighten((sizes <= first) | (may_be_silent & (sizes == links)), COARSE)
     try_best(np.where(sizes <= first, table, -np.inf))
     is_wanted = is_promising()
     for size in range(first + 1, links + 1):
-        if tighten(is_wanted & (sizes == size), _COARSE):
+        if tighten(is_wanted & (sizes == size), COARSE):
             is_wanted = is_promising()
     while tighten(is_wanted & ~is_final, 0):
         try_best(table)
