@@ -8,8 +8,8 @@ from experiments.benchmarks.workloads import microseconds
 from experiments.tables import header, row
 from jaxwsr import heuristics
 
-_FOR_BEAMS = "maximum_ratio", "regularized_zero_forcing", "zero_forcing"
-POWER_RULES = [name for name in heuristics.__all__ if name not in _FOR_BEAMS]
+_FOR_OTHER_MODELS = "water_filling", "maximum_ratio", "regularized_zero_forcing", "zero_forcing"
+POWER_RULES = [name for name in heuristics.__all__ if name not in _FOR_OTHER_MODELS]
 
 
 def main():

@@ -6,6 +6,7 @@ from jaxwsr._objectives import Objective
 from jaxwsr.methods._base import Method
 from jaxwsr.models._base import Model
 from jaxwsr.models._catalogue import system_of
+from jaxwsr.models._multicarrier.model import Multicarrier
 
 _INTERVALS = "it halves intervals of continuous variables"
 _ONE_SYSTEM = "a floor makes the least powers for some SINRs a piecewise linear problem"
@@ -62,7 +63,9 @@ REASONS = {
 def reason(method: type[Method[Any]], model: Model, objective: Objective) -> str:
     """Say what keeps a method from a problem that it does not apply to."""
     known, unmet = REASONS.get(method._name, {}), sorted(model._restrictions() - method._honours)
-    if not issubclass(system_of(model), method._system):
+    if isinstance(model, Multicarrier):
+        cause = "it would search all channels at once, as it does after Network.join_channels"
+    elif not issubclass(system_of(model), method._system):
         cause = known.get("model", "it is for other models")
     elif not isinstance(objective, method._objective):
         cause = known.get("objective", "it is for other objectives")

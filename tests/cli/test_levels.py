@@ -143,7 +143,9 @@ def test_columns_by_number():
 @pytest.mark.parametrize("shape", [(4,), (1, 4), (4, 1), (3, 4)])
 def test_one_links_subcarriers(shape):
     np.save("a.npy", gains := np.random.default_rng(0).random(shape))
-    joined = network("a.npy --subcarriers 4 --noise 1 --max-power 1").gains
+    line = "a.npy --subcarriers 4 --noise 1 --max-power 1"
+    assert np.array_equal(network(line).network.gains.reshape(-1, 4), gains.reshape(-1, 4))
+    joined = network(f"{line} --joined").gains
     assert np.array_equal(joined.reshape(-1, 4, 4), gains.reshape(-1, 4, 1) * np.eye(4))
 
 
@@ -152,5 +154,5 @@ def test_two_axes_that_may_be_the_subcarriers():
     line = "a.npy --batch-axis first --subcarriers 2 --noise 1 --max-power 1"
     with pytest.raises(ValueError, match="subcarrier_axis=0"):
         network(line)
-    assert np.array_equal(network(f"{line} --subcarrier-axis 0").gains[:, 3:, 3:], gains[1])
-    assert np.array_equal(network(f"{line} --subcarrier-axis 1").gains[:, 3:, 3:], gains[:, 1])
+    assert np.array_equal(network(f"{line} --subcarrier-axis 0").network.gains[:, 1], gains[1])
+    assert np.array_equal(network(f"{line} --subcarrier-axis 1").network.gains[:, 1], gains[:, 1])

@@ -34,7 +34,7 @@ def test_rates_follow_the_formula(kind):
 )
 def test_losses_have_the_right_gradient(name, objective, loss):
     model, objective = model_with(name, "none"), OBJECTIVES[objective]
-    best = np.linspace(0.9, 0.5, {"Miso": 4, "JointDecoding": 5}.get(name, 2))
+    best = np.linspace(0.9, 0.5, {"Miso": 4, "Multicarrier": 4, "JointDecoding": 5}.get(name, 2))
     x = np.outer([0.5, 0.8], best[::-1])
     tensor = torch.tensor(x, requires_grad=True)
     found = loss(model, tensor, torch.tensor(best), objective)

@@ -34,7 +34,7 @@ def solved():
         (NETWORK, {"channel_budget": [1, 1, 1]}, "channel_budget must be a pair"),
         (NETWORK, {"channel_budget": (np.ones((5, 1, 2)), 1)}, r"channel_budget A \(5,\)"),
         (NETWORK, {"one_link": "yes"}, "one_link is 'yes'; use True or False"),
-        (Network(GAINS, 1, 1, power_floor=0.1), {"one_channel": True}, "leave out power_floor"),
+        (Network(GAINS, 1, 1, power_floor=0.1), {"one_channel": True}, "leave out `power_floor`"),
         (Network(GAINS, 1, 1, power_floor=0.1), {"channel_power": 0.05}, "below power_floor"),
         (Network(GAINS, 1, 1, listens_to=[0, 1]), {"one_link": True}, "does not take listens_to"),
     ],

@@ -79,6 +79,9 @@ def test_every_refusal_has_a_reason_and_an_alternative():
         if name == "Aloha" and "Efficiency" in kind:
             assert "needs transmit powers, and the model has none; choose another" in message
             continue
+        if name == "Multicarrier":
+            assert "after Network.join_channels; use one of ['auto']" in message
+            continue
         (reason,) = {reason for reason in REASONS[method].values() if reason in message}
         used.add((method, reason))
         offered = re.findall(r"'(\w+)'", message.partition("use one of")[2])

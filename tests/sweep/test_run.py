@@ -31,7 +31,7 @@ class Spy:
             return real(task)
 
         monkeypatch.setattr(Task, "run", run)
-        monkeypatch.setattr(chunks, "largest_chunk", lambda links: 10)
+        monkeypatch.setattr(chunks, "largest_chunk", lambda *_: 10)
         monkeypatch.setattr(chunks, "CHUNK_SECONDS", 1e6)
         monkeypatch.setattr(chunks, "CUTOFF_SECONDS", 1e6)
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from jaxwsr._core.arrays import Floats, Indices
 from jaxwsr.methods._blocks.blocks import Blocks
-from jaxwsr.methods._blocks.pricing import Prices, best_links
+from jaxwsr.methods._blocks.pricing import UnitPrices, best_links
 
 _STEPS = 5
 
 
 def guess_blocks(
-    blocks: Blocks, index: Indices, box: tuple[Floats, Floats], prices: Prices, best: Floats
+    blocks: Blocks, index: Indices, box: tuple[Floats, Floats], prices: UnitPrices, best: Floats
 ) -> Floats:
     """Climb from the best known point, from it with each link switched, and from each link alone.
 

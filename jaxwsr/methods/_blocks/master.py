@@ -20,7 +20,7 @@ _FAINT = 1e-2
 _LEAST_REACH, _MOST_REACH = 1e-5, 4.0
 
 
-class Mix(NamedTuple):
+class Mixture(NamedTuple):
     """Each field has the node axis first.
 
     Attributes:
@@ -56,7 +56,7 @@ def sizes_of(rows: Rows, nodes: Nodes) -> Floats:
 
 def best_mix(
     blocks: Blocks, nodes: Nodes, constraints: Rows, utility: Utility, accuracy: Floats
-) -> Mix:
+) -> Mixture:
     """Each price stays within its reach: a row may buy at the highest, and sell at the lowest."""
     rows, fixed = constraints.then(utility.rows), constraints.need.shape[1]
     gains = blocks.gains(rows, nodes.rates, nodes.power)
@@ -92,7 +92,7 @@ def best_mix(
     trades = abs(traded[:, 2] - traded[:, 1]) * most * (price + faint) > accuracy[:, None] / 3
     is_held = trades & (abs(step) > 0.9 * abs(nodes.reach))
     reach, errors = _next_reach(nodes.reach, step, is_held), utility.errors(own_shares)
-    return Mix(shares, gains, totals, value, errors, price, reach, ~is_held.any(1))
+    return Mixture(shares, gains, totals, value, errors, price, reach, ~is_held.any(1))
 
 
 def _next_reach(last: Floats, step: Floats, is_held: Mask) -> Floats:

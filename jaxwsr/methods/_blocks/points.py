@@ -6,13 +6,13 @@ from jaxwsr._core.arrays import Floats
 from jaxwsr.methods._blocks.blocks import Blocks, Rows
 from jaxwsr.methods._blocks.guessing import guess_blocks
 from jaxwsr.methods._blocks.nodes import Nodes
-from jaxwsr.methods._blocks.pricing import Prices
+from jaxwsr.methods._blocks.pricing import UnitPrices
 
 
-def prices_of(blocks: Blocks, nodes: Nodes, rows: Rows) -> tuple[Prices, Floats]:
+def prices_of(blocks: Blocks, nodes: Nodes, rows: Rows) -> tuple[UnitPrices, Floats]:
     """Return the prices on rates and powers, and what each known point gains at them."""
     totals = (np.einsum("nr,nrk->nk", nodes.price, x) for x in (rows.rate, rows.power))
-    prices = Prices._make(map(blocks.spread, totals))
+    prices = UnitPrices._make(map(blocks.spread, totals))
     return prices, prices.gain(nodes.rates, nodes.power)
 
 

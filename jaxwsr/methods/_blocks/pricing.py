@@ -19,7 +19,7 @@ from jaxwsr.models._network.network import Network
 _TOLERANCE = 1e-3
 
 
-class Prices(NamedTuple):
+class UnitPrices(NamedTuple):
     """Of the rates and the powers of some nodes, ``[node, block, member]``."""
 
     rate: Floats
@@ -34,7 +34,7 @@ class Prices(NamedTuple):
         return gain
 
 
-class Priced(NamedTuple):
+class BestPoints(NamedTuple):
     """For each block, a point or NaN, and a bound on ``rate @ rates - power @ powers``."""
 
     power: Floats
@@ -46,17 +46,19 @@ def price_blocks(
     blocks: Blocks,
     index: Indices,
     box: tuple[Floats, Floats],
-    prices: Prices,
+    prices: UnitPrices,
     tolerance: Floats,
     boxes: Floats,
     run: Run,
-) -> Priced:
+) -> BestPoints:
     """Solve all blocks within a box of powers. A node's share its tolerance and its boxes."""
     count = blocks.shape[0]
     if blocks.has_closed_form:
-        return Priced(*best_links(blocks, index, box, prices), np.full(len(index), count))
+        return BestPoints(*best_links(blocks, index, box, prices), np.full(len(index), count))
     factor = (_TOLERANCE * count / tolerance)[:, None, None]
-    low, high, weights, cost = _by_block(box, Prices(prices.rate * factor, prices.power * factor))
+    low, high, weights, cost = _by_block(
+        box, UnitPrices(prices.rate * factor, prices.power * factor)
+    )
     worth = np.vecdot(weights, blocks.networks.ceiling[blocks.places(index)])
     run = run.for_tolerance(_TOLERANCE / np.median(worth))
     found = solved(
@@ -69,12 +71,12 @@ def price_blocks(
     bound = found.bound.reshape(-1, count) / factor[..., 0]
     if found.unproven().any() and blocks.networks.given.listens_to is None:
         bound = np.minimum(bound, _each_alone(blocks, index, box, prices)[1].sum(2))
-    return Priced(
+    return BestPoints(
         blocks.shaped(found.x), bound, np.maximum(found.boxes, 1).reshape(-1, count).sum(1)
     )
 
 
-def _by_block(box: tuple[Floats, Floats], prices: Prices) -> list[Floats]:
+def _by_block(box: tuple[Floats, Floats], prices: UnitPrices) -> list[Floats]:
     """Return the box and the prices for a flat batch. No rounding in those lowers an optimum."""
     arrays = *box, prices.rate * (1 + MARGIN), prices.power * (1 - MARGIN)
     return [x.reshape(-1, x.shape[-1]) for x in np.broadcast_arrays(*arrays)]
@@ -92,7 +94,7 @@ def _within(network: Network, low: Floats, high: Floats) -> Network:
 
 
 def best_links(
-    blocks: Blocks, index: Indices, box: tuple[Floats, Floats], prices: Prices
+    blocks: Blocks, index: Indices, box: tuple[Floats, Floats], prices: UnitPrices
 ) -> tuple[Floats, Floats]:
     """Give each block to the link that gains most when alone. Return the powers and the bounds."""
     power, gains = _each_alone(blocks, index, box, prices)
@@ -102,7 +104,7 @@ def best_links(
 
 
 def _each_alone(
-    blocks: Blocks, index: Indices, box: tuple[Floats, Floats], prices: Prices
+    blocks: Blocks, index: Indices, box: tuple[Floats, Floats], prices: UnitPrices
 ) -> tuple[Floats, Floats]:
     """Return each link's best power without interference, and at least what it gains."""
     network, (low, high, weight, cost) = blocks.take(index), _by_block(box, prices)

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxwsr._core.arrays import Floats
 from jaxwsr.methods._blocks.blocks import Blocks, Rows
-from jaxwsr.methods._blocks.master import TRACE, Mix, mean_of
+from jaxwsr.methods._blocks.master import TRACE, Mixture, mean_of
 from jaxwsr.methods._blocks.nodes import Nodes
 
 
@@ -23,11 +23,12 @@ class Rounded(NamedTuple):
     loss: Floats
 
 
-def rounded(blocks: Blocks, nodes: Nodes, rows: Rows, mix: Mix) -> Rounded:
+def rounded(blocks: Blocks, nodes: Nodes, rows: Rows, mix: Mixture) -> Rounded:
     """Take the mean of a block's powers, which wins where rates are concave, or its main point."""
     main = mix.shares.argmax(1)[:, None, :, None]
     power, rates = (np.take_along_axis(x, main, 1)[:, 0] for x in (nodes.power, nodes.rates))
-    mean = mean_of(mix.shares, nodes.power).clip(nodes.low, nodes.high)
+    is_on = (power > 0) | (mean_of(mix.shares, 1.0 * (nodes.power > 0)) > TRACE)
+    mean = (mean_of(mix.shares, nodes.power) * is_on).clip(nodes.low, nodes.high)
     mean, at_mean, feasible = blocks.confirm(
         nodes.instance, mean * (power > 0) if blocks.one_link else mean
     )
@@ -44,7 +45,7 @@ def rounded(blocks: Blocks, nodes: Nodes, rows: Rows, mix: Mix) -> Rounded:
     )
 
 
-def refitted(blocks: Blocks, nodes: Nodes, mix: Mix, power: Floats) -> Floats:
+def refitted(blocks: Blocks, nodes: Nodes, mix: Mixture, power: Floats) -> Floats:
     """Return a point near these powers that spends what the mix does."""
     if blocks.has_levels:
         is_used = mix.shares >= np.minimum(mix.shares.max(1, keepdims=True), TRACE)

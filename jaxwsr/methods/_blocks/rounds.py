@@ -9,7 +9,7 @@ from jaxwsr._tracking.results import Results
 from jaxwsr.methods._base import Run
 from jaxwsr.methods._blocks import points
 from jaxwsr.methods._blocks.blocks import Blocks, Rows
-from jaxwsr.methods._blocks.master import Mix, best_mix, sizes_of
+from jaxwsr.methods._blocks.master import Mixture, best_mix, sizes_of
 from jaxwsr.methods._blocks.nodes import Nodes, joined, ranks
 from jaxwsr.methods._blocks.pricing import price_blocks
 from jaxwsr.methods._blocks.rounding import Rounded, refitted, rounded
@@ -82,7 +82,7 @@ class Rounds:
 
     def _mixed(
         self, nodes: Nodes, constraints: Rows, accuracy: Floats
-    ) -> tuple[Mix, Rounded, Rows]:
+    ) -> tuple[Mixture, Rounded, Rows]:
         """Find the best mix, and try the points near it."""
         blocks, utility = self._blocks, utility_of(self._blocks, nodes, accuracy)
         rows = constraints.then(utility.rows)

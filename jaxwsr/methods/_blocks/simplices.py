@@ -1,4 +1,4 @@
-"""Mix the columns of many blocks under a few shared rows, for a batch of linear programs at once.
+"""Mixture the columns of many blocks under a few shared rows, for a batch of linear programs at once.
 
 It is Mehrotra's interior-point method. Each block's shares add up to 1, and that is eliminated, so
 a step takes one solve in the rows, and time linear in the blocks. No bound relies on its accuracy.
@@ -72,7 +72,9 @@ def best_shares(
     for _ in range(2):  # From shares that are far from the needs, small steps would get nowhere.
         loss = lack + doubt[:, None] / sum(blocks for _, blocks in shapes)
         share = 1 / loss / by_block(1 / loss)
-        doubt = np.maximum(doubt, np.vecdot(abs(need - np.vecdot(gain, share[:, None])), price))
+        doubt = np.maximum(
+            doubt, np.vecdot(abs(need - np.vecdot(gain, share[:, None])), abs(price))
+        )
     state = _State(gain, need, accuracy, price, share, loss)
     share, price, rows = state.share.copy(), price.copy(), np.arange(len(need))
     least = np.full(len(need), np.inf)

@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxwsr._core.arrays import MARGIN, Floats, Mask
 from jaxwsr.methods._blocks.blocks import Blocks, Rows
-from jaxwsr.methods._blocks.master import TRACE, Mix, mean_of
+from jaxwsr.methods._blocks.master import TRACE, Mixture, mean_of
 from jaxwsr.methods._blocks.nodes import Nodes, joined
 from jaxwsr.methods._blocks.utility import RATES
 
@@ -12,7 +12,9 @@ from jaxwsr.methods._blocks.utility import RATES
 _FRESH_REACH = 0.2
 
 
-def halves(blocks: Blocks, nodes: Nodes, rows: Rows, mix: Mix, loss: Floats) -> tuple[Nodes, Mask]:
+def halves(
+    blocks: Blocks, nodes: Nodes, rows: Rows, mix: Mixture, loss: Floats
+) -> tuple[Nodes, Mask]:
     """Split nodes where the mix overrates them most. Also mark those that had such a place.
 
     The first halves of all nodes come before the second.
@@ -44,7 +46,7 @@ def halves(blocks: Blocks, nodes: Nodes, rows: Rows, mix: Mix, loss: Floats) -> 
 
 
 def _blame(
-    blocks: Blocks, nodes: Nodes, rows: Rows, mix: Mix, loss: Floats
+    blocks: Blocks, nodes: Nodes, rows: Rows, mix: Mixture, loss: Floats
 ) -> tuple[Floats, Floats]:
     """Return how much each power adds to the loss, and a point between its values in the mix."""
     mean, is_used = mean_of(mix.shares, nodes.power), (mix.shares > TRACE)[..., None]
@@ -63,7 +65,7 @@ def _blame(
     return score, mean.clip(bottom, top) / 2 + (top + bottom) / 4
 
 
-def _split_totals(totals: Floats, mix: Mix, chosen: Mask) -> tuple[Floats, Floats]:
+def _split_totals(totals: Floats, mix: Mixture, chosen: Mask) -> tuple[Floats, Floats]:
     """Halve the range of the worst link's rate or power, whichever is relatively wider."""
     each, link = np.flatnonzero(chosen), mix.errors[chosen].argmax(1)
     low, high = totals[each, 0, :, link], totals[each, 1, :, link]

@@ -150,7 +150,7 @@ class Logarithms(Utility):
         return value
 
 
-class Corners(Utility):
+class SumOfRatios(Utility):
     """A sum of efficiencies, by the corners of the range of each link's rate and power.
 
     An efficiency is linear in the rate and convex in the power. So at any prices, it is worth most
@@ -188,5 +188,5 @@ def utility_of(blocks: Blocks, nodes: Nodes, accuracy: Floats) -> Utility:
     objective, (low, high, near) = blocks.problem.take(nodes.instance), nodes.totals.swapaxes(0, 1)
     scene = Scene(low, high, near, nodes.level, accuracy / 10)
     if isinstance(objective, SumEfficiency):
-        return Corners(objective, scene)
+        return SumOfRatios(objective, scene)
     return (Logarithms if isinstance(objective, ProportionalFair) else Ratios)(objective, scene)

@@ -22,7 +22,7 @@ COARSE = 1e-2
 _WIDTHS = np.array([4, 5, 6, 8, 12, 16, 24, 32, 64, 128, 256])
 
 
-class Solved(NamedTuple):
+class Optima(NamedTuple):
     """For each group, its powers ``[group, link]``, their value and a bound."""
 
     power: Floats
@@ -37,7 +37,7 @@ class Groups:
     def __init__(self, blocks: Blocks, results: Results, run: Run) -> None:
         self._blocks, self._results, self._run = blocks, results, run
 
-    def solve(self, index: Indices, channel: Indices, is_member: Mask, rtol: float) -> Solved:
+    def solve(self, index: Indices, channel: Indices, is_member: Mask, rtol: float) -> Optima:
         """Solve to this share, or for 0 so that the sum over the channels meets the goal."""
         results, (channels, links) = self._results, self._blocks.shape
         goal = results.goal.halved().halved()
@@ -45,8 +45,8 @@ class Groups:
         goal = dataclasses.replace(goal, atol=atol, rtol=max(rtol, goal.rtol))
         left = goal.max_boxes - results.boxes[index] - ranks(index, 0.0 * index)
         boxes = np.ceil(left / np.bincount(index)[index]).clip(0)
+        power, lacks_boxes = np.zeros((len(index), links + 1)), np.zeros(len(index), bool)
         value, bound = np.full(len(index), -np.inf), np.full(len(index), np.inf)
-        found = Solved(np.zeros((len(index), links + 1)), value, bound, np.zeros(len(index), bool))
         widths = np.minimum(_WIDTHS[np.searchsorted(_WIDTHS, is_member.sum(1))], links)
         # The few groups of all links go first, since they bound all others.
         for width in np.roll(np.unique(widths), int(widths.max() == links)).tolist():
@@ -56,10 +56,10 @@ class Groups:
                     break
                 members = parts.listed(is_member[page], width)
                 part = self._solved(index[page], channel[page], members, goal, boxes[page])
-                found.power[page[:, None], members] = np.nan_to_num(part.x)
-                found.value[page], found.bound[page] = part.value, part.bound
-                found.lacks_boxes[page] = part.unproven() & (part.cause == BOXES)
-        return found._replace(power=found.power[:, :-1])
+                power[page[:, None], members] = np.nan_to_num(part.x)
+                value[page], bound[page] = part.value, part.bound
+                lacks_boxes[page] = part.unproven() & (part.cause == BOXES)
+        return Optima(power[:, :-1], value, bound, lacks_boxes)
 
     def _solved(
         self, index: Indices, channel: Indices, members: Indices, goal: Goal, boxes: Floats
@@ -79,7 +79,7 @@ class Groups:
         self._results.stop(index[found.unproven() & (found.cause == MEMORY)], MEMORY)
         return found
 
-    def enter(self, index: Indices, is_member: Mask) -> Solved:
+    def enter(self, index: Indices, is_member: Mask) -> Optima:
         """Solve the groups ``[instance, channel, link]`` of a partition, and try their powers."""
         instance, channel = np.indices(is_member.shape[:2]).reshape(2, -1)
         found = self.solve(index[instance], channel, is_member[instance, channel], 0)

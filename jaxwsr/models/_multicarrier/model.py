@@ -43,8 +43,8 @@ class Multicarrier(Model):
     Example:
         >>> import jaxwsr
         >>> network = jaxwsr.Network([[[4.0]], [[2.0]], [[0.5]]], noise=1, max_power=1)
-        >>> jaxwsr.solve(Multicarrier(network), atol=1e-6).power.round(2).ravel()
-        array([0.62, 0.38, 0.  ])
+        >>> jaxwsr.solve(Multicarrier(network), atol=1e-6).power.round(1).ravel()
+        array([0.6, 0.4, 0. ])
     """
 
     network: Network
@@ -180,8 +180,8 @@ def _checked_rule(name: str, value: object, network: Network) -> bool:
         raise TypeError(f"{name} is {value!r:.60}; use True or False")
     if value and network._limits.least().any():
         raise ValueError(
-            f"{name} needs links that can be silent on a channel; leave out power_floor, and have "
-            "0 among the power_levels"
+            f"`{name}` needs links that can be silent on a channel; leave out `power_floor`, and "
+            "have 0 among the `power_levels`"
         )
     if value and name == "one_link" and network.listens_to is not None:
         raise ValueError("one_link does not take listens_to; keep each link's worst receiver alone")

@@ -9,7 +9,7 @@ def test_the_worth_and_the_prices_are_those_of_highs():
     rng, shapes = np.random.default_rng(0), [(5, 30), (2, 4)]
     groups = [Columns(rng.normal(size=(6, 3, *s)), rng.normal(size=(6, *s))) for s in shapes]
     need = sum(group.gain.mean(2).sum(2) for group in groups)
-    shares, price = best_shares(groups, need, np.zeros((6, 3)), np.full(6, 1e-9))
+    shares, price = best_shares(groups, need, np.ones((6, 3)), np.full(6, 1e-9))
     blocks = np.concatenate([np.tile(np.arange(30), 5), 30 + np.tile(np.arange(4), 2)])
     for n in range(6):
         worth = np.concatenate([group.worth[n].ravel() for group in groups])
