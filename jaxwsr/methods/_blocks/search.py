@@ -24,7 +24,7 @@ class BranchAndPrice:
 
     def __init__(self, blocks: Blocks, results: Results, run: Run) -> None:
         self._blocks, self._results, self._rounds = blocks, results, Rounds(blocks, results, run)
-        self._nodes = OpenNodes(run.resources.memory)
+        self._nodes, self._progress = OpenNodes(run.resources.memory), run.progress
         count, width = blocks.shape
         self._room, self._each = max(1, _ROUND // (count * width * COLUMNS)), _ONE_INSTANCE // count
         # For each instance, its rounds so far, and the highest bound of a node that is not open.
@@ -36,6 +36,7 @@ class BranchAndPrice:
         nodes = self._nodes
         while len(waiting := self._admit(waiting)) or len(nodes):
             self._prune()
+            self._progress.update(self._results)
             rank = ranks(nodes.instances, nodes.bounds)
             order = np.lexsort((self._age[nodes.instances], rank))
             if len(chosen := order[rank[order] <= self._each][: self._room]):

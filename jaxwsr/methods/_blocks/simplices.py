@@ -1,4 +1,4 @@
-"""Mixture the columns of many blocks under a few shared rows, for a batch of linear programs at once.
+"""Mix the columns of many blocks under a few shared rows, for a batch of linear programs at once.
 
 It is Mehrotra's interior-point method. Each block's shares add up to 1, and that is eliminated, so
 a step takes one solve in the rows, and time linear in the blocks. No bound relies on its accuracy.
