@@ -127,9 +127,7 @@ def _described(batch: Batch, tally: Tally) -> Solution:
     if isinstance(batch.model, Network | Multicarrier):
         return solution
     x, parts = solution.x.reshape(-1, solution.x.shape[-1]), []
-    for index in list(pages(batch.size, largest_chunk(batch.model.links, batch.channels))) or [
-        np.arange(0)
-    ]:
+    for index in list(pages(batch.size, largest_chunk(batch.model.links))) or [np.arange(0)]:
         problem = batch.take(index)
         parts.append(choose(*problem, "auto")._pose(*problem).describe(x[index]))
     return solution._described({n: np.concatenate([part[n] for part in parts]) for n in parts[0]})
