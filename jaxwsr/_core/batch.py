@@ -57,3 +57,9 @@ def pages(count: int, size: int, *, filled: bool = False) -> Iterator[Indices]:
     for first in range(0, count, size):
         index = np.arange(first, first + size if filled else min(first + size, count))
         yield np.minimum(index, count - 1)
+
+
+def inner_places(index: Indices, count: int) -> Indices:
+    """Return where these instances' parts are in a flat batch that has so many of each."""
+    places: Indices = (count * index[:, None] + np.arange(count)).ravel()
+    return places

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from jaxwsr._core.arrays import Floats, Indices, Mask
+from jaxwsr._core.batch import inner_places
 from jaxwsr.models._limits import Budget, stacked
 from jaxwsr.models._multicarrier.system import MulticarrierSystem
 from jaxwsr.models._network import parts
@@ -66,8 +67,7 @@ class Blocks:
 
     def places(self, index: Indices) -> Indices:
         """Return where these instances' blocks are in `networks`."""
-        places: Indices = (self.shape[0] * index[:, None] + np.arange(self.shape[0])).ravel()
-        return places
+        return inner_places(index, self.shape[0])
 
     def take(self, index: Indices) -> Network:
         """Return these instances' blocks as a flat batch, with their infinite gains."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxwsr._core.arrays import EPS, MARGIN, Floats, Indices, Mask
+from jaxwsr._core.batch import inner_places
 from jaxwsr._core.checks import Numbers
 from jaxwsr.models._limits import Budget, stacked
 from jaxwsr.models._multicarrier.model import Multicarrier
@@ -48,9 +49,7 @@ class MulticarrierSystem(System[Multicarrier, None]):
 
     def places(self, index: Indices) -> Indices:
         """Return where these instances' channels are in `channels`."""
-        count = self.model.channel_count
-        places: Indices = (count * index[:, None] + np.arange(count)).ravel()
-        return places
+        return inner_places(index, self.model.channel_count)
 
     @staticmethod
     def budgets(model: Multicarrier) -> Budget:
